@@ -1,0 +1,83 @@
+"""What happened at the door."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal
+
+from bioauth.errors import Cause
+
+
+class Outcome(StrEnum):
+    """How an attempt ended. Only `ACCEPTED` opens a door, and only it is true."""
+
+    ACCEPTED = "accepted"
+    NO_MATCH = "no_match"
+    POOR_SIGNAL = "poor_signal"
+    LOCKED = "locked"
+    REPLAY = "replay"
+    UNKNOWN_USER = "unknown_user"
+
+    def __bool__(self) -> bool:
+        return self is Outcome.ACCEPTED
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Answer:
+    outcome: Outcome
+    threshold: float
+    reason: str
+    retry_after: float | None = None
+    cause: Cause | None = None
+    calibration: Literal["shipped", "site"] = "shipped"
+
+    @property
+    def accepted(self) -> bool:
+        """Whether the outcome is `Outcome.ACCEPTED`."""
+        return self.outcome is Outcome.ACCEPTED
+
+    def __bool__(self) -> bool:
+        return self.accepted
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decision(_Answer):
+    """The answer of `verify`. True only when accepted.
+
+    Attributes:
+        outcome: how the attempt ended.
+        score: −log10 of the false-match rate: at 3, one impostor in 1,000 does as well.
+            None when nothing was compared.
+        threshold: the least score that is accepted.
+        reason: a sentence for the person at the door.
+        retry_after: seconds until a locked user may try again. None when not locked, and when
+            only `unlock` helps.
+        cause: what was wrong with a poor signal.
+        calibration: whose score scale decided: the shipped one or the store's own.
+        same_body: given simultaneous ECG and heart sound, whether S1 follows each R wave.
+    """
+
+    score: float | None = None
+    same_body: bool | None = None
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """An enrolled user, with the score that `verify` would give."""
+
+    user_id: str
+    score: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Identification(_Answer):
+    """The answer of `identify`. True only when it names someone.
+
+    Attributes:
+        user_id: who it is, or None for a stranger.
+        candidates: the best matches, best first, for a stranger too.
+
+    The other attributes are those of `Decision`; `threshold` grows with the number enrolled.
+    """
+
+    user_id: str | None = None
+    candidates: tuple[Candidate, ...] = ()

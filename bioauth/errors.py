@@ -1,0 +1,58 @@
+"""Everything that bioauth raises. Each message names the cause and the remedy."""
+
+from enum import StrEnum
+
+
+class BioauthError(Exception):
+    """Base of every error: a mistake in the calling program, bad input or a damaged store."""
+
+
+class InputError(BioauthError, ValueError):
+    """An argument or a file that cannot be used as given."""
+
+
+class Cause(StrEnum):
+    """Why a recording is a poor signal. Later releases may add members."""
+
+    TOO_SHORT = "too_short"
+    FLAT = "flat"
+    CLIPPED = "clipped"
+    NOISY = "noisy"
+    NO_HEARTBEAT = "no_heartbeat"
+    TOO_FEW_BEATS = "too_few_beats"
+    HEART_RATE = "heart_rate"
+    MISSING_LEAD = "missing_lead"
+    MISSING_MODALITY = "missing_modality"
+    MIXED_PEOPLE = "mixed_people"
+
+
+class PoorSignalError(BioauthError):
+    """A recording that cannot be used. `cause` is for programs, the message for the person."""
+
+    def __init__(self, advice: str, cause: Cause = Cause.NOISY) -> None:
+        super().__init__(advice)
+        self.cause = cause
+
+
+class StoreError(BioauthError):
+    """The store is missing, unreachable, read-only, full, or of a newer format."""
+
+
+class WrongKeyError(StoreError):
+    """The key is unusable, or is not this store's."""
+
+
+class TamperError(StoreError):
+    """Something in the store was damaged or edited."""
+
+
+class UserExistsError(BioauthError):
+    """`enroll` met a known user without `add=True` or `replace=True`."""
+
+
+class UnknownUserError(BioauthError):
+    """An administrative act named a user who is not enrolled."""
+
+
+class CalibrationError(BioauthError):
+    """The data cannot support the false-match rate that was asked for."""

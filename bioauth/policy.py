@@ -1,0 +1,66 @@
+"""What a store promises, and how it treats repeated failure."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from bioauth.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Policy:
+    """The rules of one store. It is sealed into the store, so every door applies the same.
+
+    Attributes:
+        fmr: the false-match rate promised for `verify`.
+        fpir: the rate at which `identify` may name a stranger.
+        max_failures: consecutive failures before a wait. None turns off the lockout and the
+            throttle on `identify`.
+        detect_replay: refuse a recording that was seen before.
+        adapt: refresh a template from probes accepted well above the threshold.
+        max_heart_rate: beats a minute above which a recording is a poor signal.
+        required_modalities: what every attempt must bring, such as ``("ecg", "pcg")``.
+    """
+
+    fmr: float = 1e-3
+    fpir: float = 1e-2
+    max_failures: int | None = 5
+    detect_replay: bool = True
+    adapt: bool = False
+    max_heart_rate: float = 190.0
+    required_modalities: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        self._keep_number("fmr", 1e-9, 0.5)
+        self._keep_number("fpir", 1e-9, 0.5)
+        self._keep_number("max_heart_rate", 60, 220)
+        failures: object = self.max_failures
+        if failures is not None:
+            whole = isinstance(failures, Integral) and not isinstance(failures, bool)
+            if not whole or not 1 <= int(str(failures)) <= 50:
+                raise InputError(f"max_failures must be 1 to 50, or None; got {failures!r}.")
+            object.__setattr__(self, "max_failures", int(str(failures)))
+        for name in ("detect_replay", "adapt"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be True or False; got {getattr(self, name)!r}.")
+        required: object = self.required_modalities
+        if not isinstance(required, tuple | list | set) or any(
+            name not in ("ecg", "pcg") for name in required
+        ):
+            raise InputError(f"required_modalities must list 'ecg', 'pcg' or both: {required!r}.")
+        object.__setattr__(self, "required_modalities", tuple(sorted(set(required))))
+
+    @property
+    def threshold(self) -> float:
+        """The least score that `verify` accepts."""
+        return -math.log10(self.fmr)
+
+    def _keep_number(self, name: str, low: float, high: float) -> None:
+        value = getattr(self, name)
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, Real)
+            or not low <= float(value) <= high
+        ):
+            raise InputError(f"{name} must be a number from {low:g} to {high:g}; got {value!r}.")
+        object.__setattr__(self, name, float(value))

@@ -1,0 +1,1 @@
+"""Rebuilds the shipped models: run each as `python -m training.NAME`."""
