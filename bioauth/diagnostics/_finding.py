@@ -1,0 +1,16 @@
+"""What a classifier says about a recording."""
+
+from dataclasses import dataclass
+
+NOTICE = "Not a medical device: do not use this to diagnose or treat anyone."
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A label, and the probability of each label that was possible. Not a diagnosis.
+
+    `label` follows the classifier's operating point, so it need not be the likeliest one.
+    """
+
+    label: str
+    probabilities: dict[str, float]
