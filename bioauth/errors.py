@@ -56,3 +56,9 @@ class UnknownUserError(BioauthError):
 
 class CalibrationError(BioauthError):
     """The data cannot support the false-match rate that was asked for."""
+
+
+def _error_code(error: BioauthError) -> str:
+    """The name of an error in JSON: `WrongKeyError` is ``wrong_key``."""
+    name = type(error).__name__.removesuffix("Error")
+    return "".join(f"_{char.lower()}" if char.isupper() else char for char in name).lstrip("_")

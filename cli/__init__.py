@@ -1,0 +1,121 @@
+"""The `bioauth` command. Each subcommand is imported when it is run, so `--help` is instant."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+import click
+
+__all__ = ["main"]
+
+# section of the help -> command -> (module, one-line help)
+_SECTIONS = {
+    "Getting started": {
+        "demo": ("demo", "See it work, on simulated people."),
+        "init": ("keys", "Create a store and its key."),
+    },
+    "At the door": {
+        "verify": ("door", "Decide whether a recording is of the user it claims."),
+        "identify": ("door", "Find whose a recording is."),
+    },
+    "Users": {
+        "enroll": ("enroll", "Enrol one user, or everyone in a manifest."),
+        "users": ("people", "List the enrolled users."),
+        "remove": ("people", "Erase a user."),
+        "unlock": ("people", "Clear a user's failed attempts."),
+        "undo-adaptation": ("people", "Return a user's template to what was enrolled."),
+    },
+    "Accuracy": {
+        "status": ("settings", "Show the calibration and the measured false-match rate."),
+        "policy": ("settings", "Show or change the store's rules."),
+        "calibrate": ("settings", "Fit the matcher to your own sensor and people."),
+        "evaluate": ("evaluate", "Measure error rates on labelled recordings."),
+        "inspect": ("inspect", "Show what the matcher sees in a recording."),
+    },
+    "The store": {
+        "audit": ("audit", "Show, export or prune the audit trail."),
+        "check": ("upkeep", "Look for damage and tampering."),
+        "backup": ("upkeep", "Write a consistent copy of the store to a file."),
+        "copy": ("upkeep", "Copy the store between SQLite and PostgreSQL."),
+        "rotate-key": ("keys", "Replace the store's keys."),
+    },
+    "The HTTP service": {
+        "serve": ("serve", "Serve the store over HTTP."),
+        "token": ("token", "Create, list and revoke bearer tokens."),
+    },
+    "Signals": {
+        "analyze": ("analyze", "Classify beats, rhythm and murmurs; measure complexity."),
+        "compress": ("compress", "Compress a recording."),
+        "decompress": ("compress", "Restore a compressed recording."),
+    },
+}
+_COMMANDS = {name: row for section in _SECTIONS.values() for name, row in section.items()}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        module = import_module(f".{_COMMANDS[cmd_name][0]}", __name__)
+        command: click.Command = getattr(module, cmd_name.replace("-", "_"))
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, _COMMANDS))
+        for title, section in _SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl([(name.ljust(width), row[1]) for name, row in section.items()])
+
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            super().invoke(ctx)
+        except BrokenPipeError:
+            # The reader has gone, as `head` does. Click would exit with 1, which means "refused".
+            from ._failure import leave_quietly
+
+            leave_quietly()
+
+    def main(self, args: Sequence[str] | None = None, *rest: Any, **options: Any) -> NoReturn:
+        arguments = list(sys.argv[1:] if args is None else args)
+        options["standalone_mode"] = False
+        try:
+            status = super().main(arguments, *rest, **options)
+        except Exception as error:
+            from ._failure import report
+
+            status = report(error, arguments)
+        sys.exit(status or 0)
+
+
+def _print_version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        from bioauth import __version__
+
+        click.echo(f"bioauth {__version__}")
+        ctx.exit()
+
+
+@click.group("bioauth", cls=_LazyGroup)
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_print_version,
+    help="Show the version and exit.",
+)
+def main() -> None:
+    """A heartbeat as the second lock: verify people by ECG and heart sound.
+
+    Exit status: 0 accepted or done, 1 refused, 2 error, 3 poor signal.
+
+    \b
+    Example:
+      bioauth init
+      bioauth enroll alice monday.csv --fs 250
+      bioauth verify alice friday.csv --fs 250
+    """

@@ -1,0 +1,70 @@
+"""Turns whatever went wrong into one line and an exit status."""
+
+import os
+import re
+import sys
+import traceback
+from collections.abc import Sequence
+from itertools import takewhile
+from typing import NoReturn
+
+import click
+
+from bioauth.errors import BioauthError, PoorSignalError, _error_code
+
+from ._output import ERROR, POOR_SIGNAL, emit_json, printable
+
+# Top-level module -> the extra that brings it.
+_EXTRAS = {
+    **dict.fromkeys(
+        ["fastapi", "prometheus_client", "pydantic", "python_multipart", "starlette", "uvicorn"],
+        "server",
+    ),
+    **dict.fromkeys(["psycopg", "psycopg_pool"], "postgres"),
+}
+# A store's URL typed in the wrong place is quoted back by click and by the file readers.
+_PASSWORD = re.compile(r"(postgres(?:ql)?:/+[^:/\s]*:)\S*(?=@)|(password=)[^&\s]*", re.IGNORECASE)
+
+
+def report(error: Exception, arguments: Sequence[str]) -> int:
+    """Tell the user, and return the exit status."""
+    if isinstance(error, click.exceptions.NoArgsIsHelpError):
+        error.show()
+        return ERROR
+    if os.environ.get("BIOAUTH_DEBUG"):
+        traceback.print_exception(error)
+    kind, message = _describe(error)
+    message = _PASSWORD.sub(r"\1\2***", message)
+    click.echo(f"Error: {printable(message)}", err=True)
+    # Read from the raw arguments, since parsing them may be what failed.
+    if "--json" in takewhile(lambda argument: argument != "--", arguments):
+        cause = {"cause": error.cause} if isinstance(error, PoorSignalError) else {}
+        emit_json({"error": kind, "message": message, **cause})
+    return POOR_SIGNAL if isinstance(error, PoorSignalError) else ERROR
+
+
+def leave_quietly() -> NoReturn:
+    """Exit after a broken pipe, without Python's complaint about the last flush."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    raise click.exceptions.Exit(ERROR)
+
+
+def _describe(error: Exception) -> tuple[str, str]:
+    if isinstance(error, BioauthError):
+        return _error_code(error), str(error)
+    if isinstance(error, click.ClickException):
+        context = getattr(error, "ctx", None)
+        hint = f" See '{context.command_path} --help'." if context else ""
+        return "usage", " ".join(error.format_message().split()) + hint
+    if isinstance(error, click.Abort):
+        return "interrupted", "Interrupted."
+    if isinstance(error, ImportError) and (extra := _EXTRAS.get(str(error.name).split(".")[0])):
+        remedy = f'In your clone of bioauth, run: pip install ".[{extra}]"'
+        return "missing_extra", f"This needs the {extra} extra. {remedy}"
+    if isinstance(error, OSError):
+        where = f"{error.filename}: " if error.filename else ""
+        return "system", f"{where}{error.strerror or error}."
+    if isinstance(error, MemoryError):
+        return "system", "Out of memory."
+    remedy = "This is a bug in bioauth; set BIOAUTH_DEBUG=1 to see where."
+    return "internal", f"{type(error).__name__}: {error}. {remedy}"

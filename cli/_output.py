@@ -1,0 +1,71 @@
+"""Results go to standard output, progress and warnings to standard error."""
+
+import dataclasses
+import json
+import math
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
+from typing import Any, TypeVar
+
+import click
+
+REFUSED, ERROR, POOR_SIGNAL = 1, 2, 3
+
+_Item = TypeVar("_Item")
+
+
+def emit(as_json: bool, payload: object, text: str) -> None:
+    """Print a result. Pass names within `text` through `printable`, so that each is one line."""
+    if as_json:
+        emit_json(payload)
+    elif text:
+        click.echo("\n".join(printable(line) for line in text.split("\n")))
+
+
+def emit_json(payload: object) -> None:
+    """Print one line of strict JSON. Takes dataclasses, times, paths and numpy values too."""
+    click.echo(json.dumps(plain(payload), allow_nan=False))
+
+
+def warn(*messages: str) -> None:
+    for message in messages:
+        click.echo(f"Warning: {printable(message)}", err=True)
+
+
+def progress(iterable: Iterable[_Item], label: str, length: int | None = None) -> Iterator[_Item]:
+    """Pass the items through, with a bar if standard error is a terminal."""
+    hidden = not sys.stderr.isatty()
+    with click.progressbar(iterable, length, label, hidden=hidden, file=sys.stderr) as bar:
+        yield from bar
+
+
+def printable(text: object) -> str:
+    """Spell out control characters, which could move the cursor or forge a line."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(text))
+
+
+def table(rows: Iterable[Sequence[object]]) -> str:
+    """Aligned columns. None is shown as a dash."""
+    cells = [["-" if cell is None else printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def plain(value: Any) -> Any:
+    """The same value in JSON's types. NaN and infinity become null."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if dataclasses.is_dataclass(value):
+        return {
+            field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)
+        }
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    if isinstance(value, Iterable):
+        return [plain(item) for item in value]
+    return value.isoformat() if isinstance(value, datetime) else str(value)
