@@ -1,0 +1,10 @@
+"""Phase-space portraits of a waveform, and the comparators of Fang (2009).
+
+Plain functions of arrays, all safe to call from several threads.
+"""
+
+from bioauth.phasespace._compare import COMPARATORS, DISTANCES, compare
+from bioauth.phasespace._nearest import mnpd
+from bioauth.phasespace._portrait import portrait, unaligned_portrait
+
+__all__ = ["COMPARATORS", "DISTANCES", "compare", "mnpd", "portrait", "unaligned_portrait"]

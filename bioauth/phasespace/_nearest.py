@@ -1,0 +1,120 @@
+"""Comparators that pair each point with the nearest point of the other portrait."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bioauth._jit import kernel
+from bioauth.errors import InputError
+from bioauth.phasespace._portrait import Points
+
+Packed = tuple[NDArray[np.float32], NDArray[np.int32]]
+
+# Portraits compared side by side. Few enough that a block of short ones stays in the L1 cache.
+_LANES = 64
+
+
+def mnpd(probe: ArrayLike, gallery: ArrayLike | Sequence[ArrayLike]) -> NDArray[np.float32]:
+    """Mean nearest-point distance from one portrait to each of many; 0 for the same points.
+
+    Args:
+        probe: shape (points, 3).
+        gallery: portraits of any sizes. A float32 array of shape (portraits, points, 3) is
+            fastest, since it is not copied.
+
+    The cost is the product of the two numbers of points, for each portrait. Releases the GIL.
+    """
+    return mnpd_packed(probe, pack(gallery))
+
+
+def mnpd_packed(probe: ArrayLike, gallery: Packed) -> NDArray[np.float32]:
+    distances = _mnpd(_as_points(probe, 2), *gallery)
+    if not np.isfinite(distances).all():
+        raise InputError("A portrait holds a value that is not finite.")
+    return distances
+
+
+def pack(gallery: ArrayLike | Sequence[ArrayLike]) -> Packed:
+    """One array and each portrait's size. Repeating a point as padding moves no nearest point."""
+    if not isinstance(gallery, Sequence):
+        points = _as_points(gallery, 3)
+        return points, np.full(len(points), points.shape[1], dtype=np.int32)
+    portraits = [_as_points(each, 2) for each in gallery]
+    sizes = np.array([len(each) for each in portraits], dtype=np.int32)
+    points = np.empty((len(portraits), sizes.max(initial=1), 3), dtype=np.float32)
+    for row, each in zip(points, portraits, strict=True):
+        row[: len(each)], row[len(each) :] = each, each[-1]
+    return points, sizes
+
+
+def _as_points(given: object, dimensions: int) -> NDArray[np.float32]:
+    try:
+        points = np.ascontiguousarray(given, dtype=np.float32)
+    except (TypeError, ValueError):
+        raise InputError("A portrait must be an array of numbers.") from None
+    if points.ndim != dimensions or points.shape[-1] != 3 or not points.shape[-2]:
+        wanted = "(points, 3)" if dimensions == 2 else "(portraits, points, 3)"
+        raise InputError(f"Expected portrait points in shape {wanted}; got {points.shape}.")
+    return points
+
+
+@kernel
+def _mnpd(
+    probe: NDArray[np.float32], gallery: NDArray[np.float32], sizes: NDArray[np.int32]
+) -> NDArray[np.float32]:
+    # Each SIMD lane holds another portrait. A minimum along one portrait would be a reduction
+    # over about 21 points, which does not vectorise.
+    count, points, _ = gallery.shape
+    flat = gallery.reshape(count, 3 * points)
+    result = np.zeros(count, np.float32)
+    block = np.empty((3 * points, _LANES), np.float32)
+    to_probe = np.empty((points, _LANES), np.float32)
+    to_gallery = np.empty(_LANES, np.float32)
+    for start in range(0, count, _LANES):
+        lanes = min(_LANES, count - start)
+        total, size = result[start : start + lanes], sizes[start : start + lanes]
+        for lane in range(lanes):
+            for value in range(3 * points):
+                block[value, lane] = flat[start + lane, value]
+        to_probe[:] = np.inf
+        for i in range(len(probe)):
+            x, y, z = probe[i, 0], probe[i, 1], probe[i, 2]
+            to_gallery[:] = np.inf
+            for j in range(points):
+                for lane in range(lanes):
+                    dx = block[3 * j, lane] - x
+                    dy = block[3 * j + 1, lane] - y
+                    dz = block[3 * j + 2, lane] - z
+                    squared = dx * dx + dy * dy + dz * dz
+                    ahead, back = to_gallery[lane], to_probe[j, lane]
+                    to_gallery[lane] = squared if squared < ahead else ahead
+                    to_probe[j, lane] = squared if squared < back else back
+            for lane in range(lanes):
+                total[lane] += np.sqrt(to_gallery[lane])
+        for j in range(points):
+            for lane in range(lanes):
+                total[lane] += np.sqrt(to_probe[j, lane]) * np.float32(j < size[lane])
+        for lane in range(lanes):
+            total[lane] /= len(probe) + size[lane]
+    return result
+
+
+def farthest_sum(points: Points) -> float:
+    """The sum over points of the distance to the farthest corner of the unit cube."""
+    return float(np.linalg.norm(np.maximum(points, 1 - points), axis=1).sum())
+
+
+@kernel
+def nearest_products(ours: Points, theirs: Points) -> float:
+    """The sum over our points of the dot product with the nearest of theirs."""
+    total = 0.0
+    for i in range(len(ours)):
+        x, y, z = ours[i, 0], ours[i, 1], ours[i, 2]
+        least, nearest = np.inf, 0
+        for j in range(len(theirs)):
+            squared = (theirs[j, 0] - x) ** 2 + (theirs[j, 1] - y) ** 2 + (theirs[j, 2] - z) ** 2
+            if squared < least:
+                least, nearest = squared, j
+        total += x * theirs[nearest, 0] + y * theirs[nearest, 1] + z * theirs[nearest, 2]
+    return total
