@@ -1,0 +1,5 @@
+"""Files to recordings."""
+
+from bioauth.io._files import read
+
+__all__ = ["read"]

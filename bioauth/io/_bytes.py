@@ -1,0 +1,63 @@
+"""The contents of one file to a recording. Nothing here opens a file or a connection."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+
+import numpy as np
+
+from bioauth.errors import InputError
+from bioauth.io._contents import Contents, Request, to_recording
+from bioauth.io._limits import UPLOAD
+from bioauth.recording import Recording
+
+# The format is told from the first bytes, since names lie and standard input has none.
+_READERS = {
+    (b"RIFF", b"RIFX", b"RF64", b"fLaC"): "_audio",
+}
+
+
+def read_bytes(
+    data: bytes,
+    name: str = "upload",
+    *,
+    fs: float | None = None,
+    modality: str | None = None,
+    channels: Sequence[str | int] | None = None,
+) -> Recording:
+    """Read an upload, under tighter limits than a file. `name` serves only for messages."""
+    request = Request(fs, modality, channels, UPLOAD)
+    with reading(name):
+        UPLOAD.check_size(len(data))
+        if name.lower().endswith(".hea"):
+            raise InputError("a WFDB record is several files. Send CSV, EDF, WAV or JSON instead.")
+        return to_recording(parse(bytes(data), request), request)
+
+
+def parse(data: bytes, request: Request) -> Contents:
+    if not data:
+        raise InputError("it is empty.")
+    reader = next((name for marks, name in _READERS.items() if data.startswith(marks)), "_text")
+    contents: Contents = import_module(f"bioauth.io.{reader}").parse(data, request)
+    return contents
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Put the file's name before whatever goes wrong."""
+    try:
+        # Absurd numbers become infinite or NaN, which the quality gate refuses.
+        with np.errstate(all="ignore"):
+            yield
+    except InputError as error:
+        raise InputError(f"Cannot read {printable(name)}: {error}") from None
+    except MemoryError:
+        raise InputError(
+            f"Cannot read {printable(name)}: it does not fit in memory. Cut it into parts."
+        ) from None
+
+
+def printable(text: str) -> str:
+    """Text that cannot break a line or steer a terminal."""
+    shown = "".join(letter if letter.isprintable() else "?" for letter in text[-300:])
+    return shown if len(text) <= 300 else f"...{shown}"

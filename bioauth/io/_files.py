@@ -1,0 +1,119 @@
+"""Paths to recordings. The only module here that opens files; libraries get bytes, never names."""
+
+import os
+import re
+import sys
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO
+
+from bioauth.errors import InputError
+from bioauth.io import _wfdb
+from bioauth.io._bytes import parse, reading
+from bioauth.io._contents import Contents, Request, to_recording
+from bioauth.io._limits import FILE, Limits
+from bioauth.io._wfdb_header import MAX_HEADER_BYTES
+from bioauth.recording import Recording
+
+_HEADER = Limits(size=MAX_HEADER_BYTES, samples=0)
+_CHUNK_BYTES = 2**24
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    fs: float | None = None,
+    modality: str | None = None,
+    channels: Sequence[str | int] | None = None,
+) -> Recording:
+    """Read delimited text, WFDB, EDF, BDF, WAV, FLAC, .npy, .mat, JSON or a compressed recording.
+
+    Time and memory are linear in the size of the file. Thread safe. Never uses the network.
+
+    Args:
+        path: a local file, a WFDB record with or without extension, or ``"-"`` for standard input.
+        fs: the rate in hertz, for a file that states none. If the file states one, that is used,
+            and an `fs` more than 2% away from it is an error.
+        modality: ``"ecg"`` or ``"pcg"``. By default what the channel's name says; else ``"pcg"``
+            for audio and ``"ecg"`` for the rest.
+        channels: names, or positions counted from 0. By default every ECG lead, or else the one
+            channel that can be the signal.
+
+    Raises:
+        InputError: the file is missing, damaged, too large or ambiguous.
+    """
+    request = Request(fs, modality, channels, FILE)
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be a file's name; got {type(path).__name__}.")
+    name = os.fsdecode(path)
+    with reading("standard input" if name == "-" else name):
+        return to_recording(_open(name, request), request)
+
+
+def _open(name: str, request: Request) -> Contents:
+    if name == "-":
+        return parse(_standard_input(), request)
+    if re.match(r"[A-Za-z][\w+.-]+://", name):
+        raise InputError("only local files are read. Download it first.")
+    header = _wfdb_header(name)
+    if header is None:
+        return parse(file_bytes(Path(name), FILE), request)
+    return _wfdb.parse(file_bytes(header, _HEADER), partial(_sibling, header.parent), FILE)
+
+
+def _wfdb_header(name: str) -> Path | None:
+    """The header of the record that `name` means, if it means one."""
+    stem, suffix = name[:-4], name[-4:].lower()
+    if suffix == ".hea":
+        return Path(name)
+    if suffix not in (".dat", ".mat"):
+        if _is_file(name):
+            return None
+        stem = name
+    return next((Path(stem + end) for end in (".hea", ".HEA") if _is_file(stem + end)), None)
+
+
+def _is_file(name: str | Path) -> bool:
+    return os.path.isfile(name)  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+
+
+def _sibling(folder: Path, name: str) -> bytes:
+    if re.search(r"[/\\:]", name):
+        raise InputError("its header names a file outside its own folder, which is never opened.")
+    if not _is_file(folder / name):
+        raise InputError("a file that its header names is missing. Keep .hea and .dat together.")
+    return file_bytes(folder / name, _HEADER if name.endswith(".hea") else FILE)
+
+
+def file_bytes(path: Path, limits: Limits) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            size = os.fstat(stream.fileno()).st_size
+            limits.check_size(size)
+            return stream.read(size) if size else _drain(stream, limits)
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError("there is no such file.") from None
+    except OSError as error:
+        raise InputError(f"{(error.strerror or 'it cannot be opened').lower()}.") from None
+    except ValueError:
+        raise InputError("that is no valid name for a file.") from None
+
+
+def _standard_input() -> bytes:
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("nothing is piped in. Pipe a recording in, or name a file.")
+    stream = getattr(sys.stdin, "buffer", None)
+    return _drain(stream, FILE) if stream else sys.stdin.read(FILE.size).encode()
+
+
+def _drain(stream: BinaryIO, limits: Limits) -> bytes:
+    """A pipe or device has no size to check beforehand."""
+    chunks, size = [], 0
+    while chunk := stream.read(_CHUNK_BYTES):
+        size += len(chunk)
+        limits.check_size(size)
+        chunks.append(chunk)
+    return b"".join(chunks)

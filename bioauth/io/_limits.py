@@ -1,0 +1,46 @@
+"""How much a file may hold. Readers check what a file declares before they allocate it."""
+
+from dataclasses import dataclass
+
+from bioauth.errors import InputError
+
+MAX_CHANNELS = 512
+MAX_LEADS = 64
+MAX_DAYS = 7
+MAX_RATE = 1e6
+
+
+@dataclass(frozen=True)
+class Limits:
+    size: int  # bytes of a file, and of what it unpacks to
+    samples: int  # over all the channels that are decoded
+
+    def check_size(self, size: int) -> None:
+        if size > self.size:
+            raise InputError(
+                f"it holds more than the limit of {self.size // 2**20:,} MiB. Cut it into parts."
+            )
+
+    def check_samples(self, count: float) -> None:
+        if count > self.samples:
+            raise InputError(
+                f"it holds more than the limit of {self.samples:,} samples. "
+                "Cut it into parts, or choose fewer channels with --channels."
+            )
+
+
+FILE = Limits(size=2**31, samples=300_000_000)
+UPLOAD = Limits(size=2**26, samples=12_000_000)
+
+
+def check_channels(count: int) -> None:
+    if not 0 < count <= MAX_CHANNELS:
+        raise InputError(f"it has {count:,} channels, and 1 to {MAX_CHANNELS} can be read.")
+
+
+def check_duration(samples: float, fs: float) -> None:
+    if samples > MAX_DAYS * 86_400 * fs:
+        raise InputError(
+            f"at {fs:g} Hz it lasts more than the limit of {MAX_DAYS} days. "
+            "Check the rate, or cut it into parts."
+        )

@@ -1,0 +1,101 @@
+"""What the name of a channel or column says about it."""
+
+import re
+import unicodedata
+from enum import Enum, auto
+
+
+class Kind(Enum):
+    ECG = auto()
+    PCG = auto()
+    UNKNOWN = auto()
+    OTHER = auto()  # plainly no heart signal: breathing, motion, a counter
+    TIME = auto()
+
+
+def _any_of(words: str) -> re.Pattern[str]:
+    return re.compile("|".join(words.split()))
+
+
+_ECG = _any_of(r"\w*e[ck]g\w* ele[ck]trocardio\w* elektrokardio\w* экг 心电图? 心電[図圖]? 심전도")
+_PCG = _any_of(r"[pf][ck]g phono\w* sound audio steth\w* mic microphone")
+_LEAD_WORD = _any_of("lead ableitung derivation derivacion derivazione derivacao afleiding")
+_LEAD = _any_of(r"(ml|d|l)?i{1,3} av[rlf] m?v[1-9]r? v v[xyz] mcl[1-6]? c[mcs][1-6] ml[25] d[1-3]")
+_TIME = _any_of(
+    r"\w*time time(stamps?|s|[mun]?s|secs?) t ts date elapsed clock epoch utc unix "
+    r"\w*zeit zeitstempel datum temps heure horodatage tiempo hora fecha tempo tijd tid czas aika "
+    r"cas время 时间 時間 시간 s secs? seconds? sekunden ms msec millis milliseconds? micros"
+)
+_OTHER = _any_of(
+    r"resp\w* rsp breath\w* \w*flow nasal thor\w* abd\w* pleth\w* ppg bvp s[pa]?o sat abp art n?i?bp "
+    r"pap cvp icp co pressure eeg emg eog eda gsr acc[xyz]? accel\w* gyro?\w* mag[xyz]? temp "
+    r"temperature hr hrv bpm pulse? rate rr ibi peaks? rpeaks? markers? events? annotations? status "
+    r"trig\w* label class quality battery lux light snore position activity index idx counter "
+    r"n?seq sequence packet frame row nr id unnamed off leadoff lo flag"
+)
+_PROCESSED = _any_of(r"filt\w* gefiltert clean\w* smooth\w* denoised processed")
+_NEUTRAL = _any_of(
+    r"[a-z] ch chan channel col column sig signal value values data raw adc sample samples "
+    r"voltage amplitude left right ml av[rlf] mcl i{1,3} [muμ]v noise sensor"
+)
+_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+_VOLTS = _any_of(r"[muμn]?v (milli|micro)?volts?")
+
+
+def fold(text: str) -> str:
+    """Text without case, accents or runs of white space, for comparing."""
+    letters = unicodedata.normalize("NFKD", text).casefold()
+    bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return " ".join(unicodedata.normalize("NFC", bare).split())
+
+
+def words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", fold(name))
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """``"ECG (mV)"`` as ``("ECG", "mV")``."""
+    found = _UNIT.search(name)
+    return (name[: found.start()], found[1].strip()) if found and found.start() else (name, "")
+
+
+def kind_of(name: str, unit: str = "") -> Kind:
+    tokens = words(name)
+
+    def has(pattern: re.Pattern[str]) -> bool:
+        return any(pattern.fullmatch(token) for token in tokens)
+
+    if is_voltage(unit) and not (has(_OTHER) or has(_PCG)):
+        return Kind.ECG if has(_ECG) or _names_a_lead(name) else Kind.UNKNOWN
+    if any(_TIME.fullmatch(token) for token in tokens if len(token) > 2 or not has(_ECG)):
+        return Kind.TIME
+    if has(_OTHER):
+        return Kind.OTHER
+    if has(_ECG) or _names_a_lead(name):
+        return Kind.ECG
+    return Kind.PCG if has(_PCG) else Kind.UNKNOWN
+
+
+def _names_a_lead(name: str) -> bool:
+    tokens = [
+        token
+        for token in re.findall(r"[^\W_]+", fold(name))
+        if not (_PROCESSED.fullmatch(token) or token in ("raw", "mv", "uv", "μv"))
+    ]
+    return bool(tokens) and bool(_LEAD_WORD.match(tokens[0]) or _LEAD.fullmatch("".join(tokens)))
+
+
+def is_voltage(unit: str) -> bool:
+    return bool(_VOLTS.fullmatch(fold(unit)))
+
+
+def is_processed(name: str) -> bool:
+    return any(_PROCESSED.fullmatch(token) for token in words(name))
+
+
+def is_technical(name: str) -> bool:
+    """Whether every word is one of the trade, so that the text cannot be a person's name or date."""
+    vocabulary = (_ECG, _PCG, _LEAD_WORD, _LEAD, _TIME, _OTHER, _PROCESSED, _NEUTRAL)
+    return len(re.findall(r"\d", name)) < 4 and all(
+        any(pattern.fullmatch(token) for pattern in vocabulary) for token in words(name)
+    )
