@@ -55,7 +55,7 @@ def heart_sound(
             span = slice(*np.searchsorted(times, (onset, onset + _RINGING)))
             sound[span] += _ring(heart, which, times[span] - onset, inhaled, rng)
         span = slice(*np.searchsorted(times, (s1 + 0.04, s2)))
-        flow[span] = np.sin(np.pi * (times[span] - s1 - 0.04) / (ejection - 0.04)) ** 0.5
+        flow[span] = np.sqrt(np.abs(np.sin(np.pi * (times[span] - s1 - 0.04) / (ejection - 0.04))))
     room = _rumble(len(times), fs, 10.0, 50.0, rng)
     return sound + noise * room + murmur * flow * _rumble(len(times), fs, 90.0, 220.0, rng)
 
