@@ -1,0 +1,148 @@
+"""Finds the unit vectors nearest to one: exactly among few, approximately among many."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import faiss
+import numpy as np
+from numpy.typing import NDArray
+
+from bioauth._modality import Vectors
+
+Ids = NDArray[np.int64]
+Packed = NDArray[np.int16]
+
+EXACT_UP_TO = 20_000
+_FULL_SCALE = 32767
+_VACANT = -1
+_BATCH = 16_384
+_AXES = 64
+_LISTS, _LISTS_SEARCHED = 256, 64
+_SHORTLIST = 256
+_TRAINING_ROWS = 12_000
+
+
+def pack_vectors(vectors: Vectors) -> Packed:
+    """Unit vectors in half the room, to within 2e-5."""
+    return np.rint(np.clip(np.nan_to_num(vectors), -1, 1) * _FULL_SCALE).astype(np.int16)
+
+
+def _unpack(packed: Packed) -> Vectors:
+    return packed * np.float32(1 / _FULL_SCALE)
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """OpenMP's threads do not survive a fork, and faiss would wait for them for ever."""
+    before = faiss.omp_get_max_threads()
+    faiss.omp_set_num_threads(1)
+    try:
+        yield
+    finally:
+        faiss.omp_set_num_threads(before)
+
+
+class Index:
+    """Packed vectors under ids that are distinct and not negative. Not thread safe.
+
+    faiss proposes a shortlist of slots, and the vectors kept here put it in its true order. faiss
+    holds our slot numbers itself, since an id map over its inverted lists goes wrong on removal.
+    """
+
+    def __init__(self, ids: Ids, vectors: Packed, exact_up_to: int = EXACT_UP_TO) -> None:
+        """Takes over both arrays."""
+        self._ids, self._vectors, self._exact_up_to = ids, vectors, exact_up_to
+        self._build()
+
+    def __len__(self) -> int:
+        return int(self._finder.ntotal)
+
+    @property
+    def exact(self) -> bool:
+        return self._axes is None
+
+    def upsert(self, ids: Ids, vectors: Packed) -> None:
+        self.remove(ids)
+        slots = self._vacant_slots(len(ids))
+        self._ids[slots], self._vectors[slots] = ids, vectors
+        # What was learned from the first few users may not suit many times as many.
+        if len(self) + len(ids) > (self._exact_up_to if self.exact else 4 * self._built_for):
+            self._build()
+        else:
+            self._add(slots)
+
+    def remove(self, ids: Ids) -> None:
+        """Unknown ids are ignored."""
+        slots = np.flatnonzero(np.isin(self._ids, ids))
+        if len(slots):
+            with _one_thread():
+                self._finder.remove_ids(slots)
+            self._ids[slots], self._vectors[slots] = _VACANT, 0
+
+    def search(self, vector: Vectors, k: int) -> Ids:
+        """Up to `k` ids, the highest dot product first."""
+        if not len(self) or k < 1:
+            return np.empty(0, np.int64)
+        wanted = min(len(self), k if self.exact else max(_SHORTLIST, 4 * k))
+        with _one_thread():
+            slots = self._finder.search(self._project(vector[None]), wanted)[1][0]
+        slots = slots[slots >= 0]
+        order = np.argsort(-(self._vectors[slots] @ vector), kind="stable")
+        ids: Ids = self._ids[slots[order[:k]]]
+        return ids
+
+    def between(self, low: int, high: int) -> tuple[Ids, Packed]:
+        """Copies of the ids from `low` up to but without `high`, and of their vectors."""
+        slots = np.flatnonzero((self._ids >= low) & (self._ids < high))
+        return self._ids[slots], self._vectors[slots]
+
+    def _build(self) -> None:
+        slots = np.flatnonzero(self._ids != _VACANT)
+        self._built_for = len(slots)
+        self._axes: Vectors | None = None
+        if len(slots) <= self._exact_up_to:
+            self._finder = faiss.IndexIDMap(faiss.IndexFlatIP(self._vectors.shape[1]))
+        else:
+            chosen = np.random.default_rng(0).permutation(slots)[:_TRAINING_ROWS]
+            sample = _unpack(self._vectors[chosen])
+            self._axes = _main_axes(sample)
+            self._finder = _trained_finder(self._project(sample))
+        self._add(slots)
+
+    def _add(self, slots: Ids) -> None:
+        with _one_thread():
+            for start in range(0, len(slots), _BATCH):
+                batch = slots[start : start + _BATCH]
+                self._finder.add_with_ids(self._project(_unpack(self._vectors[batch])), batch)
+
+    def _project(self, vectors: Vectors) -> Vectors:
+        return vectors if self._axes is None else vectors @ self._axes
+
+    def _vacant_slots(self, count: int) -> Ids:
+        lacking = len(self) + count - len(self._ids)
+        if lacking > 0:
+            more = max(lacking, len(self._ids) // 8)
+            self._ids = np.pad(self._ids, (0, more), constant_values=_VACANT)
+            self._vectors = np.pad(self._vectors, ((0, more), (0, 0)))
+        return np.flatnonzero(self._ids == _VACANT)[:count]
+
+
+def _main_axes(sample: Vectors) -> Vectors:
+    """The directions that hold most of `sample`, turned so that each holds an equal share."""
+    axes = np.linalg.eigh(sample.T @ sample)[1][:, ::-1][:, :_AXES]
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(_AXES, _AXES)))[0]
+    return np.asarray(axes @ turn[: axes.shape[1]], np.float32)
+
+
+def _trained_finder(sample: Vectors) -> Any:
+    """Inverted lists of 4-bit codes, which faiss scans in SIMD registers."""
+    lists = max(1, min(_LISTS, len(sample) // 40))
+    finder = faiss.index_factory(
+        _AXES, f"IVF{lists},PQ{_AXES // 2}x4fs", faiss.METRIC_INNER_PRODUCT
+    )
+    finder.nprobe = _LISTS_SEARCHED
+    finder.cp.niter = 6
+    with _one_thread():
+        finder.train(sample)
+    return finder
