@@ -45,7 +45,7 @@ def heart_sound(
     beats = np.asarray(beat_times, dtype=np.float64)
     times = np.arange(round(seconds * fs)) / fs
     period = float(np.median(np.diff(beats))) if len(beats) > 1 else 1.0
-    ejection = min(heart.ejection * period**0.45, 0.56 * period)
+    ejection = min(heart.ejection * period**0.55, 0.5 * period)
     breath = np.sin(2 * np.pi * rng.uniform(0.2, 0.3) * beats + rng.uniform(0, 2 * np.pi))
     sound, flow = np.zeros(len(times)), np.zeros(len(times))
     for beat, inhaled in zip(beats, breath, strict=True):

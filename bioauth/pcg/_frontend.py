@@ -1,0 +1,73 @@
+"""Heart sound as a `Modality`."""
+
+import numpy as np
+
+from bioauth._modality import Reading, Trace, Vectors
+from bioauth.errors import PoorSignalError
+from bioauth.pcg._cycles import Cycles
+from bioauth.pcg._gate import contrast, usable_cycles
+from bioauth.pcg._hsmm import decode
+from bioauth.pcg._model import shipped as model
+from bioauth.pcg._network import band_powers, state_probabilities
+from bioauth.pcg._shape import Shape, usual_shape
+from bioauth.pcg._signal import FS, require_rate, standardise
+from bioauth.recording import Recording
+
+__all__ = ["measure", "model", "warm"]
+
+S1_ONSET = 0.04  # seconds before its centre
+_BEAT = np.arange(-100, 600, 4)  # samples around the centre of S1: 0.7 s at 250 Hz
+_HALF_QUALITY_CYCLES = 4
+_FULL_CONTRAST = 4.0
+
+
+def measure(recording: Recording, max_heart_rate: float) -> Reading:
+    cycles, shape = best_channel(recording, max_heart_rate)
+    whole = (cycles.s1 + _BEAT[0] >= 0) & (cycles.s1 + _BEAT[-1] < len(cycles.sound))
+    return Reading(
+        modality="pcg",
+        traces=(as_trace(cycles, shape),),
+        beat_times=np.maximum(np.append(cycles.s1, cycles.end[-1]) / FS - S1_ONSET, 0),
+        clean=np.append(cycles.clean & whole, False),
+        beats=_envelopes(cycles),
+        duration=recording.duration,
+    )
+
+
+def best_channel(recording: Recording, max_heart_rate: float) -> tuple[Cycles, Shape]:
+    """A stereo file holds one stethoscope, on either side or both: so one channel is used."""
+    require_rate(recording.fs)
+    channels = recording.samples.T if recording.samples.ndim == 2 else recording.samples[None]
+    usable, refusals = [], []
+    for position, samples in enumerate(channels):
+        if position and np.array_equal(samples, channels[0]):
+            continue
+        try:
+            usable.append(usable_cycles(samples, recording.fs, max_heart_rate))
+        except PoorSignalError as refusal:
+            refusals.append(refusal)
+    if not usable:
+        raise refusals[0]
+    return max(usable, key=lambda found: found[0].belief[found[0].clean].sum())
+
+
+def as_trace(cycles: Cycles, shape: Shape) -> Trace:
+    count = int(cycles.clean.sum())
+    quality = count / (count + _HALF_QUALITY_CYCLES) * min(contrast(shape) / _FULL_CONTRAST, 1)
+    return Trace("#0", shape.flat(), cycles.period, quality)
+
+
+def _envelopes(cycles: Cycles) -> Vectors:
+    places = np.append(cycles.s1, cycles.end[-1])[:, None] + _BEAT
+    rows = np.interp(places, np.arange(len(cycles.envelope)), cycles.envelope, left=0, right=0)
+    return np.asarray(rows / np.median(rows[:-1][cycles.clean].max(axis=1)), np.float32)
+
+
+def warm() -> None:
+    sound = standardise(np.sin(np.arange(3000) / 3), FS)
+    s1 = np.array([500.0, 1500.0])
+    cycles = Cycles(sound, sound, s1, s1 + 300, s1 + 1000, np.ones(2), np.ones(2, bool))
+    decode(state_probabilities(band_powers(sound)))
+    trace = as_trace(cycles, usual_shape(cycles))
+    model().embed([trace])
+    model().refine(trace, [trace])

@@ -1,0 +1,56 @@
+"""The shipped comparison of heart sounds: band energies by state under a learned metric."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from bioauth._modality import Floats, Trace, Vectors
+from bioauth.pcg._cycles import unit_rows
+from bioauth.pcg._network import load_arrays
+from bioauth.pcg._shape import Shape, unflatten
+
+
+def shapes_of(traces: Sequence[Trace]) -> Shape:
+    return unflatten(np.stack([trace.shape for trace in traces]))
+
+
+def features(shapes: Shape) -> Vectors:
+    """Heart rate is left out: it is a day's, not a person's."""
+    count = len(shapes.timing)
+    systole = np.log(shapes.timing[:, :1]) - 0.55 * np.log(shapes.timing[:, 1:])
+    parts = (shapes.states, 0.5 * shapes.cycle, 0.7 * shapes.sounds, 15 * systole)
+    return np.hstack([part.reshape(count, -1) for part in parts], dtype=np.float32)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SoundModel:
+    id: str
+    centre: Vectors
+    projection: Vectors
+    cohort: Vectors
+    scale: Floats
+
+    def embed(self, traces: Sequence[Trace]) -> Vectors:
+        return unit_rows(self.describe(traces))
+
+    def describe(self, traces: Sequence[Trace]) -> Vectors:
+        return (features(shapes_of(traces)) - self.centre) @ self.projection
+
+    def refine(self, probe: Trace, enrolled: Sequence[Trace]) -> Vectors:
+        return np.zeros(len(enrolled), np.float32)
+
+
+@cache
+def shipped() -> SoundModel:
+    arrays = load_arrays("pcg_identity")
+    digest = hashlib.sha256(arrays["projection"].tobytes()).hexdigest()
+    return SoundModel(
+        id=f"pcg-{digest[:12]}",
+        centre=arrays["centre"],
+        projection=arrays["projection"],
+        cohort=arrays["cohort"],
+        scale=arrays["scale"].astype(np.float64),
+    )

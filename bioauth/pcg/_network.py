@@ -1,0 +1,63 @@
+"""The small dilated network that says, for each frame of sound, what the heart is doing."""
+
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+from bioauth._modality import Vectors
+from bioauth.pcg._signal import FS, band_weights, power_spectra
+
+FRAME_RATE = 50
+HOP = FS // FRAME_RATE
+WINDOW = 48
+BANDS = np.array([24.0, 36, 50, 66, 86, 112, 146, 190, 250, 320, 400])  # hertz
+DILATIONS = (1, 2, 4, 8, 16, 32, 3)
+S1, SYSTOLE, S2, DIASTOLE, NO_HEART = range(5)
+
+_WEIGHTS = band_weights(WINDOW, BANDS)
+_BLOCK = 30_000  # frames at a time, which bounds the memory that hours of sound take
+
+
+@cache
+def load_arrays(name: str) -> dict[str, Vectors]:
+    """The arrays of one shipped model."""
+    with (files("bioauth.models") / f"{name}.npz").open("rb") as file, np.load(file) as arrays:
+        return dict(arrays)
+
+
+def band_powers(sound: Vectors) -> Vectors:
+    """A row for each frame. Frame `i` covers `HOP` samples from `i * HOP`."""
+    centres = np.arange(len(sound) // HOP) * HOP + HOP // 2
+    blocks = np.array_split(centres, len(centres) // _BLOCK + 1)
+    return np.vstack([power_spectra(sound, block, WINDOW) @ _WEIGHTS for block in blocks])
+
+
+def network_input(powers: Vectors) -> Vectors:
+    """Each band against its own usual level, which cancels the stethoscope's colour."""
+    total = powers.sum(axis=1)
+    sounding = total > 1e-9 * total.max()
+    if not sounding.any():
+        return np.zeros_like(powers)
+    ranked = np.sort(powers[sounding], axis=0)
+    floor = 1e-5 * ranked[int(0.9 * len(ranked))].sum()
+    level = np.log((powers + floor) / (ranked[int(0.4 * len(ranked))] + floor))
+    return np.asarray(np.clip(level, -4, 10) / 3, np.float32)
+
+
+def run_network(inputs: Vectors, weights: dict[str, Vectors]) -> Vectors:
+    """Logits, a row for each frame."""
+    hidden = np.maximum(inputs @ weights["first"] + weights["first_bias"], 0)
+    for taps, bias, step in zip(weights["taps"], weights["biases"], DILATIONS, strict=True):
+        change = hidden @ taps[1] + bias
+        change[step:] += hidden[:-step] @ taps[0]
+        change[:-step] += hidden[step:] @ taps[2]
+        hidden += np.maximum(change, 0, out=change)
+    return hidden @ weights["last"] + weights["last_bias"]
+
+
+def state_probabilities(powers: Vectors, weights: dict[str, Vectors] | None = None) -> Vectors:
+    """For each frame, the probability of the four states and of `NO_HEART`."""
+    logits = run_network(network_input(powers), weights or load_arrays("pcg_states"))
+    odds = np.exp(np.clip(logits, -40, 40))
+    return np.asarray(odds / odds.sum(axis=1, keepdims=True))

@@ -1,0 +1,105 @@
+"""What is stored of a heart sound: its usual cycle, in a form that no model has shaped.
+
+Stores hold these values, so the layout must not change.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bioauth._modality import Floats, Vectors
+from bioauth.pcg._cycles import Cycles, around, best_lags, unit_rows
+from bioauth.pcg._signal import FS, band_weights, power_spectra
+
+FINE_BANDS = np.geomspace(22 + 50, 410 + 50, 28) - 50  # hertz
+CYCLE_BANDS = np.geomspace(25 + 50, 400 + 50, 12) - 50
+BRIEF_BANDS = np.array([30.0, 62, 96, 134, 180, 240, 310, 395])
+SYSTOLE_SLOTS, DIASTOLE_SLOTS = 10, 10
+HALF_WAVE = 70  # samples on either side of the centre of S1 or S2
+
+_FINE, _CYCLE, _BRIEF = 112, 48, 24  # window widths, in samples
+_WEIGHTS = {
+    width: band_weights(width, bands)
+    for width, bands in ((_FINE, FINE_BANDS), (_CYCLE, CYCLE_BANDS), (_BRIEF, BRIEF_BANDS))
+}
+_BRIEF_OFFSETS = np.arange(-60, 61, 10)
+_FLOOR = 1e-7  # of the power of S1 and S2
+_MOST_CYCLES = 120
+_WAVE_REACH = 14
+
+
+class Shape(NamedTuple):
+    """Spectra are log power against that of S1 and S2. Several shapes add a first axis."""
+
+    states: Vectors  # (4, FINE_BANDS): S1, systole, S2, diastole
+    cycle: Vectors  # (slots, CYCLE_BANDS): evenly from S1 to S2, then on to the next S1
+    sounds: Vectors  # (2, offsets, BRIEF_BANDS): through S1 and S2, 10 ms apart
+    waves: Vectors  # (2, samples): mean S1 and S2; the norm is how alike the beats are
+    timing: Vectors  # (2,): seconds from S1 to S2, and from S1 to S1
+
+    def flat(self) -> Vectors:
+        return np.concatenate([part.ravel() for part in self], dtype=np.float32)
+
+
+_LAYOUT = (
+    (4, len(FINE_BANDS)),
+    (SYSTOLE_SLOTS + DIASTOLE_SLOTS, len(CYCLE_BANDS)),
+    (2, len(_BRIEF_OFFSETS), len(BRIEF_BANDS)),
+    (2, 2 * HALF_WAVE + 1),
+    (2,),
+)
+_EDGES = np.cumsum([0, *(np.prod(part) for part in _LAYOUT)])
+
+
+def unflatten(rows: Vectors) -> Shape:
+    """The parts of flat shapes, which are a row each."""
+    parts = zip(_EDGES, _EDGES[1:], _LAYOUT, strict=False)
+    return Shape(*(rows[:, start:end].reshape(len(rows), *part) for start, end, part in parts))
+
+
+def usual_shape(cycles: Cycles) -> Shape:
+    """Needs at least one clean cycle."""
+    chosen = np.flatnonzero(cycles.clean)
+    chosen = chosen[:: len(chosen) // _MOST_CYCLES + 1]
+    s1, s2, end = cycles.s1[chosen], cycles.s2[chosen], cycles.end[chosen]
+    slots = np.hstack(
+        [
+            s1[:, None] + np.outer(s2 - s1, np.arange(SYSTOLE_SLOTS) / SYSTOLE_SLOTS),
+            s2[:, None] + np.outer(end - s2, np.arange(DIASTOLE_SLOTS) / DIASTOLE_SLOTS),
+        ]
+    )
+    middles = np.stack([s1, (s1 + s2) / 2, s2, (s2 + end) / 2], axis=1)
+    states = _bands(cycles.sound, middles, _FINE)
+    cycle = _bands(cycles.sound, slots, _CYCLE)
+    sounds = _bands(cycles.sound, middles[:, ::2, None] + _BRIEF_OFFSETS, _BRIEF)
+    level = np.median(states[:, ::2].mean(axis=(1, 2))) + np.float32(1e-20)
+    return Shape(
+        states=_usual(states / level),
+        cycle=_usual(cycle / level),
+        sounds=_usual(sounds / level),
+        waves=np.stack([_mean_wave(cycles.sound, s1), _mean_wave(cycles.sound, s2)]),
+        timing=np.array([np.median(s2 - s1), np.median(end - s1)], np.float32) / FS,
+    )
+
+
+def _bands(sound: Vectors, centres: Floats, width: int) -> Vectors:
+    return power_spectra(sound, np.round(centres).astype(np.intp), width) @ _WEIGHTS[width]
+
+
+def _usual(powers: Vectors) -> Vectors:
+    """The mean log over cycles, less the loudest quarter (noise only adds) and the deepest dips."""
+    count = len(powers)
+    kept = np.sort(powers, axis=0)[count // 8 : count - count // 4]
+    return np.asarray(np.log(kept + np.float32(_FLOOR)).mean(axis=0))
+
+
+def _mean_wave(sound: Vectors, centres: Floats) -> Vectors:
+    """The mean of sounds aligned crest to crest, starting from the most typical of a few."""
+    spans = unit_rows(around(sound, centres, HALF_WAVE + _WAVE_REACH))
+    seeds = spans[:: len(spans) // 6 + 1, _WAVE_REACH:-_WAVE_REACH]
+    trials = [best_lags(spans, np.ascontiguousarray(seed)) for seed in seeds]
+    lags = max(trials, key=lambda trial: trial[1].sum())[0]
+    mean = unit_rows(around(sound, np.round(centres) + lags, HALF_WAVE)).mean(axis=0)
+    lags = best_lags(spans, mean)[0]
+    places = np.round(centres) + lags - np.round(np.median(lags))
+    return np.asarray(unit_rows(around(sound, places, HALF_WAVE)).mean(axis=0))

@@ -1,0 +1,46 @@
+"""The heart-sound sets, as training and the benchmarks read them."""
+
+import csv
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+import bioauth
+from benchmarks._common import data_dir
+from bioauth._modality import Floats
+from bioauth.recording import Recording
+
+MODELS = Path(bioauth.__file__).parent / "models"
+
+
+@dataclass(frozen=True, eq=False)
+class Take:
+    """One row of a manifest, with its sound."""
+
+    folder: Path
+    columns: dict[str, str]
+    recording: Recording
+
+    @property
+    def person(self) -> str:
+        return self.columns["person"]
+
+    def states(self) -> Floats:
+        """Rows of start, end and state: 1 S1, 2 systole, 3 S2, 4 diastole, 0 not annotated."""
+        return np.loadtxt(self.folder / self.columns["states"], ndmin=2)
+
+
+def load_takes(name: str, split: str | None = None) -> list[Take]:
+    folder = data_dir(name)
+    with (folder / "manifest.csv").open(newline="") as file:
+        rows = [row for row in csv.DictReader(file) if split in (None, row.get("split"))]
+    return [
+        Take(folder, row, Recording(*soundfile.read(folder / row["path"]), "pcg")) for row in rows
+    ]
+
+
+def fold_of(person: str, folds: int) -> int:
+    return zlib.crc32(person.encode()) % folds
