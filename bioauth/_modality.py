@@ -45,6 +45,7 @@ class Model(Protocol):
     id: str  # changes with the weights, so that stored embeddings are made again
     cohort: Vectors  # embeddings of strangers, against which similarities are normalised
     scale: Floats  # the shipped score scale: see `matching._scale.Scale`
+    separation: float  # how many impostor deviations a person's later-day probe typically scores
 
     def embed(self, traces: Sequence[Trace]) -> Vectors:
         """Unit rows whose dot product is the similarity."""
@@ -52,8 +53,8 @@ class Model(Protocol):
     def describe(self, traces: Sequence[Trace]) -> Vectors:
         """Rows of plain features, to which a site fits its own linear back end."""
 
-    def refine(self, probe: Trace, enrolled: Sequence[Trace]) -> Vectors:
-        """Evidence that no dot product can hold, added to the normalised similarity."""
+    def refine(self, probes: Sequence[Trace], enrolled: Sequence[Trace]) -> Vectors:
+        """Evidence that no dot product can hold, a row a probe; added after normalising."""
 
 
 class Modality(Protocol):

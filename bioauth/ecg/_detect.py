@@ -1,0 +1,238 @@
+"""Finds QRS complexes: peaks of band energy, judged by their neighbours' height and rhythm."""
+
+import math
+from functools import lru_cache
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bioauth._jit import kernel
+from bioauth._modality import Floats
+from bioauth.errors import InputError
+
+Positions = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+_WORKING_RATE = 90.0  # at least this many samples a second are kept
+_BAND = (7.0, 24.0)
+_REFRACTORY = 0.2  # seconds within which a heart cannot beat again
+_T_WAVE = 0.4  # seconds after a beat within which a smaller peak is its T wave
+_BLOCK = 1.6  # seconds that hold a beat even at 40 a minute
+_SURE, _FAINT = 0.4, 0.12  # shares of the usual height: a beat anywhere; a beat in a gap
+
+
+def detect_beats(samples: ArrayLike, fs: float) -> Positions:
+    """Sample positions of the R waves in one lead, ascending.
+
+    Gain, offset and polarity do not matter, and NaN is a missing sample. Time is linear: a few
+    milliseconds for half an hour. Thread safe.
+    """
+    if isinstance(fs, bool) or not isinstance(fs, Real) or not 50 <= float(fs) <= 50_000:
+        raise InputError(f"fs must be the ECG's sampling rate, 50 to 50,000 Hz; got {fs!r}.")
+    signal = _one_lead(samples)
+    step = max(1, int(fs / _WORKING_RATE))
+    rate = fs / step
+    if len(signal) < fs / 2:
+        return np.empty(0, np.int64)
+    envelope = _band_energy(_decimated(signal, step), *_taps(rate))
+    peaks = _peaks(envelope, max(1, int(_REFRACTORY * rate)))
+    times, heights = peaks / rate, np.sqrt(envelope[peaks])
+    levels = _usual_heights(times, heights, len(envelope) / rate)
+    chosen = _sure_beats(times, heights, levels)
+    _mend_rhythm(times, heights, levels, chosen)
+    return _summits(signal, peaks[chosen] * step + step // 2, int(0.06 * fs))
+
+
+def _one_lead(samples: ArrayLike) -> Floats:
+    try:
+        signal = np.asarray(samples, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError("samples must be real numbers.") from None
+    if signal.ndim != 1 and signal.shape[1:] != (1,):
+        raise InputError(f"Give one lead, such as samples[:, 0]; got shape {signal.shape}.")
+    # One layout and one flag, so that each kernel is compiled once.
+    view = np.ascontiguousarray(signal).reshape(-1).view()
+    view.flags.writeable = False
+    return view
+
+
+@lru_cache(maxsize=16)
+def _taps(rate: float) -> tuple[Floats, Floats]:
+    """A band-pass that ignores offset and slope, and a smoother as wide as a QRS."""
+    half = round(0.11 * rate)
+    offsets, window = np.arange(-half, half + 1) / rate, np.hanning(2 * half + 3)[1:-1]
+    low, high = (np.sinc(2 * edge * offsets) * window for edge in _BAND)
+    return high / high.sum() - low / low.sum(), np.hanning(2 * round(0.07 * rate) + 3)[1:-1]
+
+
+@kernel
+def _decimated(signal: Floats, step: int) -> Floats:
+    """Sums of `step` samples. A gap repeats the last value, and the signal resumes from there."""
+    result = np.empty(len(signal) // step)
+    level, shift, in_gap = 0.0, 0.0, True
+    for index in range(len(result)):
+        total = 0.0
+        for offset in range(step):
+            total += signal[np.uint64(index * step + offset)]
+        if not math.isfinite(total):
+            in_gap = True
+        else:
+            if in_gap:
+                shift, in_gap = total - level, False
+            level = total - shift
+        result[index] = level
+    return result
+
+
+@kernel
+def _convolved(signal: Floats, taps: Floats) -> Floats:
+    half, count = len(taps) // 2, len(signal)
+    result = np.zeros(count)
+    for start in range(half, count - half, 1024):  # in blocks that stay in the cache
+        out = result[start : min(start + 1024, count - half)]
+        for tap in range(len(taps)):
+            weight, source = taps[tap], signal[start - half + tap :]
+            for index in range(len(out)):
+                out[index] += weight * source[index]
+    for edge in range(min(2 * half, count)):
+        index = edge if edge < half else count - 1 - (edge - half)
+        result[index] = 0.0
+        for tap in range(len(taps)):
+            result[index] += taps[tap] * signal[min(max(index - half + tap, 0), count - 1)]
+    return result
+
+
+@kernel
+def _band_energy(signal: Floats, band: Floats, smoother: Floats) -> Floats:
+    energy = _convolved(signal, band)
+    for index in range(len(energy)):
+        energy[index] *= energy[index]
+    return _convolved(energy, smoother)
+
+
+@kernel
+def _peaks(envelope: Floats, apart: int) -> Positions:
+    """Local maxima, of which the higher wins when two are closer than `apart`."""
+    found = np.empty(len(envelope) // 2 + 1, np.int64)
+    count = 0
+    for index in range(1, len(envelope) - 1):
+        if envelope[index - 1] < envelope[index] >= envelope[index + 1]:
+            if count == 0 or index - found[count - 1] > apart:
+                found[count] = index
+                count += 1
+            elif envelope[index] > envelope[found[count - 1]]:
+                found[count - 1] = index
+    return found[:count]
+
+
+@kernel
+def _running_median(values: Floats, reach: int) -> Floats:
+    result, window = np.empty(len(values)), np.empty(2 * reach + 1)
+    size = min(len(window), len(values))
+    for index in range(len(values)):
+        start = min(max(index - reach, 0), len(values) - size)
+        for filled in range(size):
+            value, slot = values[start + filled], filled
+            while slot > 0 and window[slot - 1] > value:
+                window[slot] = window[slot - 1]
+                slot -= 1
+            window[slot] = value
+        result[index] = window[(size - 1) // 2]
+    return result
+
+
+@kernel
+def _usual_heights(times: Floats, heights: Floats, duration: float) -> Floats:
+    """For each peak, how high the beats around it are."""
+    tallest = np.zeros(max(1, int(duration / _BLOCK)))
+    blocks = np.empty(len(times), np.int64)
+    for peak in range(len(times)):
+        blocks[peak] = min(int(times[peak] / _BLOCK), len(tallest) - 1)
+        tallest[blocks[peak]] = max(tallest[blocks[peak]], heights[peak])
+    usual = _running_median(tallest, 3)
+    floor = 0.0  # keeps the ripple of a flat stretch from passing for beats
+    for height in usual:
+        floor += 0.1 * height / len(usual)
+    levels = np.empty(len(times))
+    for peak in range(len(times)):
+        levels[peak] = max(usual[blocks[peak]], floor)
+    return levels
+
+
+@kernel
+def _sure_beats(times: Floats, heights: Floats, levels: Floats) -> Flags:
+    chosen = np.zeros(len(times), np.bool_)
+    last = -1
+    for peak in range(len(times)):
+        if heights[peak] <= _SURE * levels[peak]:
+            continue
+        if last >= 0 and times[peak] - times[last] < _T_WAVE:
+            if heights[peak] < 0.55 * heights[last]:
+                continue
+            if heights[last] < 0.55 * heights[peak] and times[peak] - times[last] < 0.3:
+                chosen[last] = False
+        chosen[peak], last = True, peak
+    return chosen
+
+
+@kernel
+def _mend_rhythm(times: Floats, heights: Floats, levels: Floats, chosen: Flags) -> None:
+    """Drop weak beats that split an ordinary interval, and look again in long ones."""
+    beats = np.nonzero(chosen)[0]
+    if len(beats) < 4:
+        return
+    gaps = np.empty(len(beats) - 1)
+    for beat in range(len(gaps)):
+        gaps[beat] = times[beats[beat + 1]] - times[beats[beat]]
+    usual = _running_median(gaps, 5)
+    before = beats[0]
+    for beat in range(1, len(beats)):
+        this, period = beats[beat], usual[beat - 1]
+        if beat + 1 < len(beats):
+            after = beats[beat + 1]
+            weak = heights[this] < 0.7 * min(heights[before], heights[after])
+            if weak and times[after] - times[before] < 1.2 * period:
+                chosen[this] = False
+                continue
+        _search_gap(times, heights, levels, chosen, before, this, period)
+        before = this
+
+
+@kernel
+def _search_gap(
+    times: Floats,
+    heights: Floats,
+    levels: Floats,
+    chosen: Flags,
+    first: int,
+    last: int,
+    period: float,
+) -> None:
+    while times[last] - times[first] > 1.5 * period:
+        best = -1
+        for peak in range(first + 1, last):
+            since = times[peak] - times[first]
+            if since > 1.5 * period:
+                break
+            clear = since > max(0.3, 0.5 * period) and times[last] - times[peak] > 0.3
+            if clear and (best < 0 or heights[peak] > heights[best]):
+                best = peak
+        if best < 0 or heights[best] < _FAINT * levels[best]:
+            return
+        chosen[best], first = True, best
+
+
+@kernel
+def _summits(signal: Floats, centres: Positions, reach: int) -> Positions:
+    """Near each centre, the sample farthest from the level at the window's ends."""
+    result = np.empty(len(centres), np.int64)
+    for beat, centre in enumerate(centres):
+        start, stop = max(centre - reach, 0), min(centre + reach, len(signal) - 1)
+        level, farthest = (signal[start] + signal[stop]) / 2, 0.0
+        result[beat] = centre
+        for index in range(start, stop + 1):
+            distance = abs(signal[np.uint64(index)] - level)
+            if distance > farthest:
+                result[beat], farthest = index, distance
+    return result

@@ -1,0 +1,107 @@
+"""Zero-phase filters and resampling. Ours, because importing scipy.signal outlasts a verify."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from bioauth._jit import kernel
+from bioauth._modality import Floats
+
+_PHASES = 128  # positions between two samples for which the resampler keeps taps
+_KAISER_BETA = 5.5  # about 60 dB in the stop band
+
+
+def bandpass(
+    samples: Floats, fs: float, low: float | None, high: float | None, order: int = 2
+) -> Floats:
+    """Butterworth of even `order`, run both ways. None leaves that side open."""
+    sections = []
+    if low is not None:
+        sections += _butterworth(low / fs, order, high_pass=True)
+    if high is not None and high < 0.49 * fs:
+        sections += _butterworth(high / fs, order, high_pass=False)
+    signal = np.array(samples, dtype=np.float64)
+    if not sections or len(signal) < 2:
+        return signal
+    settle = min(len(signal) - 1, math.ceil(fs / (low or high or fs)))
+    padded = _mirrored(signal, settle)
+    _filter_both_ways(padded, np.array(sections))
+    return padded[settle:-settle]
+
+
+def resample(
+    samples: Floats, fs: float, new_fs: float, band: tuple[float, float] | None = None
+) -> Floats:
+    """Windowed-sinc resampling between any two rates, with no delay.
+
+    `band` is where the pass band ends and the stop band begins, in hertz.
+    """
+    signal = np.array(samples, dtype=np.float64)
+    if len(signal) < 2 or (band is None and fs == new_fs):
+        return signal
+    nyquist = min(fs, new_fs) / 2
+    passed, stopped = band or (0.8 * nyquist, nyquist)
+    taps = _sinc_taps(passed / fs, stopped / fs)
+    padded = np.pad(signal, taps.shape[1] // 2, mode="reflect")
+    return _interpolate(padded, taps, fs / new_fs, int((len(signal) - 1) * new_fs / fs) + 1)
+
+
+def _mirrored(signal: Floats, reach: int) -> Floats:
+    return np.concatenate((signal[reach:0:-1], signal, signal[-2 : -reach - 2 : -1]))
+
+
+def _butterworth(cutoff: float, order: int, *, high_pass: bool) -> list[tuple[float, ...]]:
+    """Second-order sections (b0, b1, b2, a1, a2), with `cutoff` in cycles a sample."""
+    warped = math.tan(math.pi * cutoff)
+    sections: list[tuple[float, ...]] = []
+    for pair in range(order // 2):
+        damping = 2 * math.sin(math.pi * (2 * pair + 1) / (2 * order)) * warped
+        norm = 1 / (1 + damping + warped**2)
+        gain, middle = (norm, -2) if high_pass else (norm * warped**2, 2)
+        poles = 2 * (warped**2 - 1) * norm, (1 - damping + warped**2) * norm
+        sections.append((gain, middle * gain, gain, *poles))
+    return sections
+
+
+@lru_cache(maxsize=16)
+def _sinc_taps(passed: float, stopped: float) -> Floats:
+    half = math.ceil(1.8 / (stopped - passed))
+    offsets = np.arange(-half, half + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
+    window = np.i0(_KAISER_BETA * np.sqrt(np.clip(1 - (offsets / (half + 1)) ** 2, 0, None)))
+    taps = np.sinc((passed + stopped) * offsets) * window
+    return np.asarray(taps / taps.sum(axis=1, keepdims=True))
+
+
+@kernel
+def _interpolate(padded: Floats, taps: Floats, step: float, count: int) -> Floats:
+    result = np.empty(count)
+    width = taps.shape[1]
+    for index in range(count):
+        start = int(index * step)
+        row = taps[int((index * step - start) * _PHASES + 0.5)]
+        span = padded[start : start + width]
+        total = 0.0
+        for tap in range(width):
+            total += row[tap] * span[tap]
+        result[index] = total
+    return result
+
+
+@kernel
+def _filter_both_ways(signal: Floats, sections: Floats) -> None:
+    last = len(signal) - 1
+    for backward in range(2):
+        for section in sections:
+            b0, b1, b2, a1, a2 = section[0], section[1], section[2], section[3], section[4]
+            # Start as if the first value had always been there, so an offset rings nothing.
+            first = signal[last * backward]
+            steady = first * (b0 + b1 + b2) / (1 + a1 + a2)
+            near, far = steady - b0 * first, b2 * first - a2 * steady
+            for step in range(last + 1):
+                index = last - step if backward else step
+                given = signal[index]
+                out = b0 * given + near
+                near = b1 * given - a1 * out + far
+                far = b2 * given - a2 * out
+                signal[index] = out

@@ -1,0 +1,57 @@
+"""A site's own comparison: shrunk LDA beside the shipped embedding, with its own cohort."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bioauth._modality import Model, Vectors
+from bioauth.matching._scale import Scale
+from bioauth.matching._template import Summary, unit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backend:
+    model_id: str
+    mean: Vectors  # of `Model.describe`
+    projection: Vectors
+    linear_share: float
+    centre: Vectors  # of the embeddings
+    cohort: Vectors
+    owners: tuple[str, ...]  # whose each cohort row is, so that `remove` can erase it
+    scale: Scale
+
+    def vectors(self, model: Model, summaries: Sequence[Summary]) -> Vectors:
+        embedded = unit(np.array([summary.vector for summary in summaries]) - self.centre)
+        described = model.describe([view.trace for summary in summaries for view in summary.views])
+        weights = np.concatenate([summary.weights for summary in summaries])
+        starts = np.cumsum([0, *(len(summary.views) for summary in summaries[:-1])])
+        projected = unit((described - self.mean) @ self.projection) * weights[:, None]
+        linear = unit(np.add.reduceat(projected, starts))
+        return np.hstack(
+            (embedded * (1 - self.linear_share) ** 0.5, linear * self.linear_share**0.5)
+        )
+
+    def without(self, user_id: str) -> "Backend":
+        kept = [row for row, owner in enumerate(self.owners) if owner != user_id]
+        return replace(self, cohort=self.cohort[kept], owners=tuple(self.owners[r] for r in kept))
+
+
+def discriminants(
+    features: Vectors, people: NDArray[np.int64], width: int, shrinkage: float
+) -> tuple[Vectors, Vectors]:
+    """The mean, and the `width` directions in which people differ most for their own spread."""
+    rows = features.astype(np.float64)
+    _, owner, counts = np.unique(people, return_inverse=True, return_counts=True)
+    centres = np.zeros((len(counts), rows.shape[1]))
+    np.add.at(centres, owner, rows / counts[owner, None])
+    residuals = rows - centres[owner]
+    within = residuals.T @ residuals / max(1, len(rows) - len(counts))
+    floor = shrinkage * np.trace(within) / len(within) + 1e-9
+    spreads, axes = np.linalg.eigh(within)
+    whiten = axes / np.sqrt(np.maximum(spreads, 0) + floor)
+    mean = rows.mean(axis=0)
+    whitened = (rows - mean) @ whiten
+    directions = np.linalg.eigh(whitened.T @ whitened)[1][:, ::-1][:, :width]
+    return mean.astype(np.float32), (whiten @ directions).astype(np.float32)

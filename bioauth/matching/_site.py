@@ -1,0 +1,161 @@
+"""`calibrate`: fits a site's back end and score scale, cross-validated by person."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bioauth._modality import Floats, Model
+from bioauth.errors import CalibrationError
+from bioauth.matching._backend import Backend, discriminants
+from bioauth.matching._enrolment import Models
+from bioauth.matching._scale import KNOTS, Scale, deviate_of
+from bioauth.matching._scorer import Scorer
+from bioauth.matching._status import people_needed
+from bioauth.matching._template import Channel, Summary, Template, View, counterpart
+
+_FOLDS = 4
+_LEAST_PEOPLE = 30
+_MOST_PEOPLE = 2000
+_MOST_COHORT = 1000
+_WIDTH, _SHRINKAGE, _LINEAR_SHARE = 40, 0.3, 0.4
+_LEAST_RETURNING = 20  # people with two sessions, from whom LDA can learn what days change
+
+People = Mapping[str, Summary]
+
+
+@dataclass(frozen=True)
+class Rates:
+    """At the policy's threshold, on people whom the back end had not seen."""
+
+    false_match_rate: float
+    accepted: float | None  # None when nobody has two recordings
+    eer: float | None
+
+
+@dataclass(frozen=True)
+class LeadReport:
+    modality: str
+    lead: str
+    people: int
+    later_day: bool  # whether `accepted` and `eer` compare sessions, or recordings of one session
+    before: Rates  # the shipped model and scale
+    after: Rates
+
+
+@dataclass(frozen=True)
+class CalibrationReport:
+    """What `calibrate` found, for each lead that had enough people."""
+
+    fmr: float
+    people: int
+    leads: tuple[LeadReport, ...]
+
+
+def fit_backends(
+    models: Models, people: Mapping[str, Template], fmr: float
+) -> tuple[dict[Channel, Backend], CalibrationReport]:
+    by_channel: dict[Channel, dict[str, Summary]] = {}
+    for person, template in people.items():
+        for channel, summary in template.original().channels.items():
+            key = counterpart(channel, template.channels, by_channel) or channel
+            by_channel.setdefault(key, {})[person] = summary
+    needed = max(_LEAST_PEOPLE, people_needed(fmr, errors=2))
+    most = max(map(len, by_channel.values()), default=0)
+    if most < needed:
+        raise CalibrationError(
+            f"{most} people cannot show a false-match rate of {fmr:g}: that needs {needed:,} people. "
+            "Add people, or promise a higher rate."
+        )
+    backends, reports = {}, []
+    for channel, group in by_channel.items():
+        if len(group) >= needed:
+            order = np.random.default_rng(0).permutation(sorted(group)).tolist()
+            sample = {person: group[person] for person in order[: max(_MOST_PEOPLE, needed)]}
+            backends[channel], report = _fit_lead(models(channel[0]), channel, sample, fmr)
+            reports.append(report)
+    return backends, CalibrationReport(fmr, len(people), tuple(reports))
+
+
+def _fit_lead(
+    model: Model, channel: Channel, people: People, fmr: float
+) -> tuple[Backend, LeadReport]:
+    later_day = _returning(people) >= _LEAST_RETURNING
+    share = _LINEAR_SHARE if later_day else 0.0
+    names = list(people)
+    folds = [names[fold::_FOLDS] for fold in range(_FOLDS)]
+    before, after = [], []
+    # Every two folds are held out together once, so that each pair of people is tried.
+    for first in range(_FOLDS):
+        for second in range(first + 1, _FOLDS):
+            held = {name: people[name] for name in folds[first] + folds[second]}
+            fitted = _fit(model, {n: s for n, s in people.items() if n not in held}, share)
+            before.append(_trials(Scorer(model), held, later_day))
+            after.append(_trials(Scorer(model, fitted), held, later_day))
+    scale = _safe_scale(np.concatenate([impostors for _, impostors in after]), len(people))
+    report = LeadReport(
+        *channel,
+        people=len(people),
+        later_day=later_day,
+        before=_rates(before, Scale(model.scale), fmr),
+        after=_rates(after, scale, fmr),
+    )
+    return replace(_fit(model, people, share), scale=scale), report
+
+
+def _returning(people: People) -> int:
+    return sum(len({view.session for view in person.views}) > 1 for person in people.values())
+
+
+def _fit(model: Model, people: People, share: float) -> Backend:
+    owned = [(n, view) for n, person in enumerate(people.values()) for view in person.views]
+    features = model.describe([view.trace for _, view in owned])
+    mean, projection = discriminants(features, np.array([n for n, _ in owned]), _WIDTH, _SHRINKAGE)
+    centre = np.mean([person.vector for person in people.values()], axis=0)
+    bare = Backend(model.id, mean, projection, share, centre, mean[:0], (), Scale(KNOTS))
+    chosen = [owned[n] for n in np.random.default_rng(0).permutation(len(owned))[:_MOST_COHORT]]
+    names = list(people)
+    return replace(
+        bare,
+        cohort=bare.vectors(model, [Summary.of([view]) for _, view in chosen]),
+        owners=tuple(names[n] for n, _ in chosen),
+    )
+
+
+def _trials(scorer: Scorer, people: People, later_day: bool) -> tuple[Floats, Floats]:
+    """Genuine and impostor similarities: the first session or recording enrols, the rest probe."""
+    enrolled, probes, owners, is_genuine = [], [], [], []
+    for owner, person in enumerate(people.values()):
+        first, rest = _split(person.views, later_day)
+        enrolled.append(Summary.of(first))
+        for view in (rest or first)[:6]:
+            probes.append(Summary.of([view]))
+            owners.append(owner)
+            is_genuine.append(bool(rest))
+    similarities = scorer.similarities(probes, enrolled)
+    own = np.array(owners)[:, None] == np.arange(len(enrolled))
+    return similarities[own][is_genuine], similarities[~own]
+
+
+def _split(views: Sequence[View], later_day: bool) -> tuple[Sequence[View], Sequence[View]]:
+    count = sum(view.session == views[0].session for view in views) if later_day else 1
+    return views[:count], views[count:]
+
+
+def _safe_scale(impostors: Floats, people: int) -> Scale:
+    """Fitted to the trials, then moved to the safe side of their uncertainty."""
+    fitted = Scale.fit(impostors)
+    margin = 0.8 / math.sqrt(people)
+    return Scale.ascending(np.interp(KNOTS + margin, KNOTS, fitted.similarities))
+
+
+def _rates(trials: Sequence[tuple[Floats, Floats]], scale: Scale, fmr: float) -> Rates:
+    genuine, impostors = (np.sort(np.concatenate(side)) for side in zip(*trials, strict=True))
+    threshold = deviate_of(-math.log10(fmr))
+    false_match_rate = float(np.mean(scale.deviates(impostors) >= threshold))
+    if not len(genuine):
+        return Rates(false_match_rate, None, None)
+    false_matches = 1 - np.searchsorted(impostors, genuine) / len(impostors)
+    eer = np.maximum(false_matches, np.arange(len(genuine)) / len(genuine)).min()
+    return Rates(false_match_rate, float(np.mean(scale.deviates(genuine) >= threshold)), float(eer))
