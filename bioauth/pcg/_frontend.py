@@ -70,4 +70,4 @@ def warm() -> None:
     decode(state_probabilities(band_powers(sound)))
     trace = as_trace(cycles, usual_shape(cycles))
     model().embed([trace])
-    model().refine(trace, [trace])
+    model().refine([trace], [trace])

@@ -32,6 +32,7 @@ class SoundModel:
     projection: Vectors
     cohort: Vectors
     scale: Floats
+    separation: float = 1.5
 
     def embed(self, traces: Sequence[Trace]) -> Vectors:
         return unit_rows(self.describe(traces))
@@ -39,8 +40,8 @@ class SoundModel:
     def describe(self, traces: Sequence[Trace]) -> Vectors:
         return (features(shapes_of(traces)) - self.centre) @ self.projection
 
-    def refine(self, probe: Trace, enrolled: Sequence[Trace]) -> Vectors:
-        return np.zeros(len(enrolled), np.float32)
+    def refine(self, probes: Sequence[Trace], enrolled: Sequence[Trace]) -> Vectors:
+        return np.zeros((len(probes), len(enrolled)), np.float32)
 
 
 @cache
