@@ -10,17 +10,20 @@ import threading
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 
+from bioauth._modality import Vectors
 from bioauth.errors import StoreError
 from bioauth.matching import Matcher, Template
 from bioauth.matching._index import Ids, Index, Packed, pack_vectors
 from bioauth.matching._packing import pack, unpack
+from bioauth.matching._template import Channel
 from bioauth.store._store import Store
 from bioauth.store._users import SEGMENT
 
-Rows = dict[str, tuple[Ids, Packed]]  # users' numbers and vectors, by space
+Rows = dict[Channel, tuple[Ids, Packed]]  # users' numbers and vectors, for each lead
 
 _WORTH_CACHING = 256  # vectors in a segment
 
@@ -28,38 +31,46 @@ _galleries: "weakref.WeakSet[Gallery]" = weakref.WeakSet()
 
 
 class Gallery:
-    """Loads nothing until the first search. Safe among threads, which take turns, and after fork."""
+    """Loads nothing until the first search. Safe after a fork, and threads take turns."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
         self._lock = threading.Lock()
-        self._indexes: dict[str, Index] = {}
-        self._search_ids: dict[str, str] = {}
+        self._indexes: dict[Channel, Index] = {}
         self._cursor: int | None = None  # None: the indexes cannot be trusted
         _galleries.add(self)
 
     def shortlist(self, matcher: Matcher, probe: Template, k: int) -> list[int]:
-        """The numbers of the `k` users nearest to `probe` in each of its spaces.
+        """The numbers of the users nearest to `probe`: `k` a modality, twice that for many leads.
 
         Every change that was committed before the call, by any process, has been applied.
         """
-        vectors = matcher.search_vectors(probe)
+        probe = matcher.refresh(probe)
         with self._lock:
             self._catch_up(matcher)
-            spaces = vectors.keys() & self._indexes.keys()
-            nearest = [self._indexes[space].search(vectors[space], k) for space in sorted(spaces)]
-        return list(dict.fromkeys(number for ids in nearest for number in ids.tolist()))
+            nearest = [self._nearest(probe, modality, k) for modality in probe.modalities]
+        return list(dict.fromkeys(chain.from_iterable(nearest)))
 
     def save(self, matcher: Matcher) -> None:
         """Cache every segment now, so that no first search has to."""
         for _ in self._segments(matcher):
             pass
 
+    def _nearest(self, probe: Template, modality: str, k: int) -> list[int]:
+        searches = [
+            index.search(summary.vector, k)
+            for probed, summary in probe.channels.items()
+            for kept, index in self._indexes.items()
+            if probed[0] == kept[0] == modality and _may_be_compared(probed[1], kept[1])
+        ]
+        found = sorted((-product, n) for search in searches for n, product in search.items())
+        return list(dict.fromkeys(number for _, number in found))[: 2 * k]
+
     def _catch_up(self, matcher: Matcher) -> None:
         changed = None
         with self._store.read() as view:
             cursor, complete = view.users.cursor, view.users.next_number // SEGMENT
-            if self._cursor is not None and _made_by(matcher, self._search_ids):
+            if self._cursor is not None:
                 changed = view.users.changed_since(self._cursor)
         # What changes from here on is met again, harmlessly, at the next search.
         self._cursor = None
@@ -74,27 +85,26 @@ class Gallery:
         self._cursor = cursor
 
     def _load(self, matcher: Matcher) -> None:
-        self._indexes, self._search_ids = {}, {}
-        self._apply(matcher, _joined(self._segments(matcher)))
+        self._indexes = {}
+        self._apply(_joined(self._segments(matcher)))
 
     def _follow(self, matcher: Matcher, numbers: Sequence[int]) -> None:
         batches = (numbers[start : start + SEGMENT] for start in range(0, len(numbers), SEGMENT))
         rows = _joined(self._from_templates(matcher, batch) for batch in batches)
         for index in self._indexes.values():
             index.remove(np.array(numbers, np.int64))
-        self._apply(matcher, rows)
+        self._apply(rows)
 
-    def _apply(self, matcher: Matcher, rows: Rows) -> None:
-        for space, (numbers, vectors) in rows.items():
-            if space in self._indexes:
-                self._indexes[space].upsert(numbers, vectors)
+    def _apply(self, rows: Rows) -> None:
+        for channel, (numbers, vectors) in rows.items():
+            if channel in self._indexes:
+                self._indexes[channel].upsert(numbers, vectors)
             else:
-                self._indexes[space] = Index(numbers, vectors)
-                self._search_ids[space] = matcher.search_id(space)
+                self._indexes[channel] = Index(numbers, vectors)
 
     def _held(self, segment: int) -> Rows:
         low, high = segment * SEGMENT, (segment + 1) * SEGMENT
-        return {space: index.between(low, high) for space, index in self._indexes.items()}
+        return {channel: index.between(low, high) for channel, index in self._indexes.items()}
 
     def _segments(self, matcher: Matcher) -> Iterator[Rows]:
         """Each in a transaction of its own: a long one would hold up the erasing of a user."""
@@ -113,20 +123,21 @@ class Gallery:
     def _from_templates(self, matcher: Matcher, numbers: Iterable[int]) -> Rows:
         with self._store.read() as view:
             records = list(view.users.templates(numbers))
-        found = {n: matcher.search_vectors(Template.from_bytes(record)) for n, record in records}
-        rows = {}
-        for space in {space for vectors in found.values() for space in vectors}:
-            holders = [number for number, vectors in found.items() if space in vectors]
-            stacked = np.array([found[number][space] for number in holders])
-            rows[space] = (np.array(holders, np.int64), pack_vectors(stacked))
-        return rows
+        by_channel: dict[Channel, dict[int, Vectors]] = {}
+        for number, record in records:
+            for channel, summary in matcher.refresh(Template.from_bytes(record)).channels.items():
+                by_channel.setdefault(channel, {})[number] = summary.vector
+        return {
+            channel: (np.fromiter(held, np.int64), pack_vectors(np.array([*held.values()])))
+            for channel, held in by_channel.items()
+        }
 
     def _cache(self, matcher: Matcher, segment: int, rows: Rows, cursor: int) -> None:
         """The store declines if one of the segment's users changed after `cursor`."""
         if sum(len(numbers) for numbers, _ in rows.values()) < _WORTH_CACHING:
             return
-        search_ids = {space: matcher.search_id(space) for space in rows}
-        record = pack(search_ids, [array for pair in rows.values() for array in pair])
+        header = [(modality, lead, matcher.models(modality).id) for modality, lead in rows]
+        record = pack(header, [array for pair in rows.values() for array in pair])
         # A store that is full or busy makes the next start slower, and nothing worse.
         with suppress(StoreError), self._store.write() as transaction:
             transaction.put_segment(segment, record, cursor)
@@ -137,25 +148,28 @@ class Gallery:
             self._lock, self._cursor = threading.Lock(), None
 
 
-def _made_by(matcher: Matcher, search_ids: dict[str, str]) -> bool:
-    return all(matcher.search_id(space) == made_by for space, made_by in search_ids.items())
+def _may_be_compared(lead: str, other: str) -> bool:
+    """A lead with no name goes by its position, and so may be any that has one."""
+    return lead == other or lead.startswith("#") != other.startswith("#")
 
 
 def _decode(matcher: Matcher, record: bytes) -> Rows | None:
-    search_ids, arrays = unpack(record)
-    if not _made_by(matcher, search_ids):
+    """None when another model made it."""
+    header, arrays = unpack(record)
+    if any(matcher.models(modality).id != model_id for modality, _, model_id in header):
         return None
-    return dict(zip(search_ids, zip(arrays[::2], arrays[1::2], strict=True), strict=True))
+    channels = [(modality, lead) for modality, lead, _ in header]
+    return dict(zip(channels, zip(arrays[::2], arrays[1::2], strict=True), strict=True))
 
 
 def _joined(parts: Iterable[Rows]) -> Rows:
-    by_space: dict[str, list[tuple[Ids, Packed]]] = {}
+    by_channel: dict[Channel, list[tuple[Ids, Packed]]] = {}
     for part in parts:
-        for space, pair in part.items():
-            by_space.setdefault(space, []).append(pair)
+        for channel, pair in part.items():
+            by_channel.setdefault(channel, []).append(pair)
     return {
-        space: (np.concatenate([n for n, _ in pairs]), np.concatenate([v for _, v in pairs]))
-        for space, pairs in by_space.items()
+        channel: (np.concatenate([n for n, _ in pairs]), np.concatenate([v for _, v in pairs]))
+        for channel, pairs in by_channel.items()
     }
 
 

@@ -75,22 +75,26 @@ class Index:
     def remove(self, ids: Ids) -> None:
         """Unknown ids are ignored."""
         slots = np.flatnonzero(np.isin(self._ids, ids))
-        if len(slots):
+        if not len(slots):
+            return
+        self._ids[slots], self._vectors[slots] = _VACANT, 0
+        if self.exact:
             with _one_thread():
                 self._finder.remove_ids(slots)
-            self._ids[slots], self._vectors[slots] = _VACANT, 0
+        else:
+            self._refill_lists()
 
-    def search(self, vector: Vectors, k: int) -> Ids:
-        """Up to `k` ids, the highest dot product first."""
+    def search(self, vector: Vectors, k: int) -> dict[int, float]:
+        """Up to `k` ids with their dot products, the highest first."""
         if not len(self) or k < 1:
-            return np.empty(0, np.int64)
+            return {}
         wanted = min(len(self), k if self.exact else max(_SHORTLIST, 4 * k))
         with _one_thread():
             slots = self._finder.search(self._project(vector[None]), wanted)[1][0]
         slots = slots[slots >= 0]
-        order = np.argsort(-(self._vectors[slots] @ vector), kind="stable")
-        ids: Ids = self._ids[slots[order[:k]]]
-        return ids
+        products = _unpack(self._vectors[slots]) @ vector
+        best = np.argsort(-products)[:k]
+        return dict(zip(self._ids[slots[best]].tolist(), products[best].tolist(), strict=True))
 
     def between(self, low: int, high: int) -> tuple[Ids, Packed]:
         """Copies of the ids from `low` up to but without `high`, and of their vectors."""
@@ -115,6 +119,21 @@ class Index:
             for start in range(0, len(slots), _BATCH):
                 batch = slots[start : start + _BATCH]
                 self._finder.add_with_ids(self._project(_unpack(self._vectors[batch])), batch)
+
+    def _refill_lists(self) -> None:
+        """Empty each list that holds a vacant slot, and add its other members again.
+
+        faiss's own removal leaves a code behind, which spoils the next one written in its place.
+        """
+        lists, vacant, others = self._finder.invlists, self._ids == _VACANT, []
+        for number in range(lists.nlist):
+            if size := lists.list_size(number):
+                slots = faiss.rev_swig_ptr(lists.get_ids(number), size)
+                if vacant[slots].any():
+                    others.append(slots[~vacant[slots]])
+                    lists.resize(number, 0)
+                    self._finder.ntotal -= size
+        self._add(np.concatenate(others))
 
     def _project(self, vectors: Vectors) -> Vectors:
         return vectors if self._axes is None else vectors @ self._axes
