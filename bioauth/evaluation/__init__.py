@@ -1,0 +1,26 @@
+"""Error rates: of a manifest of labelled recordings, or of any two arrays of scores."""
+
+from bioauth.evaluation._evaluate import METHODS, evaluate
+from bioauth.evaluation._rates import (
+    OperatingPoint,
+    equal_error_rate,
+    error_rates,
+    threshold_at_eer,
+    threshold_for_best_mean,
+    threshold_for_fmr,
+    threshold_for_sensitivity,
+)
+from bioauth.evaluation._result import Evaluation
+
+__all__ = [
+    "METHODS",
+    "Evaluation",
+    "OperatingPoint",
+    "equal_error_rate",
+    "error_rates",
+    "evaluate",
+    "threshold_at_eer",
+    "threshold_for_best_mean",
+    "threshold_for_fmr",
+    "threshold_for_sensitivity",
+]

@@ -1,0 +1,120 @@
+"""Error rates and thresholds, as pure functions of genuine and impostor scores.
+
+The tie rule is that of `verify`: a score equal to the threshold is accepted.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bioauth._modality import Floats
+from bioauth.errors import InputError
+
+_ROUNDING = 1e-9  # 0.29 * 100 is just under 29
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """A threshold, and the rates that it gave.
+
+    Attributes:
+        fmr: the share of impostor scores at or above it: 1 − specificity.
+        fnmr: the share of genuine scores below it: 1 − sensitivity.
+    """
+
+    threshold: float
+    fmr: float
+    fnmr: float
+
+
+def error_rates(genuine: ArrayLike, impostor: ArrayLike, threshold: float) -> OperatingPoint:
+    """Both error rates at a threshold. Higher scores mean more alike; a tie is accepted."""
+    if math.isnan(threshold):
+        raise InputError("threshold must be a number; got NaN.")
+    fmr, fnmr = rates_at(*_checked(genuine, impostor), np.array([threshold]))
+    return OperatingPoint(float(threshold), float(fmr[0]), float(fnmr[0]))
+
+
+def equal_error_rate(genuine: ArrayLike, impostor: ArrayLike) -> float:
+    """Where the ROC curve, joined by straight lines, has equal error rates."""
+    genuine, impostor = _checked(genuine, impostor)
+    return crossing(*rates_at(genuine, impostor, corners(genuine)))
+
+
+def threshold_for_fmr(genuine: ArrayLike, impostor: ArrayLike, fmr: float) -> OperatingPoint:
+    """The lowest threshold that accepts at most the share `fmr` of these impostor scores."""
+    genuine, impostor = _checked(genuine, impostor)
+    allowed = _allowed_errors("fmr", fmr, fmr, len(impostor))
+    return error_rates(genuine, impostor, math.nextafter(impostor[-1 - allowed], math.inf))
+
+
+def threshold_for_sensitivity(
+    genuine: ArrayLike, impostor: ArrayLike, sensitivity: float
+) -> OperatingPoint:
+    """The highest threshold that accepts at least the share `sensitivity` of genuine scores."""
+    genuine, impostor = _checked(genuine, impostor)
+    allowed = _allowed_errors("sensitivity", sensitivity, 1 - sensitivity, len(genuine))
+    return error_rates(genuine, impostor, genuine[allowed])
+
+
+def threshold_at_eer(genuine: ArrayLike, impostor: ArrayLike) -> OperatingPoint:
+    """The score at which the two rates are closest; of several, the highest."""
+    thresholds, fmr, fnmr = _sweep(genuine, impostor)
+    return _least(np.abs(fmr - fnmr), thresholds, fmr, fnmr)
+
+
+def threshold_for_best_mean(genuine: ArrayLike, impostor: ArrayLike) -> OperatingPoint:
+    """The score with the best mean of sensitivity and specificity; of several, the highest."""
+    thresholds, fmr, fnmr = _sweep(genuine, impostor)
+    return _least(fmr + fnmr, thresholds, fmr, fnmr)
+
+
+def rates_at(genuine: Floats, impostor: Floats, thresholds: Floats) -> tuple[Floats, Floats]:
+    """False-match and false non-match rates at each threshold, from sorted scores."""
+    fmr = (len(impostor) - np.searchsorted(impostor, thresholds)) / len(impostor)
+    return fmr, np.searchsorted(genuine, thresholds) / len(genuine)
+
+
+def corners(genuine: Floats) -> Floats:
+    """Thresholds that visit every corner of the ROC curve: on and just above each genuine score."""
+    return np.unique(np.concatenate([[-np.inf, np.inf], genuine, np.nextafter(genuine, np.inf)]))
+
+
+def crossing(fmr: Floats, fnmr: Floats) -> float:
+    """The equal error rate, from the rates at `corners`."""
+    gap = fnmr - fmr
+    after = int(np.argmax(gap >= 0))
+    return float(np.interp(0, gap[after - 1 : after + 1], fnmr[after - 1 : after + 1]))
+
+
+def _checked(genuine: ArrayLike, impostor: ArrayLike) -> tuple[Floats, Floats]:
+    return _sorted_scores("genuine", genuine), _sorted_scores("impostor", impostor)
+
+
+def _sorted_scores(name: str, scores: ArrayLike) -> Floats:
+    try:
+        array = np.asarray(scores, dtype=np.float64).ravel()
+    except (TypeError, ValueError):
+        raise InputError(f"{name} scores must be numbers.") from None
+    if not array.size or not np.isfinite(array).all():
+        raise InputError(f"Give at least one {name} score, and only finite ones.")
+    return array if (array[1:] >= array[:-1]).all() else np.sort(array)
+
+
+def _allowed_errors(name: str, target: float, share: float, trials: int) -> int:
+    if not 0 <= share < 1:
+        raise InputError(f"{name} must be a share between 0 and 1; got {target!r}.")
+    return min(math.floor(share * trials + _ROUNDING), trials - 1)
+
+
+def _sweep(genuine: ArrayLike, impostor: ArrayLike) -> tuple[Floats, Floats, Floats]:
+    genuine, impostor = _checked(genuine, impostor)
+    thresholds = np.union1d(genuine, impostor)
+    return thresholds, *rates_at(genuine, impostor, thresholds)
+
+
+def _least(cost: Floats, thresholds: Floats, fmr: Floats, fnmr: Floats) -> OperatingPoint:
+    best = np.flatnonzero(cost <= cost.min() + 1e-12)[-1]
+    return OperatingPoint(float(thresholds[best]), float(fmr[best]), float(fnmr[best]))

@@ -1,0 +1,113 @@
+"""Enrols everyone by a plan, and scores every attempt against them all."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from bioauth import _frontends
+from bioauth._modality import Floats, Reading
+from bioauth.errors import PoorSignalError
+from bioauth.evaluation._corpus import Feature, Item, Refusal, usable
+from bioauth.evaluation._protocol import Plan
+from bioauth.evaluation._trials import Attempt, Trials
+from bioauth.matching import Matcher, Template
+from bioauth.recording import Recording
+
+Enrolled = TypeVar("Enrolled")
+
+
+class Method(Protocol[Feature, Enrolled]):
+    """A way of comparing recordings. `measure` and `enrol` may raise `PoorSignalError`."""
+
+    def measure(self, recording: Recording) -> Feature: ...
+
+    def enrol(self, session: Sequence[Feature], earlier: Enrolled | None) -> Enrolled: ...
+
+    def scores(
+        self, users: Mapping[str, Enrolled], attempts: Sequence[Sequence[Feature]]
+    ) -> Floats:
+        """Shape (attempts, users); higher is more alike, and NaN is not comparable."""
+
+
+@dataclass(frozen=True)
+class StoreMethod:
+    """What a store does, with no store."""
+
+    matcher: Matcher = field(default_factory=lambda: Matcher(_frontends.shipped_model))
+
+    def measure(self, recording: Recording) -> Reading:
+        return _frontends.measure(recording)
+
+    def enrol(self, session: Sequence[Reading], earlier: Template | None) -> Template:
+        if earlier is None:
+            return self.matcher.template(session)
+        return self.matcher.extend(earlier, session)
+
+    def scores(
+        self, users: Mapping[str, Template], attempts: Sequence[Sequence[Reading]]
+    ) -> Floats:
+        matcher = self.matcher.enrolled(users)
+        probes = [matcher.probe(readings) for readings in attempts]
+        return matcher.score_matrix(list(users.values()), probes)
+
+    def calibrated(
+        self, people: Mapping[str, Sequence[Sequence[Item[Reading]]]], fmr: float
+    ) -> "StoreMethod":
+        """After `calibrate` on every session of these people."""
+        templates, _ = enrol_all(self, people)
+        return StoreMethod(self.matcher.fit_site(templates, fmr)[0])
+
+
+def enrol_all(
+    method: Method[Feature, Enrolled], people: Mapping[str, Sequence[Sequence[Item[Feature]]]]
+) -> tuple[dict[str, Enrolled], list[Refusal]]:
+    """The templates of those who could enrol, and the sessions that were refused as a whole."""
+    users: dict[str, Enrolled] = {}
+    refusals = []
+    for person, sessions in people.items():
+        for session in sessions:
+            try:
+                if features := usable(session):
+                    users[person] = method.enrol(features, users.get(person))
+            except PoorSignalError as error:
+                refusals.append(Refusal(_name(session), person, error.cause.value, str(error)))
+    return users, refusals
+
+
+def run_trials(
+    method: Method[Feature, Enrolled],
+    plans: Mapping[str, Plan[Feature]],
+    probe_recordings: int = 1,
+    store: str = "",
+) -> tuple[Trials, list[Refusal]]:
+    """One store's trials. `store` tells its visits from those of other stores."""
+    users, refusals = enrol_all(method, {person: plan.enrolment for person, plan in plans.items()})
+    columns = {person: column for column, person in enumerate(users)}
+    tries = [
+        (person, session[start : start + probe_recordings])
+        for person, plan in plans.items()
+        for session in plan.probes
+        for start in range(0, len(session), probe_recordings)
+    ]
+    attempts = [
+        Attempt(
+            person=person,
+            visit=(store, person, items[0].entry.session),
+            name=_name(items),
+            columns=items[0].entry.columns,
+            usable=bool(usable(items)),
+            mate=columns.get(person),
+        )
+        for person, items in tries
+    ]
+    scores = np.full((len(attempts), len(users)), np.nan)
+    rows = [row for row, attempt in enumerate(attempts) if attempt.usable]
+    if rows and users:
+        scores[rows] = method.scores(users, [usable(tries[row][1]) for row in rows])
+    return Trials(attempts, list(users), [p for p in plans if p not in users], scores), refusals
+
+
+def _name(items: Sequence[Item[Feature]]) -> str:
+    return " + ".join(item.name for item in items)

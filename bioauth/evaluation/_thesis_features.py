@@ -1,0 +1,86 @@
+"""What the comparators of Fang (2009) take from a recording."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bioauth._modality import Floats
+from bioauth.ecg import detect_beats
+from bioauth.ecg._fiducials import locate_waves
+from bioauth.ecg._filter import bandpass, resample
+from bioauth.errors import Cause, InputError, PoorSignalError
+from bioauth.recording import Recording
+
+RATE = 250
+_BAND = (2.0, 50.0)
+_BEATS = 5
+_BEFORE, _AFTER = 90, 140  # samples around R that hold every P and T wave
+_NEAR_R = 12
+_SPANS = {"short": (15, 15), "long": (50, 100)}
+_AC_SAMPLES, _AC_LAGS = 5 * RATE, 75
+
+
+def prepare(recording: Recording) -> Floats:
+    """Filtered at 250 Hz: three leads if there are exactly three, else the first."""
+    if recording.modality != "ecg":
+        raise InputError("this method compares ECGs only. Leave --method out for heart sounds.")
+    if recording.fs < 99:
+        raise InputError(f"an ECG needs at least 100 samples a second; fs is {recording.fs:g}.")
+    if recording.duration < _AC_SAMPLES / RATE:
+        raise PoorSignalError("The recording is shorter than 5 s.", Cause.TOO_SHORT)
+    columns = recording.samples.reshape(len(recording.samples), -1).T
+    leads = []
+    for samples in columns if len(columns) == 3 else columns[:1]:
+        known = np.flatnonzero(np.isfinite(samples))
+        if not len(known) or not np.ptp(samples[known]):
+            raise PoorSignalError("A lead is flat.", Cause.FLAT)
+        filled = np.interp(np.arange(len(samples)), known, samples[known])
+        leads.append(bandpass(resample(filled, recording.fs, RATE), RATE, *_BAND, order=4))
+    return np.column_stack(leads)
+
+
+def wave(signal: Floats, span: str) -> Floats:
+    """The short or the long wave of the mean beat."""
+    before, after = _SPANS[span]
+    return _mean_beat(signal)[0][_BEFORE - before : _BEFORE + after + 1]
+
+
+def fiducial_values(signal: Floats) -> Floats:
+    """Time and height of P, Q, S and T relative to R: eight values a lead."""
+    beat, period = _mean_beat(signal)
+    values = []
+    for lead in beat.T:
+        p, q, r, s, t = locate_waves(lead, RATE, _BEFORE, period)
+        waves = np.array([p, q, s, t])
+        values += [(waves - r) / RATE, lead[waves] - lead[r]]
+    return np.concatenate(values)
+
+
+def autocorrelation_dct(signal: Floats) -> Floats:
+    """Of the middle five seconds, since a sensor settles at the start."""
+    from scipy.fft import dct
+
+    start = max((len(signal) - _AC_SAMPLES) // 2, 0)
+    values = []
+    for lead in signal[start : start + _AC_SAMPLES].T:
+        lags = np.array([lead[lag:] @ lead[: len(lead) - lag] for lag in range(_AC_LAGS)])
+        values.append(dct(lags / (lags[0] or 1), norm="ortho"))
+    return np.concatenate(values)
+
+
+def _mean_beat(signal: Floats) -> tuple[Floats, float]:
+    """The mean of the five most typical beats, and the seconds between beats."""
+    peaks = detect_beats(signal[:, 0], RATE)
+    inside = peaks[(peaks >= _BEFORE + _NEAR_R) & (peaks < len(signal) - _AFTER - _NEAR_R)]
+    if len(inside) < _BEATS:
+        raise PoorSignalError(f"Fewer than {_BEATS} whole beats were found.", Cause.TOO_FEW_BEATS)
+    beats = signal[_on_r(signal[:, 0], inside)[:, None] + np.arange(-_BEFORE, _AFTER + 1)]
+    oddness = np.square(beats - np.median(beats, axis=0)).sum(axis=(1, 2))
+    return beats[np.argsort(oddness)[:_BEATS]].mean(axis=0), float(np.median(np.diff(peaks))) / RATE
+
+
+def _on_r(lead: Floats, peaks: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Move each mark to the top of R, or to the bottom of a complex that has next to no R."""
+    around = lead[peaks[:, None] + np.arange(-_NEAR_R, _NEAR_R + 1)]
+    upright = np.median(around.max(axis=1)) >= -0.3 * np.median(around.min(axis=1))
+    moved: NDArray[np.int64] = peaks - _NEAR_R + (around if upright else -around).argmax(axis=1)
+    return moved

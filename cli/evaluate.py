@@ -1,0 +1,96 @@
+"""`bioauth evaluate`."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from bioauth.errors import InputError
+
+from ._options import input_options, json_option
+from ._output import emit, progress, table, warn
+
+if TYPE_CHECKING:
+    from bioauth.evaluation import Evaluation
+
+
+@click.command()
+@click.argument("manifest", type=click.Path(dir_okay=False, path_type=Path))
+@click.option(
+    "--report",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="OUT.html",
+    help="Also write a report with plots.",
+)
+@click.option("--force", is_flag=True, help="Replace the report if it exists.")
+@click.option(
+    "--method",
+    default="default",
+    metavar="NAME",
+    help="A published comparator instead of ours: tm, td, tdn, mnpd, mnpdn, mnpm, sc, scn, sgc or "
+    "sgcn, each also with -short or -long, and from mnpd on with -unaligned or -trimmed; "
+    "or fiducial, fiducial-pca, mlp, rbf, acdct.",
+)
+@click.option("--fmr", default=1e-3, show_default=True, help="The policy's false-match rate.")
+@click.option("--fpir", default=1e-2, show_default=True, help="Its rate of naming a stranger.")
+@click.option("--sensitivity", default=0.95, show_default=True, help="Find the threshold for this.")
+@click.option("--where", multiple=True, metavar="FILTER", help="Such as sex=F or 'age>=60'.")
+@click.option("--group-by", multiple=True, metavar="COLUMN", help="Break the rates down by this.")
+@click.option("--within", metavar="COLUMN", help="Compare only recordings that agree in this.")
+@click.option("--enroll-sessions", default=1, metavar="N", help="Enrol the first N sessions.")
+@click.option("--probe-recordings", default=1, metavar="N", help="Up to N recordings an attempt.")
+@click.option(
+    "--calibrate-folds",
+    type=int,
+    metavar="N",
+    help="Deal people into N stores, each calibrated on the people of the others.",
+)
+@click.option("--skip-unreadable", is_flag=True, help="List bad files instead of stopping at one.")
+@input_options
+@json_option
+def evaluate(
+    manifest: Path, report: Path | None, force: bool, as_json: bool, **options: Any
+) -> None:
+    """Measure error rates on labelled recordings. No store is needed or touched.
+
+    MANIFEST is a CSV with the columns path, person and session. Each person's first session is
+    enrolled, and every recording of a later day is tried against everyone. Same-day figures are
+    given apart. --where and --group-by may be repeated.
+
+    \b
+    Example:
+      bioauth evaluate recordings/manifest.csv --group-by sex --report report.html
+    """
+    from bioauth import evaluation
+
+    if report:  # before a long run, not after it
+        _check_free(report, force)
+    result = evaluation.evaluate(manifest, progress=progress, **options)
+    warn(*result.warnings)
+    emit(as_json, json.loads(result.to_json()), "\n\n".join(_sections(result)))
+    if report:
+        page = result.to_html()
+        with click.open_file(report, "w", encoding="utf-8", atomic=True) as file:
+            file.write(page)
+
+
+def _check_free(report: Path, force: bool) -> None:
+    if not report.parent.is_dir():
+        raise InputError(f"There is no folder {report.parent} for the report. Create it first.")
+    if report.exists() and not force:
+        raise InputError(f"{report} exists. Choose another name, or replace it with --force.")
+
+
+def _sections(result: "Evaluation") -> Iterator[str]:
+    from bioauth.evaluation import _tables
+
+    yield _tables.headline(result)
+    yield table(_tables.summary(result))
+    for name, figures in _tables.protocols(result).items():
+        yield f"{name}: thresholds\n{table(_tables.thresholds(result, figures))}"
+        for column, groups in figures.groups.items():
+            yield f"{name}: groups\n{table(_tables.group(column, groups))}"
+    if result.duplicates:
+        yield f"Duplicates\n{table([', '.join(group)] for group in result.duplicates)}"
