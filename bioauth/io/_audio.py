@@ -14,6 +14,7 @@ from bioauth.io._contents import Channel, Contents, Request
 from bioauth.io._limits import Limits, check_channels
 
 _BLOCK_SAMPLES = 2**20
+_HEART_BAND_RATE = 400  # block means at this rate keep the heart and lose the hiss
 _UNKNOWN_LENGTH = 2**62  # a FLAC stream that was written to a pipe
 
 
@@ -22,7 +23,7 @@ def parse(data: bytes, request: Request) -> Contents:
     if samples.shape[1] > 1 and not request.channels:
         samples = _distinct(samples)
         if request.modality != "ecg":
-            samples = _loudest(samples)
+            samples = _loudest(samples, fs)
     channels = [Channel(fs=fs)] * samples.shape[1]
     return Contents(channels, lambda positions: samples[:, positions], modality="pcg")
 
@@ -58,8 +59,10 @@ def _distinct(samples: NDArray[Any]) -> NDArray[Any]:
     return live[0][:, None] if same else samples
 
 
-def _loudest(samples: NDArray[Any]) -> NDArray[Any]:
+def _loudest(samples: NDArray[Any], fs: float) -> NDArray[Any]:
     """A mix of two microphones could cancel the heart, so take the one that hears it best."""
-    if samples.shape[1] == 1:
-        return samples
-    return samples[:, [int(np.argmax(np.nan_to_num(samples).std(axis=0)))]]
+    span = max(1, int(fs / _HEART_BAND_RATE))
+    blocks = samples[: len(samples) // span * span].reshape(-1, span, samples.shape[1])
+    if samples.shape[1] == 1 or not len(blocks):
+        return samples[:, :1]
+    return samples[:, [int(np.argmax(np.nan_to_num(blocks.mean(axis=1)).std(axis=0)))]]

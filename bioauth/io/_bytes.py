@@ -1,5 +1,6 @@
 """The contents of one file to a recording. Nothing here opens a file or a connection."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
@@ -13,8 +14,15 @@ from bioauth.recording import Recording
 
 # The format is told from the first bytes, since names lie and standard input has none.
 _READERS = {
-    (b"RIFF", b"RIFX", b"RF64", b"fLaC"): "_audio",
+    "_audio": re.compile(rb"(RIF[FX]|RF64)....WAVE|fLaC", re.S),
+    "_compressed": re.compile(rb"\x89BHZ"),
+    "_edf": re.compile(rb"(0 {7}|\xffBIOSEMI)[^\n]{160}", re.S),
+    "_mat": re.compile(
+        rb"MATLAB \d\.\d MAT|[\0-\x34]\0\0\0.{8}[\0\1]\0\0\0[\2-\x40]\0{3}[A-z]", re.S
+    ),
+    "_npy": re.compile(rb"\x93NUMPY"),
 }
+_ARCHIVES = (b"PK\3\4", b"\x1f\x8b", b"\xfd7zXZ", b"\xd0\xcf\x11\xe0")
 
 
 def read_bytes(
@@ -37,7 +45,9 @@ def read_bytes(
 def parse(data: bytes, request: Request) -> Contents:
     if not data:
         raise InputError("it is empty.")
-    reader = next((name for marks, name in _READERS.items() if data.startswith(marks)), "_text")
+    if data.startswith(_ARCHIVES):
+        raise InputError("it is an archive or a workbook. Unpack it, or save the sheet as CSV.")
+    reader = next((name for name, start in _READERS.items() if start.match(data)), "_text")
     contents: Contents = import_module(f"bioauth.io.{reader}").parse(data, request)
     return contents
 

@@ -27,7 +27,7 @@ _TIME = _any_of(
     r"cas время 时间 時間 시간 s secs? seconds? sekunden ms msec millis milliseconds? micros"
 )
 _OTHER = _any_of(
-    r"resp\w* rsp breath\w* \w*flow nasal thor\w* abd\w* pleth\w* ppg bvp s[pa]?o sat abp art n?i?bp "
+    r"resp\w* rsp breath\w* \w*flow nasal thorax thoracic abdo? abdom\w* pleth\w* ppg bvp s[pa]?o sat abp art n?i?bp "
     r"pap cvp icp co pressure eeg emg eog eda gsr acc[xyz]? accel\w* gyro?\w* mag[xyz]? temp "
     r"temperature hr hrv bpm pulse? rate rr ibi peaks? rpeaks? markers? events? annotations? status "
     r"trig\w* label class quality battery lux light snore position activity index idx counter "
@@ -39,6 +39,21 @@ _NEUTRAL = _any_of(
     r"voltage amplitude left right ml av[rlf] mcl i{1,3} [muμ]v noise sensor"
 )
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+_TIME_UNITS = {
+    1e-9: _any_of(r"ns nsecs? nanos\w*"),
+    1e-6: _any_of(r"[uμ]s [uμ]secs? mi[ck]ros\w*"),
+    1e-3: _any_of(r"ms msecs? millis\w*"),
+    1.0: _any_of(r"s secs? seconde?s? sek sekunden segundos secondi"),
+    60.0: _any_of(r"min minutes?"),
+}
+_OTHER_UNITS = _any_of(r"units? adc adu counts? lsb raw a\.?u\.? hh:mm\S* -")
+# Matches folded text. Not "rate" alone after other words: that may be the heart's.
+RATE_NAME = re.compile(
+    r"sampl\w{0,5}[ _-]?(?:rate|fre[qk]\w*|hz|hastighet)|samples?[ _](?:per|/)[ _]?s(?:ec(?:ond)?)?"
+    r"|(?<![^\W_])(?:fs|sfreq|srate)(?![^\W_])|^\W*(?:rate|frequency|freq|sr|hz)(?![^\W\d_])"
+    r"|abtast(?:rate|frequenz)|messrate|echantillonnage|muestreo|campionamento|amostragem"
+    r"|bemonsterings\w+|probkowania|дискретизации|采样率|採樣率|取樣率"
+)
 _VOLTS = _any_of(r"[muμn]?v (milli|micro)?volts?")
 
 
@@ -50,24 +65,29 @@ def fold(text: str) -> str:
 
 
 def words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", fold(name))
+    apart = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name[:200])  # camelCase
+    return re.findall(r"[^\W\d_]+", fold(apart))
 
 
 def split_unit(name: str) -> tuple[str, str]:
     """``"ECG (mV)"`` as ``("ECG", "mV")``."""
-    found = _UNIT.search(name)
+    found = _UNIT.search(name) if len(name) < 200 else None
     return (name[: found.start()], found[1].strip()) if found and found.start() else (name, "")
 
 
 def kind_of(name: str, unit: str = "") -> Kind:
     tokens = words(name)
+    if not tokens and seconds_per_unit("", unit):
+        return Kind.TIME
 
     def has(pattern: re.Pattern[str]) -> bool:
         return any(pattern.fullmatch(token) for token in tokens)
 
     if is_voltage(unit) and not (has(_OTHER) or has(_PCG)):
         return Kind.ECG if has(_ECG) or _names_a_lead(name) else Kind.UNKNOWN
-    if any(_TIME.fullmatch(token) for token in tokens if len(token) > 2 or not has(_ECG)):
+    timed = [token for token in tokens if _TIME.fullmatch(token)]
+    short = all(len(token) <= 2 for token in timed)  # as in "rr_ms" or "ecg_t"
+    if timed and not (short and (has(_ECG) or has(_OTHER))):
         return Kind.TIME
     if has(_OTHER):
         return Kind.OTHER
@@ -87,6 +107,24 @@ def _names_a_lead(name: str) -> bool:
 
 def is_voltage(unit: str) -> bool:
     return bool(_VOLTS.fullmatch(fold(unit)))
+
+
+def seconds_per_unit(name: str, unit: str) -> float | None:
+    """The unit of a time column, from its unit or its name."""
+    for token in words(unit) + words(name):
+        for seconds, pattern in _TIME_UNITS.items():
+            if pattern.fullmatch(token):
+                return seconds
+    return None
+
+
+def is_unit(text: str) -> bool:
+    bare = fold(text).strip("()[]")
+    return any(unit.fullmatch(bare) for unit in (_VOLTS, _OTHER_UNITS, *_TIME_UNITS.values()))
+
+
+def is_rate_name(name: str) -> bool:
+    return bool(RATE_NAME.search(" ".join(words(name))))
 
 
 def is_processed(name: str) -> bool:

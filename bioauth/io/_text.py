@@ -1,22 +1,122 @@
-"""Delimited text."""
+"""Delimited text: a preamble, then rows."""
+
+import re
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bioauth.errors import InputError
-from bioauth.io._contents import Channel, Contents, Request
+from bioauth.io._cells import Content, split
+from bioauth.io._contents import Contents, Request
+from bioauth.io._dialect import Dialect, detect
 from bioauth.io._encoding import to_utf8
 from bioauth.io._names import Kind, kind_of
+from bioauth.io._preamble import Preamble, interpret
+from bioauth.io._rows import Faults, RowReader
+from bioauth.io._table import Column, from_columns
+
+_HEAD_BYTES = 2**17  # the preamble must end within these
+_FOOTER_LINES = 20
+_FAULTS_ALLOWED = 0.01  # of the rows
+_JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*([\[\]{"]|(-?\d[\d.eE+-]*|null|NaN)\s*[,\]]))')
+_FIRST_OF_ONE_ROW = re.compile(rb"\s*([-+\d.eE]{1,30}([,;\t ]) ?){600}")
 
 
 def parse(data: bytes, request: Request) -> Contents:
-    lines = to_utf8(data).decode().replace(",", " ").strip().split("\n")
-    names = lines.pop(0).split() if lines[0][:1].isalpha() else []
-    try:
-        table = np.loadtxt(lines, ndmin=2)
-    except ValueError:
-        raise InputError("it is not a table of numbers.") from None
-    names = names or [""] * table.shape[1]
-    timed = kind_of(names[0]) is Kind.TIME
-    fs = round((len(table) - 1) / (table[-1, 0] - table[0, 0]), 4) if timed else None
-    channels = [Channel(name, kind_of(name), fs) for name in names]
-    return Contents(channels, lambda positions: table[:, positions], free_names=True)
+    text = to_utf8(data)
+    if _JSON.match(text):
+        from bioauth.io import _json
+
+        return _json.parse(text, request)
+    text = _stood_upright(text)
+    head = text[:_HEAD_BYTES].decode(errors="ignore").split("\n")
+    dialect = detect(head if len(text) <= _HEAD_BYTES else head[:-1])
+    above = head[: _first_row(head, dialect)]
+    preamble = interpret(above, dialect.separator, len(dialect.contents))
+    used = [
+        at
+        for at, content in enumerate(dialect.contents)
+        if content is not Content.TEXT or kind_of(preamble.names[at]) is Kind.ECG
+    ]
+    start = sum(len(line.encode()) + 1 for line in above)
+    end = max(start, _end_of_rows(text, start, dialect))
+    most_rows = text.count(b"\n", start, end) + 1
+    request.limits.check_samples(most_rows * len(used))
+    reader = RowReader(dialect, used, frozenset(above))
+    table = reader.read(memoryview(text)[start:end], most_rows, len(above) + 1)
+    values = dict(zip(used, table, strict=True))
+    columns = [
+        _column(at, values.get(at), preamble, dialect, reader.faults.get(at))
+        for at in range(len(dialect.contents))
+    ]
+    return from_columns(columns, request)
+
+
+def _stood_upright(text: bytes) -> bytes:
+    """A signal saved as one long row, as one column."""
+    row = _FIRST_OF_ONE_ROW.match(text)
+    if row and b"\n" not in text.strip():
+        separator = next((mark for mark in (b";", b"\t", b",") if mark in row[0]), b" ")
+        return text.replace(separator, b"\n")
+    return text
+
+
+def _first_row(head: Sequence[str], dialect: Dialect) -> int:
+    first = next((at for at, line in enumerate(head) if dialect.is_row(line)), None)
+    if first is None:
+        raise InputError("its numbers are in a form that cannot be read. Write them as -1.25.")
+    cells = split(head[first], dialect.separator)
+    numbered = cells == [str(at) for at in range(len(cells))] or cells == ["", "0"]
+    unnamed_by_pandas = numbered and len(cells) > 1 and "." in "".join(head[first + 1 : first + 2])
+    if first == 0 and unnamed_by_pandas:
+        return 1
+    _refuse_split_decimals(head, first, dialect)
+    return first
+
+
+def _refuse_split_decimals(head: Sequence[str], first: int, dialect: Dialect) -> None:
+    if dialect.separator != "," or not first:
+        return
+    rows = "\n".join(head[first : first + 200])
+    named = len(split(head[first - 1], ","))
+    if 1 < named < len(dialect.contents) and "." not in rows and re.search(r"\d,0\d", rows):
+        raise InputError(
+            "it uses commas both as decimal marks and between columns. "
+            "Export it with semicolons between columns."
+        )
+
+
+def _end_of_rows(text: bytes, start: int, dialect: Dialect) -> int:
+    """Where the last row ends, before a footer or a cut line."""
+    end = len(text)
+    for _ in range(_FOOTER_LINES):
+        begin = max(start, text.rfind(b"\n", start, end) + 1)
+        if begin == start or dialect.is_row(text[begin:end][:_HEAD_BYTES].decode(errors="ignore")):
+            return end
+        end = begin - 1
+    return len(text)
+
+
+def _column(
+    at: int,
+    values: NDArray[np.float64] | None,
+    preamble: Preamble,
+    dialect: Dialect,
+    faults: Faults | None,
+) -> Column:
+    name, unit = preamble.names[at], preamble.units[at]
+    kind = preamble.kinds.get(at) or kind_of(name, unit)
+    if values is None:
+        return Column(name, np.empty(0), Kind.OTHER, fault=f"column {at} holds no numbers.")
+    if at in dialect.clock_periods:
+        kind, unit, known = Kind.TIME, "s", np.isfinite(values)
+        values[known] = np.unwrap(values[known], period=dialect.clock_periods[at])
+    fault = ""
+    if faults and faults.count > max(3, _FAULTS_ALLOWED * len(values)):
+        fault = (
+            f"{faults.count:,} cells of column {at} are not numbers, the first on line "
+            f"{faults.first_line}. Write numbers as -1.25, and a missing one as NaN."
+        )
+    alias = preamble.aliases.get(at, "")
+    return Column(name, values, kind, unit, tuple(preamble.rates), alias, fault)

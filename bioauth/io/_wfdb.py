@@ -39,6 +39,8 @@ def _channel(signal: Signal, fs: float) -> Channel:
     kind = kind_of(signal.name, signal.unit)
     if kind is Kind.UNKNOWN and signal.unit in ("mmHg", "%", "bpm"):
         kind = Kind.OTHER
+    if kind is Kind.UNKNOWN and signal.file.lower().endswith(".wav"):
+        kind = Kind.PCG
     return Channel(signal.name, kind, fs * signal.per_frame)
 
 

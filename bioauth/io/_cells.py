@@ -1,0 +1,80 @@
+"""One cell of a text table: a number, a time of day, or a mark for a missing sample."""
+
+import csv
+import math
+import re
+import unicodedata
+from enum import Enum, auto
+
+_QUOTES = " \t\"'"
+_MISSING = re.compile(r"|!+|-+|\?|n/?a|n\.a\.|null|none|#[\w/ ]{1,12}[!?]|#n[/.]?[avd]|#+", re.I)
+_CLOCK = re.compile(
+    r"\[?(?:\d{1,4}[-/.]\w{1,4}[-/.]\d{1,4}[T _,]{1,2})?"
+    r"(?:(\d{1,3}):)?(\d{1,4}):(\d\d)(?:[.,:](\d{1,12}))?"
+    r" ?(?:[AP]M|Z|UTC|[-+]\d\d:?\d\d)?\]?",
+    re.I,
+)
+_DATE = re.compile(r"\d{1,4}([-/.])\w{1,4}\1\d{1,4}")
+_NUMBER_START = re.compile(r"[(+\-−–]?[.,]?\d")
+
+
+class Content(Enum):
+    NUMBER = auto()
+    CLOCK = auto()
+    TEXT = auto()
+
+
+def split(line: str, separator: str | None) -> list[str]:
+    """The cells of a line, without quotes. None separates at white space."""
+    if '"' not in line:
+        cells = line.split(separator)
+    else:
+        try:
+            cells = next(csv.reader([line], delimiter=separator or " ", skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+    return [cell.strip().strip(_QUOTES) for cell in cells]
+
+
+def number(cell: str) -> float | None:
+    """NaN for a missing sample, None for anything else that is no number."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
+    try:
+        return None if "_" in cell else float(cell.replace(",", "."))
+    except ValueError:
+        return math.nan if _MISSING.fullmatch(cell) else None
+
+
+def clock(cell: str) -> float | None:
+    """Seconds on the clock's face. The date is left out: its order is ambiguous, and not needed."""
+    found = _CLOCK.fullmatch(cell.strip(_QUOTES))
+    if not found:
+        return math.nan if _MISSING.fullmatch(cell) else None
+    hours, minutes, seconds, fraction = found.groups("0")
+    return int(hours) % 12 * 3600 + int(minutes) * 60 + int(seconds) + float(f"0.{fraction}")
+
+
+def clock_period(cell: str) -> float:
+    """Seconds after which a clock that is written like this cell starts again."""
+    found = _CLOCK.fullmatch(cell)
+    return 3600 if found and found[1] is None else 12 * 3600
+
+
+def content_of(cell: str) -> Content:
+    if _CLOCK.fullmatch(cell):
+        return Content.CLOCK
+    numeric = _NUMBER_START.match(cell) and not _DATE.fullmatch(cell)
+    return Content.NUMBER if numeric else Content.TEXT
+
+
+def has_date(text: str) -> bool:
+    return bool(_DATE.search(text))
+
+
+def is_comment(line: str) -> bool:
+    start = line.lstrip()
+    spreadsheet_error = start[:1] == "#" and _MISSING.fullmatch(re.split(r"[,;\t|]", start)[0])
+    return start.startswith(("#", "//", "%", "```")) and not (
+        spreadsheet_error and start.strip("# ")
+    )

@@ -1,0 +1,14 @@
+"""What `bioauth compress` writes."""
+
+from bioauth.codecs._codec import restore
+from bioauth.io._contents import Channel, Contents, Request
+from bioauth.io._names import Kind
+
+
+def parse(data: bytes, request: Request) -> Contents:
+    recording = restore(data, request.limits.samples)
+    samples = recording.samples.reshape(len(recording.samples), -1)
+    kind = Kind.ECG if recording.modality == "ecg" else Kind.PCG
+    names = recording.leads or [""] * samples.shape[1]
+    channels = [Channel(name, kind, recording.fs) for name in names]
+    return Contents(channels, lambda positions: samples[:, positions], recording.modality)

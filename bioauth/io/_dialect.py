@@ -1,0 +1,140 @@
+"""How a text table is laid out, judged from a sample of its lines."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from bioauth.errors import InputError
+from bioauth.io._cells import Content, clock, clock_period, content_of, is_comment, number, split
+from bioauth.io._limits import MAX_CHANNELS
+from bioauth.io._names import is_technical
+
+WHOLE_LINE = "\0"  # the separator of a table with one column
+_SAMPLED_LINES = 24
+_STARTS_WITH_VALUE = re.compile(r"[\s\"'\[(|]*[-+−–]?[.,]?\d")
+_COMMA_NUMBER = re.compile(r"[-+−–]?\d+(,\d+)?([eE][-+]?\d+)?")
+_GROUPED = re.compile(r"-?[1-9]\d?[.,]\d{3}")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str | None  # None is any run of white space
+    contents: list[Content]  # of each column
+    filled: list[int]  # the columns that hold a value in most rows
+    clock_periods: dict[int, float]
+
+    def value(self, cell: str, column: int) -> float | None:
+        return clock(cell) if column in self.clock_periods else number(cell)
+
+    def is_row(self, line: str) -> bool:
+        """Whether a line is data, as opposed to a title, a header, a footer or a cut line."""
+        if line.strip() == "!":
+            return True
+        cells = split(line, self.separator)
+        if not any(cells) or is_comment(line) or len(cells) <= self.filled[-1]:
+            return False
+        values = [self.value(cells[column], column) for column in self.filled]
+        return None not in values and (
+            any(value is not None and not math.isnan(value) for value in values)
+            or all(cells[column].lower() == "nan" for column in self.filled)
+        )
+
+
+def detect(lines: Sequence[str]) -> Dialect:
+    sample = _sample(lines)
+    separator = _separator(sample, lines)
+    rows = [split(line, separator) for line in sample]
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    if width > MAX_CHANNELS:
+        raise InputError(
+            f"it has {width:,} columns, over the limit of {MAX_CHANNELS}. "
+            "Put each sample on a line of its own."
+        )
+    columns = [[row[at] for row in rows if len(row) > at] for at in range(width)]
+    counts = [Counter(map(content_of, column)) for column in columns]
+    contents = [_content(count) for count in counts]
+    filled = [at for at, count in enumerate(counts) if 2 * count[Content.TEXT] < count.total()]
+    if not filled:
+        raise _no_table()
+    for column in columns:
+        _refuse_thousands(column)
+    periods = {
+        at: max(clock_period(cell) for cell in columns[at] if content_of(cell) is Content.CLOCK)
+        for at in range(width)
+        if contents[at] is Content.CLOCK
+    }
+    return Dialect(separator, contents, filled, periods)
+
+
+def _no_table() -> InputError:
+    return InputError("it holds no rows of numbers. Export the samples as CSV, one a line.")
+
+
+def _sample(lines: Sequence[str]) -> list[str]:
+    """Lines that are likely data, spread over the file, past the first where a header may be."""
+    for stride in (len(lines) // (4 * _SAMPLED_LINES) | 1, 1):
+        spread = lines[::stride]
+        found = [line for line in spread if _STARTS_WITH_VALUE.match(line)]
+        if len(found) < len(spread) / 4:
+            other = [line for line in spread if re.search(r"\d", line) and not is_comment(line)]
+            found = other if len(other) > max(4 * len(found), _SAMPLED_LINES) else found
+        if len(found) >= _SAMPLED_LINES:
+            break
+    if not found:
+        raise _no_table()
+    found = found[len(found) // 8 :]
+    return found[:: max(1, len(found) // _SAMPLED_LINES)]
+
+
+def _content(count: Counter[Content]) -> Content:
+    if count[Content.CLOCK] > count[Content.NUMBER]:
+        return Content.CLOCK
+    return Content.NUMBER if count[Content.NUMBER] else Content.TEXT
+
+
+def _separator(sample: Sequence[str], lines: Sequence[str]) -> str | None:
+    def most(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, line)) for line in sample) > len(sample)
+
+    for separator in ";|\t":
+        if most(re.escape(separator)):
+            return separator
+    bare = [line.strip() for line in sample]
+    if all(_COMMA_NUMBER.fullmatch(line) for line in bare):
+        two_columns = most(",") and not _commas_are_decimal(lines)
+        return "," if two_columns else WHOLE_LINE
+    spaced = most(r"[^\s,] +[^\s,]")
+    if spaced and all(_COMMA_NUMBER.fullmatch(cell) for line in bare for cell in line.split()):
+        return None
+    return "," if most(",") else None if spaced else WHOLE_LINE
+
+
+def _commas_are_decimal(lines: Sequence[str]) -> bool:
+    """Is 12,5 one number, or two columns?"""
+    first = next(at for at, line in enumerate(lines) if _COMMA_NUMBER.fullmatch(line.strip()))
+    header = next((line for line in reversed(lines[:first]) if line.strip()), "")
+    names = split(header.lstrip("#% "), ",")
+    body = "\n".join(lines[first:])
+    leading = [int(digits) for digits in re.findall(r"^(\d{1,20}),", body, re.M)]
+    counting = sum(a < b for a, b in pairwise(leading)) > 0.8 * max(len(leading), len(lines) / 2)
+    if counting or re.search(r"\d,-\d|^0\d", body, re.M):
+        return False
+    if len(names) == 2 and all(name and is_technical(name) for name in names):
+        return False
+    if re.search(r"^-0,|,0\d", body, re.M):
+        return True
+    return bool(header) and (len(names) == 1 and is_technical(names[0]) or "V" in names[-1][-1:])
+
+
+def _refuse_thousands(cells: Sequence[str]) -> None:
+    """998 beside 1,024 would be read as a fall to about one."""
+    grouped = [cell for cell in cells if _GROUPED.fullmatch(cell)]
+    hundreds = [cell for cell in cells if re.fullmatch(r"-?[1-9]\d\d", cell)]
+    if grouped and hundreds and len(grouped) + len(hundreds) > 0.9 * len(cells):
+        raise InputError(
+            f"numbers such as {grouped[0]} seem to have a thousands separator. "
+            "Export them without one."
+        )

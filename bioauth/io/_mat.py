@@ -1,0 +1,142 @@
+"""MATLAB .mat files up to version 7: numeric arrays, text and structures.
+
+Not through `scipy.io.loadmat`, which unpacks without bound and crashes the process on some
+damaged files.
+"""
+
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bioauth.errors import InputError
+from bioauth.io._contents import Contents, Request
+from bioauth.io._limits import Limits
+from bioauth.io._variables import from_variables
+
+_HEADER_BYTES = 128
+_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8"}
+_TYPES |= {13: "u8", 16: "u1", 17: "u2", 18: "u4"}
+_MATRIX, _COMPRESSED = 14, 15
+_CELL, _STRUCT, _CHAR, _NUMERIC = 1, 2, 4, range(6, 16)
+_COMPLEX_OR_LOGICAL = 0x0A00
+_VERSION_4_TYPES = ("<f8", "<f4", "<i4", "<i2", "<u2", "u1")
+_MOST_VARIABLES = 1000  # in the file, and in one structure or cell
+_DEEPEST = 4
+_LONGEST_TEXT = 4096
+
+_Element = tuple[int, memoryview]
+
+
+def parse(data: bytes, request: Request) -> Contents:
+    if data.startswith(b"MATLAB 7.3"):
+        raise InputError("it is a version 7.3 file. In MATLAB, save it with the option -v7.")
+    try:
+        if data.startswith(b"MATLAB"):
+            order = ">" if data[126:_HEADER_BYTES] == b"MI" else "<"
+            found = _Version5(order, request.limits).variables(memoryview(data)[_HEADER_BYTES:])
+        else:
+            found = _version_4(memoryview(data))
+        variables = dict(islice(found, _MOST_VARIABLES))
+    except InputError:
+        raise
+    except (ValueError, KeyError, IndexError, TypeError, struct.error, zlib.error):
+        raise InputError("its MATLAB data is cut or damaged. Save it again.") from None
+    return from_variables(variables, request)
+
+
+@dataclass
+class _Version5:
+    order: str
+    limits: Limits
+    unpacked: int = 0
+
+    def variables(self, data: memoryview) -> Iterator[tuple[str, Any]]:
+        for kind, body in self._elements(data):
+            inner = self._elements(self._inflate(body)) if kind == _COMPRESSED else [(kind, body)]
+            for inner_kind, matrix in islice(inner, 1):
+                yield self._matrix(matrix, 0) if inner_kind == _MATRIX else ("", None)
+
+    def _elements(self, data: memoryview) -> Iterator[_Element]:
+        at = 0
+        while at + 8 <= len(data):
+            kind, size = struct.unpack_from(f"{self.order}II", data, at)
+            if kind >> 16:  # up to four bytes, packed into the tag
+                yield kind & 0xFFFF, data[at + 4 : at + 4 + min(4, kind >> 16)]
+                at += 8
+                continue
+            if at + 8 + size > len(data):
+                raise ValueError
+            yield kind, data[at + 8 : at + 8 + size]
+            at += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+
+    def _inflate(self, packed: memoryview) -> memoryview:
+        """The first eight bytes tell the size of the rest, and no more than that is unpacked."""
+        _, size = struct.unpack(f"{self.order}II", zlib.decompressobj().decompress(packed, 8))
+        self.unpacked += size
+        self.limits.check_size(self.unpacked)
+        return memoryview(zlib.decompressobj().decompress(packed, 8 + size))
+
+    def _array(self, element: _Element) -> NDArray[Any]:
+        return np.frombuffer(element[1], self.order + _TYPES[element[0]])
+
+    def _matrix(self, data: memoryview, depth: int) -> tuple[str, Any]:
+        elements = self._elements(data)
+        start = list(islice(elements, 3))
+        if len(start) < 3 or depth > _DEEPEST:
+            return "", None
+        flags = int(self._array(start[0])[:1].astype(np.uint32)[0])
+        kind, name = flags & 0xFF, _name(start[2][1])
+        if kind not in (_CELL, _STRUCT, _CHAR, *_NUMERIC) or flags & _COMPLEX_OR_LOGICAL:
+            return name, None
+        shape = self._array(start[1])[:32].astype(np.int32).tolist()
+        rest = list(islice(elements, _MOST_VARIABLES))
+        if kind == _STRUCT:
+            return name, self._structure(rest, depth) if math.prod(shape) == 1 else None
+        if kind == _CELL:
+            items = [self._matrix(body, depth + 1)[1] for _, body in rest]
+            texts = all(isinstance(item, str) for item in items)
+            return name, items if texts else {str(at): item for at, item in enumerate(items)}
+        values = self._array(rest[0])
+        self.limits.check_samples(values.size)
+        if kind == _CHAR:
+            return name, _text(values, shape)
+        return name, values.reshape(shape, order="F")
+
+    def _structure(self, elements: list[_Element], depth: int) -> dict[str, Any]:
+        width, names = int(self._array(elements[0])[:1].astype(np.int32)[0]), elements[1][1]
+        return {
+            _name(names[at * width : (at + 1) * width]): self._matrix(body, depth + 1)[1]
+            for at, (_, body) in enumerate(elements[2:])
+        }
+
+
+def _name(data: memoryview) -> str:
+    return bytes(data[:64]).partition(b"\0")[0].decode("latin-1")
+
+
+def _text(codes: NDArray[Any], shape: list[int]) -> str | list[str] | None:
+    if not 0 < codes.size <= _LONGEST_TEXT or codes.size != math.prod(shape):
+        return None
+    rows = codes.astype(np.uint8).reshape((shape[0], -1), order="F")
+    lines = [row.tobytes().decode("latin-1").strip("\0 ") for row in rows]
+    return lines[0] if len(lines) == 1 else lines
+
+
+def _version_4(data: memoryview) -> Iterator[tuple[str, Any]]:
+    at = 0
+    while at < len(data):
+        kind, rows, columns, imaginary, name_size = struct.unpack_from("<5I", data, at)
+        start, dtype = at + 20 + name_size, np.dtype(_VERSION_4_TYPES[kind // 10])
+        end = start + rows * columns * dtype.itemsize * (2 if imaginary else 1)
+        if end > len(data):
+            raise ValueError
+        values = np.frombuffer(data, dtype, rows * columns, start).reshape(columns, rows).T
+        yield _name(data[at + 20 : start]), None if kind % 10 or imaginary else values
+        at = end

@@ -1,0 +1,123 @@
+"""`bioauth compress` and `bioauth decompress`."""
+
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import click
+
+import bioauth
+
+from ._options import input_options, json_option
+from ._output import emit, printable
+
+_ROWS_AT_ONCE = 2**16
+
+
+@click.command()
+@click.argument("file")
+@click.argument("out")
+@click.option(
+    "--method",
+    type=click.Choice(["mq", "aztec"], case_sensitive=False),
+    default="mq",
+    show_default=True,
+    help="Multiquadric interpolation, or AZTEC's plateaus and slopes.",
+)
+@click.option("--max-prd", type=float, metavar="PERCENT", help="The largest loss.  [default: 5]")
+@click.option("--ratio", type=float, metavar="N", help="Instead: at least N to 1, at any loss.")
+@input_options
+@json_option
+def compress(
+    file: str,
+    out: str,
+    method: str,
+    max_prd: float | None,
+    ratio: float | None,
+    as_json: bool,
+    **described: Any,
+) -> None:
+    """Compress a recording, with loss, for a slow link.
+
+    Every command reads OUT as it reads any other recording. It is checksummed, not encrypted.
+    The ratio is against 11 bits a sample. OUT is never overwritten; - is standard output.
+
+    \b
+    Example:
+      bioauth compress probe.csv probe.bhz --max-prd 5
+    """
+    from bioauth import codecs
+
+    with _new_output(out, as_json) as stream:
+        recording = bioauth.read(file, **described)
+        data = codecs.compress(recording, method=method, max_prd=max_prd, ratio=ratio)
+        reached = codecs.compression_ratio(recording, data)
+        loss = codecs.prd(recording, codecs.decompress(data))
+        stream.write(data)
+    result = {"path": out, "method": method, "bytes": len(data), "ratio": reached, "prd": loss}
+    summary = f"{len(data):,} bytes, {reached:.1f} to 1, PRD {loss:.1f}%"
+    if out != "-":
+        emit(as_json, result, f"Wrote {printable(out)}: {summary}.")
+
+
+@click.command()
+@click.argument("file")
+@click.argument("out")
+@json_option
+def decompress(file: str, out: str, as_json: bool) -> None:
+    """Restore a compressed recording as CSV, with a time column.
+
+    Only other programs need this: bioauth reads FILE as it is. OUT is never overwritten; - is
+    standard output.
+
+    \b
+    Example:
+      bioauth decompress probe.bhz restored.csv
+    """
+    if Path(out).suffix.lower() in (".wav", ".flac", ".npy", ".mat", ".json", ".edf", ".hea"):
+        raise click.UsageError("decompress writes CSV: give OUT a name that ends in .csv.")
+    with _new_output(out, as_json) as stream:
+        recording = bioauth.read(file)
+        _write_csv(recording, stream)
+    result = {"path": out, "fs": recording.fs, "duration": recording.duration}
+    if out != "-":
+        summary = f"{recording.duration:.1f} s at {recording.fs:g} Hz"
+        emit(as_json, result, f"Wrote {printable(out)}: {summary}.")
+
+
+@contextmanager
+def _new_output(out: str, as_json: bool) -> Iterator[BinaryIO]:
+    from bioauth.store._files import new_file
+
+    if out != "-":
+        with new_file(Path(out)) as draft, draft.open("wb") as stream:
+            yield stream
+    elif as_json:
+        raise click.UsageError("With --json, OUT must be a file: standard output cannot hold both.")
+    else:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+
+
+def _write_csv(recording: "bioauth.Recording", stream: BinaryIO) -> None:
+    import numpy as np
+
+    samples = recording.samples.reshape(len(recording.samples), -1)
+    names = recording.leads or [""] * samples.shape[1]
+    header = ["time (s)", *(_column_name(name, recording.modality) for name in names)]
+    stream.write(f"{','.join(header)}\n".encode())
+    for start in range(0, len(samples), _ROWS_AT_ONCE):
+        rows = samples[start : start + _ROWS_AT_ONCE]
+        times = (start + np.arange(len(rows))) / recording.fs
+        np.savetxt(stream, np.column_stack([times, rows]), fmt="%.12g", delimiter=",")
+
+
+def _column_name(lead: str, modality: str) -> str:
+    """A name that reads back as this modality, and that no spreadsheet takes for a formula."""
+    from bioauth.io._names import Kind, kind_of
+
+    known = modality == "ecg" and kind_of(lead) is Kind.ECG
+    return lead if known and re.fullmatch(r"\w[\w ]*", lead) else modality
