@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "1.0.0"
 
 if TYPE_CHECKING:
-    from bioauth.authenticator import Authenticator
+    from bioauth.authenticator import Authenticator, Caller
     from bioauth.decision import Candidate, Decision, Identification, Outcome
     from bioauth.errors import BioauthError, Cause, InputError, PoorSignalError
     from bioauth.io import read
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Authenticator",
     "BioauthError",
+    "Caller",
     "Candidate",
     "Cause",
     "Decision",

@@ -1,0 +1,3 @@
+"""The parts of `Authenticator`, one job each."""
+
+__all__: list[str] = []

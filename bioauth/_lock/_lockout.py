@@ -1,0 +1,46 @@
+"""Waits after consecutive failures, as NIST SP 800-63B describes them."""
+
+import math
+import time
+
+from bioauth.policy import Policy
+from bioauth.store._users import Failures
+
+_FIRST_WAIT = 30.0
+_LONGEST_WAIT = 3600.0
+_DISABLED_AT = 50
+
+
+def user_wait(failures: Failures, policy: Policy) -> float:
+    """Seconds until a user's next attempt: 0 if it may be now, infinite if only `unlock` helps."""
+    if policy.max_failures is not None and failures.total >= _DISABLED_AT:
+        return math.inf
+    return throttle_wait(failures, policy)
+
+
+def throttle_wait(failures: Failures, policy: Policy) -> float:
+    """The same without an end, since any passer-by could otherwise disable `identify` for good.
+
+    The wait ends at a fixed time, so a clock set back only makes it longer.
+    """
+    if policy.max_failures is None or failures.total < policy.max_failures:
+        return 0.0
+    doublings = min(failures.total - policy.max_failures, _DISABLED_AT)
+    wait = min(_FIRST_WAIT * 2.0**doublings, _LONGEST_WAIT)
+    return max(0.0, wait - (time.time() - failures.last))
+
+
+def after(failures: Failures, policy: Policy, *, accepted: bool) -> Failures:
+    """With one more attempt counted."""
+    if accepted:
+        return Failures()
+    if policy.max_failures is None:
+        return failures
+    return Failures(failures.total + 1, max(time.time(), failures.last))
+
+
+def advice(wait: float) -> str:
+    if math.isinf(wait):
+        return "Too many failed attempts: ask an administrator to unlock you."
+    span = f"{math.ceil(wait)} s" if wait <= 120 else f"{math.ceil(wait / 60)} min"
+    return f"Too many failed attempts: try again in {span}."

@@ -1,0 +1,139 @@
+"""One attempt to pass as a named user."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from bioauth._lock import _lockout
+from bioauth._lock._attempt import REASONS, Attempt, Evidence, calibration_in_force, incomparable
+from bioauth._lock._engine import Engine
+from bioauth._lock._retries import Request, parse_decision
+from bioauth._lock._values import Caller
+from bioauth.decision import Decision, Outcome
+from bioauth.errors import PoorSignalError
+from bioauth.matching import Match, Template
+from bioauth.matching._replay import History
+from bioauth.recording import Recording
+from bioauth.store._transaction import Transaction
+from bioauth.store._users import User
+
+# A terminal's refusal takes at least this long, which hides what decoy work cannot even out.
+_REFUSAL_SECONDS = 0.01
+
+
+def verify(
+    engine: Engine, user_id: str, recordings: Sequence[Recording], caller: Caller
+) -> Decision:
+    """Lockout, comparison, count and audit share one transaction, and the answer follows it."""
+    attempt = Attempt(engine, recordings)
+    request = Request(caller, "verify", user_id, recordings)
+    with engine.store.attempt() as transaction:
+        started = time.perf_counter()
+        decision = request.recall(transaction, parse_decision)
+        if decision is None:
+            decision = _Verification(engine, transaction, user_id, caller).decide(attempt)
+            request.remember(transaction, decision, user_id)
+    if caller.terminal and not decision:
+        time.sleep(max(0.0, started + _REFUSAL_SECONDS - time.perf_counter()))
+    return decision
+
+
+class _Verification:
+    def __init__(
+        self, engine: Engine, transaction: Transaction, user_id: str, caller: Caller
+    ) -> None:
+        self._trail, self._users = transaction.trail, transaction.users
+        self._policy, self._matcher = transaction.settings.policy, engine.matcher(transaction)
+        self._user_id, self._caller = user_id, caller
+
+    def decide(self, attempt: Attempt) -> Decision:
+        self._users.lock(self._user_id)
+        user = self._users.get(self._user_id)
+        if user is not None:
+            decision = self._try(user, attempt)
+        elif self._caller.terminal:
+            decision = self._try(self._users.decoy(self._user_id), attempt)
+        else:
+            decision = self._answer(Outcome.UNKNOWN_USER)
+        self._trail.record(
+            "verify",
+            self._user_id,
+            outcome=Outcome.UNKNOWN_USER if user is None else decision.outcome,
+            score=decision.score,
+            actor=self._caller.name,
+            detail=decision.cause,
+        )
+        if self._caller.terminal:
+            return replace(decision, score=None, calibration=calibration_in_force(self._matcher))
+        return decision
+
+    def _try(self, user: User, attempt: Attempt) -> Decision:
+        if wait := _lockout.user_wait(user.failures, self._policy):
+            retry_after = None if math.isinf(wait) else wait
+            return self._answer(Outcome.LOCKED, _lockout.advice(wait), retry_after=retry_after)
+        evidence = attempt.evidence(self._policy)
+        if isinstance(evidence, PoorSignalError):
+            return self._poor(evidence)
+        history = History.from_bytes(user.history) if user.history else History()
+        template = None
+        if evidence.is_replay(history, self._policy):
+            decision = self._answer(Outcome.REPLAY)
+        elif user.is_decoy:
+            decision = self._feign(evidence)
+        else:
+            decision, template = self._compare(Template.from_bytes(user.template), evidence)
+            if decision.outcome is Outcome.POOR_SIGNAL:
+                return decision
+        counted = replace(
+            user,
+            template=user.template if template is None else template.to_bytes(),
+            history=evidence.remembered(history, decision.outcome, self._policy).to_bytes(),
+            failures=_lockout.after(user.failures, self._policy, accepted=decision.accepted),
+        )
+        self._users.save(counted, template=template is not None)
+        return decision
+
+    def _compare(self, stored: Template, evidence: Evidence) -> tuple[Decision, Template | None]:
+        """The decision, and the template if it was embedded again or adapted."""
+        template, probe = self._matcher.refresh(stored), evidence.probe
+        match = self._matcher.match(template, probe, self._policy.required_modalities)
+        if match is None and not self._caller.terminal:
+            return self._poor(incomparable(template, probe, self._policy)), None
+        decision = self._judged(match, evidence)
+        if (
+            match is not None
+            and decision
+            and self._policy.adapt
+            and evidence.same_body is not False
+        ):
+            template = self._matcher.adapt(template, probe, match, decision.threshold) or template
+        return decision, None if template is stored else template
+
+    def _feign(self, evidence: Evidence) -> Decision:
+        """Do the work of a comparison, against someone real, and throw the result away."""
+        someone = self._users.stand_in(self._user_id)
+        if someone is not None:
+            evidence.is_replay(History.from_bytes(someone.history), self._policy)
+            self._matcher.match(Template.from_bytes(someone.template), evidence.probe)
+        return self._judged(None, evidence)
+
+    def _judged(self, match: Match | None, evidence: Evidence) -> Decision:
+        if match is None:
+            return self._answer(Outcome.NO_MATCH, same_body=evidence.same_body)
+        outcome = Outcome.ACCEPTED if match.score >= self._policy.threshold else Outcome.NO_MATCH
+        decision = self._answer(outcome, score=match.score, same_body=evidence.same_body)
+        return replace(decision, calibration=match.calibration)
+
+    def _poor(self, error: PoorSignalError) -> Decision:
+        return self._answer(Outcome.POOR_SIGNAL, str(error), cause=error.cause)
+
+    def _answer(self, outcome: Outcome, reason: str | None = None, **fields: Any) -> Decision:
+        return Decision(
+            outcome=outcome,
+            threshold=self._policy.threshold,
+            reason=reason or REASONS[outcome],
+            calibration=calibration_in_force(self._matcher),
+            **fields,
+        )

@@ -1,0 +1,277 @@
+"""The lock: where signals, matching and the store meet."""
+
+import os
+import sys
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from bioauth._lock import _upkeep
+from bioauth._lock._arguments import (
+    MOST_IN_ATTEMPT,
+    MOST_IN_ENROLMENT,
+    Recordings,
+    as_caller,
+    as_count,
+    as_moment,
+    as_policy,
+    as_recordings,
+)
+from bioauth._lock._calibrate import calibrate
+from bioauth._lock._engine import Engine
+from bioauth._lock._enrol import Enroller, IfKnown
+from bioauth._lock._identify import Identifier
+from bioauth._lock._values import BulkEnrolment, Caller, Enrolment, Refusal, Status
+from bioauth._lock._verify import verify
+from bioauth.decision import Decision, Identification
+from bioauth.errors import InputError
+from bioauth.matching import Calibration
+from bioauth.policy import Policy
+from bioauth.store import AuditEntry, CheckReport, Key
+from bioauth.store._check import check
+from bioauth.store._database import Mode
+from bioauth.store._key_file import replace_key_file
+from bioauth.store._location import Location, redact
+from bioauth.store._store import Store
+from bioauth.store._text import clean_name
+from bioauth.store._tokens import Tokens
+
+if TYPE_CHECKING:
+    from bioauth.matching._site import CalibrationReport
+
+__all__ = ["Authenticator", "BulkEnrolment", "Caller", "Enrolment", "Refusal", "Status"]
+
+
+class Authenticator:
+    """Enrols, verifies and identifies people in one sealed store. Get one by `create` or `open`.
+
+    One instance is safe among threads and across a fork, and any number of processes may share a
+    store. A call is durable and audited before it returns; one that raises has changed nothing.
+    What happens at a door is an `Outcome`; a mistake or a damaged store is a `BioauthError`.
+
+    Attributes:
+        tokens: the bearer tokens of the HTTP service.
+    """
+
+    def __init__(self, _store: Store) -> None:
+        if not isinstance(_store, Store):
+            raise InputError(
+                "Use Authenticator.create(path, key) or Authenticator.open(path, key)."
+            )
+        self._store = _store
+        self._engine = Engine(_store)
+        self._enroller = Enroller(self._engine)
+        self._identifier = Identifier(self._engine)
+        self.tokens = Tokens(_store)
+
+    @classmethod
+    def create(
+        cls, location: Location, key: Key, *, policy: Policy | None = None, warm: bool = True
+    ) -> Self:
+        """Make an empty store at a path or a ``postgresql://`` URL. It never overwrites one."""
+        policy = Policy() if policy is None else as_policy(policy)
+        Store.create(location, key, policy, Calibration().to_bytes())
+        return cls.open(location, key, warm=warm)
+
+    @classmethod
+    def open(cls, location: Location, key: Key, *, warm: bool = True) -> Self:
+        """Open a store, at the same cost whatever its size.
+
+        With `warm`, models and kernels load now and not while the first person waits.
+        """
+        authenticator = cls(Store.open(location, key))
+        if warm:
+            authenticator._engine.warm()
+        return authenticator
+
+    def close(self) -> None:
+        """Release the store. Closing twice is harmless."""
+        self._store.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Authenticator {self._store.database.name}>"
+
+    def verify(
+        self, user_id: str, recordings: Recordings, *, caller: Caller | None = None
+    ) -> Decision:
+        """Say whether the recordings are of this user. Poor ones among them are left out.
+
+        The cost does not depend on the number enrolled, and includes one write to disk.
+        """
+        given = as_recordings(recordings, MOST_IN_ATTEMPT)
+        return verify(self._engine, clean_name(user_id), given, as_caller(caller))
+
+    def identify(
+        self, recordings: Recordings, *, top: int = 5, caller: Caller | None = None
+    ) -> Identification:
+        """Say who this is, if anyone enrolled, with the `top` candidates. Never a locked user.
+
+        In a large store the first call loads the search index.
+        """
+        given = as_recordings(recordings, MOST_IN_ATTEMPT)
+        return self._identifier.identify(given, min(as_count("top", top), 1000), as_caller(caller))
+
+    def enroll(
+        self,
+        user_id: str,
+        recordings: Recordings,
+        *,
+        add: bool = False,
+        replace: bool = False,
+        caller: Caller | None = None,
+    ) -> Enrolment:
+        """Enrol a user from the recordings of one session. Poor ones among them are left out.
+
+        A known user raises `UserExistsError`, unless this is a further session (`add`) or is to
+        `replace` the earlier ones. `PoorSignalError` says that nothing was usable.
+        """
+        if add and replace:
+            raise InputError("Choose add or replace, not both.")
+        if_known: IfKnown = "add" if add else "replace" if replace else "refuse"
+        given = as_recordings(recordings, MOST_IN_ENROLMENT)
+        return self._enroller.enroll(clean_name(user_id), given, if_known, as_caller(caller))
+
+    def enroll_manifest(
+        self,
+        manifest: str | os.PathLike[str],
+        *,
+        workers: int | None = None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> BulkEnrolment:
+        """Enrol everyone in a manifest, on all cores, calling `progress(done, total)` meanwhile.
+
+        People are committed in batches and known ones are skipped, so a second run resumes.
+        """
+        from bioauth._lock._manifest import enrol_people, people_in
+
+        result = enrol_people(self._engine, people_in(manifest), workers, progress)
+        self._identifier.prepare()
+        return result
+
+    def remove(self, user_id: str, *, caller: Caller | None = None) -> None:
+        """Erase a user, at once for every process. The audit trail keeps the id until pruned."""
+        self._enroller.remove(clean_name(user_id), as_caller(caller))
+
+    def unlock(self, user_id: str, *, caller: Caller | None = None) -> None:
+        """Forget a user's failed attempts."""
+        self._enroller.unlock(clean_name(user_id), as_caller(caller))
+
+    def unlock_identify(self, *, caller: Caller | None = None) -> None:
+        """Lift the throttle on `identify`, for every caller."""
+        with self._store.write() as transaction:
+            transaction.put_throttles({})
+            transaction.trail.record("unlock_identify", actor=as_caller(caller).name)
+
+    def undo_adaptation(self, user_id: str) -> int:
+        """Return a template to its enrolment. The result is how many probes it had learned."""
+        return self._enroller.undo_adaptation(clean_name(user_id))
+
+    def users(self) -> list[str]:
+        """Every user id, sorted."""
+        with self._store.read() as view:
+            return sorted(user_id for _, user_id in view.users.names())
+
+    @property
+    def policy(self) -> Policy:
+        """The policy in force, read from the store."""
+        with self._store.read() as view:
+            return view.settings.policy
+
+    def set_policy(self, policy: Policy) -> None:
+        """Change the policy, for every process at once."""
+        with self._store.write() as transaction:
+            transaction.settings.policy = as_policy(policy)
+            transaction.trail.record("set_policy", detail=repr(policy))
+
+    def status(self) -> Status:
+        """Size, policy and calibration. It scores a bounded sample of users against each other."""
+        with self._store.read() as view:
+            settings, matcher = view.settings, self._engine.matcher(view)
+        calibration = matcher.status(settings.policy.fmr)
+        return Status(
+            location=self._store.database.name,
+            format=view.records.sealer.header.format,
+            users=settings.users,
+            modalities=settings.modalities,
+            policy=settings.policy,
+            calibration=calibration,
+            warnings=calibration.warnings,
+        )
+
+    def calibrate(
+        self, manifest: str | os.PathLike[str] | None = None, *, apply: bool = True
+    ) -> "CalibrationReport":
+        """Fit scoring to this site's sensor, from the enrolled users or a manifest's people.
+
+        Nobody enrols again. `CalibrationError` says that the data cannot support the policy's
+        false-match rate. Without `apply`, it only reports.
+        """
+        return calibrate(self._engine, manifest, apply=apply)
+
+    def audit(
+        self,
+        *,
+        user_id: str | None = None,
+        since: datetime | None = None,
+        limit: int | None = None,
+    ) -> list[AuditEntry]:
+        """The audit trail, oldest first; with `limit`, only the newest so many.
+
+        Each entry is proved as it is read, and a broken chain raises `TamperError`.
+        """
+        return _upkeep.read_trail(
+            self._store,
+            None if user_id is None else clean_name(user_id),
+            None if since is None else as_moment("since", since),
+            None if limit is None else min(as_count("limit", limit), sys.maxsize),
+        )
+
+    def prune_audit(self, before: datetime) -> int:
+        """Delete entries older than `before`, and return how many. The rest stays checkable."""
+        return _upkeep.prune_trail(self._store, as_moment("before", before))
+
+    def check(self, head: str | None = None) -> CheckReport:
+        """Prove every record and audit entry, while the store stays in use. It writes nothing.
+
+        Given the `head` of an earlier report, it also proves that nothing was rolled back since.
+        """
+        with self._store.records(Mode.READ) as records:
+            return check(records, head)
+
+    def repair(self) -> tuple[str, ...]:
+        """After a failed `check`: drop what is unreadable and accept the rest as it stands.
+
+        Returns the users who were dropped and must enrol again. Back up first, for the evidence.
+        """
+        return _upkeep.repair(self._engine)
+
+    def backup(self, path: str | os.PathLike[str]) -> None:
+        """Write one moment of the store to a new file, which the same key opens."""
+        self._store.copy_to(path, "backup", redact(path))
+
+    def copy_to(self, location: Location) -> None:
+        """Copy one moment of the store to a new file or an empty PostgreSQL database."""
+        self._store.copy_to(location, "copy", redact(location))
+
+    def rotate_key(self, new_key: Key) -> None:
+        """Seal everything anew under `new_key`, which must be saved first. Doors wait meanwhile.
+
+        It is one transaction: whenever it stops, either the old key or the new opens the store.
+        """
+        self._store.rotate(new_key)
+
+    def rotate_key_file(self, path: str | os.PathLike[str]) -> Path:
+        """Rotate to a fresh key, in the key file that opens the store now.
+
+        That file opens the store whenever this stops, and processes that loaded it carry on.
+        Returns where the old key is kept, for older backups.
+        """
+        self._store.opens_with(Key.load(path))
+        return replace_key_file(Path(path).resolve(), self._store.rotate)

@@ -1,0 +1,190 @@
+"""The audit trail: hash chains of sealed entries, side by side so that writers need not queue."""
+
+import hashlib
+import heapq
+import json
+import secrets
+import struct
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import NamedTuple, Self
+
+from bioauth.store._database import as_bytes
+from bioauth.store._records import DIGEST_MODULUS, Kind, Records, padded
+from bioauth.store._seal import damaged
+
+SHARDS = 16
+AUDIT_COLUMNS = "bioauth_audit (shard, position, sealed)"
+_HEAD = struct.Struct(">q32sq32s32sq")
+_HASH = 32
+_PAGE = 256
+
+
+@dataclass(frozen=True)
+class AuditEntry:
+    """One decision or administrative act.
+
+    Attributes:
+        time: when, in UTC, by the clock of the machine that acted.
+        action: ``"verify"``, ``"enroll"``, ``"remove"``, ``"set_policy"`` and so on.
+        user_id: whom it concerned.
+        outcome: for a decision, the value of its `Outcome`, whatever the caller was told.
+        score: for a decision, when something was compared.
+        actor: the caller's name; through the HTTP service, that of the token.
+        detail: anything more, in words.
+    """
+
+    time: datetime
+    action: str
+    user_id: str | None = None
+    outcome: str | None = None
+    score: float | None = None
+    actor: str | None = None
+    detail: str | None = None
+
+
+@dataclass
+class Head:
+    """The end of one chain, and that chain's share of the digest of all records."""
+
+    position: int
+    hash: bytes
+    floor: int  # entries up to here were pruned
+    floor_hash: bytes
+    digest: int = 0
+    revision: int = 0  # of the latest settings seen
+
+    @classmethod
+    def new(cls) -> Self:
+        origin = secrets.token_bytes(_HASH)
+        return cls(0, origin, 0, origin)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        position, last, floor, floor_hash, digest, revision = _HEAD.unpack(data)
+        return cls(position, last, floor, floor_hash, int.from_bytes(digest), revision)
+
+    def to_bytes(self) -> bytes:
+        digest = (self.digest % DIGEST_MODULUS).to_bytes(_HASH)
+        return _HEAD.pack(
+            self.position, self.hash, self.floor, self.floor_hash, digest, self.revision
+        )
+
+
+class Link(NamedTuple):
+    position: int
+    hash: bytes
+    previous: bytes
+    entry: AuditEntry
+
+
+class Trail:
+    """The audit trail within one transaction."""
+
+    def __init__(self, records: Records) -> None:
+        self._records = records
+        self._pending: list[bytes] = []
+
+    def record(
+        self,
+        action: str,
+        user_id: str | None = None,
+        *,
+        outcome: str | None = None,
+        score: float | None = None,
+        actor: str | None = None,
+        detail: str | None = None,
+    ) -> None:
+        """Add an entry, which commits with the act itself."""
+        text = json.dumps([time.time(), action, user_id, outcome, score, actor, detail]).encode()
+        self._pending.append(text.ljust(padded(len(text), 192)))
+
+    def flush(self, revision_read: int, revision: int) -> None:
+        """Write the entries and the change of digest. It comes last, to hold a head briefly."""
+        if not self._pending and not self._records.digest_change:
+            return
+        shard = secrets.randbelow(self._records.session.database.shards)
+        self._records.lock(f"head {shard}")
+        head = self.head(shard)
+        if head.revision > revision_read:
+            raise damaged("older settings were put back")
+        rows = []
+        for text in self._pending:
+            plain = head.hash + text
+            head.position, head.hash = head.position + 1, hashlib.sha256(plain).digest()
+            sealed = self._records.sealer.seal(plain, place(shard, head.position))
+            rows.append((shard, head.position, sealed))
+        self._records.session.insert(AUDIT_COLUMNS, rows)
+        head.digest += self._records.digest_change
+        head.revision = revision
+        self.save_head(shard, head)
+
+    def head(self, shard: int) -> Head:
+        return Head.from_bytes(self._records.require(Kind.HEAD, str(shard)))
+
+    def save_head(self, shard: int, head: Head) -> None:
+        self._records.put(Kind.HEAD, str(shard), head.to_bytes())
+
+    def digest(self) -> int:
+        """What the marks of all records should add up to."""
+        return sum(self.head(shard).digest for shard in range(SHARDS)) % DIGEST_MODULUS
+
+    def set_digest(self, digest: int) -> None:
+        for shard in range(SHARDS):
+            head = self.head(shard)
+            head.digest = digest if shard == 0 else 0
+            self.save_head(shard, head)
+
+    def links(self, shard: int) -> Iterator[Link]:
+        """One chain, newest first, each entry proved by the one after it."""
+        head = self.head(shard)
+        expected = head.hash
+        for position, sealed in self._rows(shard, head):
+            plain = self._records.sealer.open(sealed, place(shard, position))
+            if hashlib.sha256(plain).digest() != expected:
+                raise damaged("an audit entry was replaced")
+            moment, *fields = json.loads(plain[_HASH:])
+            entry = AuditEntry(datetime.fromtimestamp(moment, UTC), *fields)
+            yield Link(position, expected, plain[:_HASH], entry)
+            expected = plain[:_HASH]
+
+    def _rows(self, shard: int, head: Head) -> Iterator[tuple[int, bytes]]:
+        select = (
+            "SELECT position, sealed FROM bioauth_audit "
+            "WHERE shard = ? AND position > ? AND position <= ?"
+        )
+        for top in range(head.position, head.floor, -_PAGE):
+            bottom = max(top - _PAGE, head.floor)
+            page = dict(self._records.session.rows(select, shard, bottom, top))
+            for position in range(top, bottom, -1):
+                if position not in page:
+                    raise damaged("an audit entry is missing")
+                yield position, as_bytes(page[position])
+
+    def newest_first(self) -> Iterator[AuditEntry]:
+        chains = ((link.entry for link in self.links(shard)) for shard in range(SHARDS))
+        return heapq.merge(*chains, key=lambda entry: entry.time, reverse=True)
+
+    def last_before(self, shard: int, moment: datetime) -> Link | None:
+        """The latest entry that, like all before it, is older than `moment`."""
+        found = None
+        for link in self.links(shard):
+            found = None if link.entry.time >= moment else found or link
+        return found
+
+    def cut(self, shard: int, position: int, last_hash: bytes) -> int:
+        """Drop a chain up to `position`, whose hash stays behind as its new floor."""
+        head = self.head(shard)
+        if position <= head.floor:
+            return 0
+        head.floor, head.floor_hash = position, last_hash
+        self.save_head(shard, head)
+        delete = "DELETE FROM bioauth_audit WHERE shard = ? AND position <= ?"
+        return self._records.session.run(delete, shard, position)
+
+
+def place(shard: int, position: int) -> bytes:
+    """What an entry's seal binds it to. No kind of record is 0."""
+    return struct.pack(">BBq", 0, shard, position)

@@ -1,0 +1,41 @@
+"""The format version, and the steps from each version to the next."""
+
+from collections.abc import Callable
+
+from bioauth.errors import StoreError
+from bioauth.store._database import Session
+from bioauth.store._records import Kind
+from bioauth.store._seal import Header, damaged
+
+Step = Callable[[Kind, bytes], bytes]
+
+# The first turns a payload of format 1 into format 2, and so on. Append; never edit.
+STEPS: list[Step] = []
+
+
+def current() -> int:
+    return len(STEPS) + 1
+
+
+def upgrade(version: int, kind: Kind, payload: bytes) -> bytes:
+    for step in STEPS[version - 1 :]:
+        payload = step(kind, payload)
+    return payload
+
+
+def read_header(session: Session) -> Header:
+    rows = session.rows("SELECT format, store, data_key FROM bioauth_header")
+    if len(rows) != 1 or tuple(map(type, rows[0])) != (int, bytes, bytes) or rows[0][0] < 1:
+        raise damaged("its header is unreadable")
+    header = Header(*rows[0])
+    if header.format > current():
+        raise StoreError(
+            f"The store {session.database.name} is of format {header.format}, newer than this "
+            f"release reads ({current()}): upgrade bioauth."
+        )
+    return header
+
+
+def write_header(session: Session, header: Header) -> None:
+    session.run("DELETE FROM bioauth_header")
+    session.insert("bioauth_header (format, store, data_key)", [header])

@@ -1,0 +1,83 @@
+"""Everything done with a store's data key."""
+
+import hmac
+import secrets
+from typing import NamedTuple, Self
+
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+
+from bioauth.errors import TamperError
+from bioauth.store._keys import Key, unwrap, wrap
+
+_SALT = 16
+_PREFIX = _SALT + 12  # then the nonce
+_TAG = 20
+
+
+def damaged(what: str) -> TamperError:
+    """The one error for whatever fails to authenticate."""
+    return TamperError(
+        f"The store was damaged or edited ({what}). Run `bioauth check`, or restore a backup."
+    )
+
+
+class Header(NamedTuple):
+    """The only row that is not sealed."""
+
+    format: int
+    store_id: bytes
+    wrapped_key: bytes
+
+
+class Sealer:
+    """Seals records, names them by keyed hash, and marks them for the digest of all rows."""
+
+    def __init__(self, header: Header, data_key: bytes) -> None:
+        self.header = header
+        self._binding = _binding(header.format, header.store_id)
+        self._sealing, self._naming, self._marking = (
+            _derive(data_key, purpose) for purpose in (b"seal", b"name", b"mark")
+        )
+
+    @classmethod
+    def generate(cls, key: Key, version: int, store_id: bytes) -> Self:
+        data_key = secrets.token_bytes(32)
+        wrapped = wrap(key, data_key, _binding(version, store_id))
+        return cls(Header(version, store_id, wrapped), data_key)
+
+    @classmethod
+    def unlock(cls, key: Key, header: Header) -> tuple[Self, Key]:
+        data_key, key = unwrap(key, header.wrapped_key, _binding(header.format, header.store_id))
+        return cls(header, data_key), key
+
+    def seal(self, plain: bytes, place: bytes) -> bytes:
+        prefix = secrets.token_bytes(_PREFIX)
+        return prefix + self._cipher(prefix).encrypt(prefix[_SALT:], plain, self._binding + place)
+
+    def open(self, sealed: bytes, place: bytes) -> bytes:
+        try:
+            return self._cipher(sealed).decrypt(
+                sealed[_SALT:_PREFIX], memoryview(sealed)[_PREFIX:], self._binding + place
+            )
+        except (InvalidTag, ValueError):
+            raise damaged("a record fails its seal") from None
+
+    def tag(self, name: bytes) -> bytes:
+        return hmac.digest(self._naming, name, "sha256")[:_TAG]
+
+    def mark(self, sealed: bytes, place: bytes) -> int:
+        return int.from_bytes(hmac.digest(self._marking, place + sealed, "sha256"))
+
+    def _cipher(self, prefix: bytes) -> AESGCM:
+        # A key for each record: a busy fleet would pass GCM's limit of 2**32 random nonces.
+        return AESGCM(_derive(self._sealing, prefix[:_SALT]))
+
+
+def _derive(key: bytes, info: bytes) -> bytes:
+    """HKDF-Expand (RFC 5869) to one block."""
+    return hmac.digest(key, info + b"\x01", "sha256")
+
+
+def _binding(version: int, store_id: bytes) -> bytes:
+    return b"bioauth" + version.to_bytes(4) + store_id

@@ -1,0 +1,29 @@
+"""The one small record that every transaction reads."""
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Self
+
+from bioauth.policy import Policy
+
+
+@dataclass
+class Settings:
+    policy: Policy
+    salt: str  # secret; unlike the data key, it outlasts a rotation
+    calibration: str  # SHA-256 of the calibration record, which is read only when this changes
+    revision: int = 0
+    users: int = 0
+    next_number: int = 0
+    cursor: int = 0  # of the change feed
+    modalities: tuple[str, ...] = ()  # ever enrolled
+
+    def to_bytes(self) -> bytes:
+        return json.dumps(asdict(self)).encode()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        fields = json.loads(data)
+        fields["policy"] = Policy(**fields["policy"])
+        fields["modalities"] = tuple(fields["modalities"])
+        return cls(**fields)

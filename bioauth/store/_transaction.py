@@ -1,0 +1,111 @@
+"""What can be read and written within one transaction."""
+
+import copy
+import hashlib
+import json
+import struct
+import time
+from contextlib import suppress
+from functools import lru_cache
+
+from bioauth.errors import TamperError
+from bioauth.store._audit import Trail
+from bioauth.store._records import Kind, Records
+from bioauth.store._seal import damaged
+from bioauth.store._settings import Settings
+from bioauth.store._users import SEGMENT, Failures, Users
+
+ANSWER_SECONDS = 60
+_MOMENT = struct.Struct(">d")
+_parse_settings = lru_cache(maxsize=8)(Settings.from_bytes)
+
+
+class View:
+    """A consistent view of a store."""
+
+    def __init__(self, records: Records) -> None:
+        self.records = records
+        self._stored_settings = _parse_settings(records.require(Kind.SETTINGS))
+        self.settings = copy.copy(self._stored_settings)
+        self.users = Users(records, self.settings)
+        self.trail = Trail(records)
+
+    def calibration(self) -> bytes:
+        data = self.records.require(Kind.CALIBRATION)
+        if hashlib.sha256(data).hexdigest() != self.settings.calibration:
+            raise damaged("the calibration is not the latest")
+        return data
+
+    def throttles(self) -> dict[str, Failures]:
+        """Failures of `identify` by caller. They share a record so that none can be deleted."""
+        stored = json.loads(self.records.require(Kind.THROTTLES))
+        return {caller: Failures(*failures) for caller, failures in stored.items()}
+
+    def segment(self, index: int) -> bytes | None:
+        """The stored index of `SEGMENT` users. Changing one of them deletes it."""
+        return self._disposable(Kind.SEGMENT, str(index))
+
+    def blob(self, name: str) -> bytes | None:
+        """A cache that holds no one person's data."""
+        return self._disposable(Kind.BLOB, name)
+
+    def _disposable(self, kind: Kind, name: str) -> bytes | None:
+        with suppress(TamperError):
+            return self.records.get(kind, name)
+        return None
+
+
+class Transaction(View):
+    """A view that writes. Only an exclusive one may change `settings`."""
+
+    def put_calibration(self, data: bytes) -> None:
+        self.records.put(Kind.CALIBRATION, "", data)
+        self.settings.calibration = hashlib.sha256(data).hexdigest()
+
+    def put_throttle(self, caller: str, failures: Failures) -> None:
+        self.records.lock("throttles")
+        throttles = self.throttles() | {caller: failures}
+        self.put_throttles({name: kept for name, kept in throttles.items() if kept.total})
+
+    def put_throttles(self, throttles: dict[str, Failures]) -> None:
+        self.records.put(Kind.THROTTLES, "", json.dumps(throttles).encode())
+
+    def put_segment(self, index: int, data: bytes, cursor: int) -> bool:
+        """Keep a segment that was built at `cursor`, unless one of its users changed since."""
+        changed = self.users.changed_since(cursor)
+        if changed is None or any(number // SEGMENT == index for number in changed):
+            return False
+        self.records.put(Kind.SEGMENT, str(index), data)
+        return True
+
+    def put_blob(self, name: str, data: bytes) -> None:
+        self.records.put(Kind.BLOB, name, data)
+
+    def answer(self, request: str) -> bytes | None:
+        """What `request` was lately answered. A retry that races the original waits here."""
+        self.records.lock(f"request {request}")
+        stored = self._disposable(Kind.ANSWER, request)
+        if stored is None:
+            return None
+        age = time.time() - _MOMENT.unpack_from(stored)[0]
+        return stored[_MOMENT.size :] if abs(age) <= ANSWER_SECONDS else None  # clocks differ
+
+    def put_answer(self, request: str, answer: bytes) -> None:
+        now = time.time()
+        minute = int(now // 60)  # stored in the clear, so no finer than needed
+        self.records.put(Kind.ANSWER, request, _MOMENT.pack(now) + answer, expires=minute + 3)
+        # "+ 0" steers the planner to the index on expires.
+        expired = "SELECT id FROM bioauth_records WHERE expires < ? AND kind + 0 = ? LIMIT 8"
+        self.records.session.run(
+            "DELETE FROM bioauth_records WHERE id IN "
+            f"({expired}{self.records.session.database.skip_locked})",
+            minute,
+            int(Kind.ANSWER),
+        )
+
+    def finish(self) -> None:
+        self.users.publish()
+        if self.settings != self._stored_settings:
+            self.settings.revision += 1
+            self.records.put(Kind.SETTINGS, "", self.settings.to_bytes())
+        self.trail.flush(self._stored_settings.revision, self.settings.revision)

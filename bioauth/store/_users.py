@@ -1,0 +1,211 @@
+"""Users, and the feed through which an index follows their changes."""
+
+import hashlib
+import hmac
+import struct
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from bioauth.errors import TamperError
+from bioauth.store._records import Kind, Records, padded
+from bioauth.store._seal import damaged
+from bioauth.store._settings import Settings
+
+SEGMENT = 4096  # users whose part of the index is stored, and dropped, together
+DECOYS = 16384  # unknown names whose failures are remembered
+_FEED_LENGTH = 10_000  # transactions
+_GUARD = struct.Struct(">qId32s")
+_DECOY = struct.Struct(">32sId")
+
+
+class Failures(NamedTuple):
+    """Consecutive failed attempts."""
+
+    total: int = 0
+    last: float = 0.0  # seconds since the epoch
+
+
+@dataclass(frozen=True, repr=False)
+class User:
+    id: str
+    number: int  # never used again for another
+    template: bytes
+    history: bytes
+    failures: Failures
+
+    @property
+    def is_decoy(self) -> bool:
+        return self.number < 0
+
+
+class Users:
+    """The users of one transaction."""
+
+    def __init__(self, records: Records, settings: Settings) -> None:
+        self._records = records
+        self._settings = settings
+        self._changed: set[int] = set()
+
+    @property
+    def count(self) -> int:
+        return self._settings.users
+
+    @property
+    def next_number(self) -> int:
+        return self._settings.next_number
+
+    @property
+    def cursor(self) -> int:
+        return self._settings.cursor
+
+    def __contains__(self, user_id: str) -> bool:
+        return any(self._records.has(kind, user_id) for kind in (Kind.GUARD, Kind.TEMPLATE))
+
+    def lock(self, user_id: str) -> None:
+        self._records.lock(f"user {user_id}")
+
+    def get(self, user_id: str) -> User | None:
+        guard = self._records.get(Kind.GUARD, user_id)
+        template = self._records.get(Kind.TEMPLATE, user_id)
+        if guard is None and template is None:
+            return None
+        if guard is None or template is None:
+            raise damaged("a user's template or failure counter is missing")
+        number, total, last, digest = _GUARD.unpack_from(guard)
+        if digest != hashlib.sha256(template).digest():
+            raise damaged("a template is not the user's latest")
+        return User(user_id, number, template, guard[_GUARD.size :], Failures(total, last))
+
+    def require(self, user_id: str) -> User:
+        user = self.get(user_id)
+        if user is None:
+            raise damaged("a listed user is missing")
+        return user
+
+    def number(self, user_id: str) -> int | None:
+        guard = self._records.get(Kind.GUARD, user_id)
+        return None if guard is None else int(_GUARD.unpack_from(guard)[0])
+
+    def failures(self, user_id: str) -> Failures:
+        return Failures(*_GUARD.unpack_from(self._records.require(Kind.GUARD, user_id))[1:3])
+
+    def names(self) -> Iterator[tuple[int, str]]:
+        """Every number and user id, shuffled."""
+        return ((int(number), _as_name(name)) for number, name in self._records.scan(Kind.NAME))
+
+    def templates_by_id(self, numbers: Iterable[int]) -> dict[str, bytes]:
+        """The templates of those among `numbers` who are still enrolled."""
+        names = self._records.get_many(Kind.NAME, [str(number) for number in numbers])
+        user_ids = [_as_name(name) for name in names.values()]
+        templates = self._records.get_many(Kind.TEMPLATE, user_ids)
+        if len(templates) != len(user_ids):
+            raise damaged("a listed user is missing")
+        return templates
+
+    def templates(self, numbers: Iterable[int]) -> Iterator[tuple[int, bytes]]:
+        """The same by number, for work that one damaged user must not stop."""
+        wanted = [str(number) for number in numbers]
+        names = self._records.get_many(Kind.NAME, wanted, skip_damaged=True)
+        numbered = {_as_name(name): int(number) for number, name in names.items()}
+        templates = self._records.get_many(Kind.TEMPLATE, list(numbered), skip_damaged=True)
+        return ((numbered[user_id], template) for user_id, template in templates.items())
+
+    def add(self, user_id: str, template: bytes, history: bytes) -> None:
+        user = User(user_id, self._settings.next_number, template, history, Failures())
+        self._settings.next_number += 1
+        self._settings.users += 1
+        encoded = user_id.encode()
+        self._records.put(Kind.NAME, str(user.number), encoded.ljust(padded(len(encoded)), b"\0"))
+        self.enrol_again(user)
+
+    def enrol_again(self, user: User) -> None:
+        """Write a template that the index must follow."""
+        self.save(user, template=True)
+        self._changed.add(user.number)
+
+    def save(self, user: User, *, template: bool = False) -> None:
+        """Write failures and history, and if asked a template that changed too little to index."""
+        if user.is_decoy:
+            self._save_decoy(user)
+            return
+        if template:
+            self._records.put(Kind.TEMPLATE, user.id, user.template)
+        digest = hashlib.sha256(user.template).digest()
+        guard = _GUARD.pack(user.number, *user.failures, digest) + user.history
+        self._records.put(Kind.GUARD, user.id, guard)
+
+    def remove(self, user_id: str) -> None:
+        """Delete a user, also a damaged one."""
+        number = self._number_despite_damage(user_id)
+        self._records.delete(Kind.TEMPLATE, user_id)
+        self._records.delete(Kind.GUARD, user_id)
+        if number is not None:
+            self.unlist(number)
+
+    def unlist(self, number: int) -> None:
+        self._records.delete(Kind.NAME, str(number))
+        self._settings.users -= 1
+        self._changed.add(number)
+
+    def _number_despite_damage(self, user_id: str) -> int | None:
+        with suppress(TamperError):
+            if (number := self.number(user_id)) is not None:
+                return number
+        return next((number for number, name in self.names() if name == user_id), None)
+
+    def stand_in(self, user_id: str) -> User | None:
+        """Some real user, always the same for this id, on whom to spend a real user's time."""
+        name = self._records.following(Kind.NAME, f"for {user_id}")
+        # That user is not locked, so a read may fall between the two writes of an adaptation.
+        with suppress(TamperError):
+            return None if name is None else self.get(_as_name(name))
+        return None
+
+    def decoy(self, user_id: str) -> User:
+        """Lock and read what stands for an unknown user. It may push out another's."""
+        slot, digest = self._slot(user_id)
+        self._records.lock(f"decoy {slot}")
+        stored = self._records.get(Kind.DECOY, slot)
+        decoy = User(user_id, -1, b"", b"", Failures())
+        if stored is None or not stored.startswith(digest):
+            return decoy
+        failures = Failures(*_DECOY.unpack_from(stored)[1:])
+        return replace(decoy, history=stored[_DECOY.size :], failures=failures)
+
+    def _save_decoy(self, decoy: User) -> None:
+        slot, digest = self._slot(decoy.id)
+        self._records.put(Kind.DECOY, slot, _DECOY.pack(digest, *decoy.failures) + decoy.history)
+
+    def _slot(self, user_id: str) -> tuple[str, bytes]:
+        digest = hmac.digest(self._settings.salt.encode(), user_id.encode(), "sha256")
+        return str(int.from_bytes(digest) % DECOYS), digest
+
+    def changed_since(self, cursor: int) -> set[int] | None:
+        """Numbers enrolled, enrolled again or removed. None if the feed cannot tell."""
+        if not max(0, self.cursor - _FEED_LENGTH) <= cursor <= self.cursor:
+            return None
+        numbers: set[int] = set()
+        for position in range(cursor + 1, self.cursor + 1):
+            try:
+                change = self._records.require(Kind.CHANGE, str(position))
+            except TamperError:
+                return None
+            numbers.update(number for (number,) in struct.iter_unpack(">q", change))
+        return numbers
+
+    def publish(self) -> None:
+        """Add this transaction to the feed, and drop the stored index where it is now stale."""
+        if not self._changed:
+            return
+        self._settings.cursor += 1
+        change = struct.pack(f">{len(self._changed)}q", *self._changed)
+        self._records.put(Kind.CHANGE, str(self.cursor), change)
+        self._records.delete(Kind.CHANGE, str(self.cursor - _FEED_LENGTH))
+        for segment in {number // SEGMENT for number in self._changed}:
+            self._records.delete(Kind.SEGMENT, str(segment))
+
+
+def _as_name(payload: bytes) -> str:
+    return payload.rstrip(b"\0").decode()
