@@ -26,6 +26,7 @@ Items = Sequence[Item[Any]]
 Progress = Callable[[Sequence[Any], str], Iterable[Any]]
 
 _TRIALS_TO_TRUST = 30  # expected false matches; with fewer, a rate is known to worse than ±30%
+_LOSS_TO_MENTION = 0.05
 
 
 def evaluate(
@@ -217,12 +218,17 @@ def _warnings(
     unreadable: int,
     undated: bool,
 ) -> list[str]:
-    trials = next(each.impostor_trials for each in (later, same) if each)
+    leading = later or same
+    assert leading is not None
+    trials, lost = leading.impostor_trials, leading.attempts - leading.genuine_trials
     cases = {
         "There are no later-day figures, and same-day ones flatter any matcher.": later is None,
         "Where the manifest gives no date, each session is taken to be another day.": undated,
         f"{trials:,} impostor trials are few for a false-match rate of {fmr:g}: "
         f"it takes about {_TRIALS_TO_TRUST / fmr:,.0f}.": trials * fmr < _TRIALS_TO_TRUST,
+        f"{lost} of {leading.attempts} attempts have no genuine score, since they or the person's "
+        "enrolment were refused. Only the shares accepted count them.": lost
+        > _LOSS_TO_MENTION * leading.attempts,
         f"Recordings that are listed more than once: {duplicates}. The copies are scored like "
         "the rest, which distorts the figures: remove them.": duplicates > 0,
         f"Files left out because they could not be read: {unreadable}.": unreadable > 0,
