@@ -1,6 +1,7 @@
 """The `bioauth` command. Each subcommand is imported when it is run, so `--help` is instant."""
 
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
@@ -71,8 +72,12 @@ class _LazyGroup(click.Group):
                 formatter.write_dl([(name.ljust(width), row[1]) for name, row in section.items()])
 
     def invoke(self, ctx: click.Context) -> None:
+        from ._output import warn
+
         try:
-            super().invoke(ctx)
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: warn(str(message))
+                super().invoke(ctx)
         except BrokenPipeError:
             # The reader has gone, as `head` does. Click would exit with 1, which means "refused".
             from ._failure import leave_quietly

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import functools
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -41,6 +42,8 @@ def store_options(command: _Command) -> _Command:
 
     @functools.wraps(command)
     def with_store(*, store: str, key_file: Path, passphrase: bool, **others: Any) -> Any:
+        if os.environ.get("BIOAUTH_PASSPHRASE") and not was_given("key_file"):
+            passphrase = True
         return command(store=StoreAccess(store, key_file, passphrase), **others)
 
     decorated: _Command = click.option(
@@ -66,6 +69,12 @@ def store_options(command: _Command) -> _Command:
         show_envvar=True,
         help="A SQLite file or a postgresql:// URL.",
     )(decorated)
+
+
+def was_given(name: str) -> bool:
+    """Whether an option of the running command came from the user, and not from its default."""
+    source = click.get_current_context().get_parameter_source(name)
+    return source is not click.core.ParameterSource.DEFAULT
 
 
 def _channels(text: str) -> list[str | int]:

@@ -1,0 +1,31 @@
+"""Assembles the application."""
+
+from fastapi import FastAPI
+
+from bioauth import __version__
+from bioauth.authenticator import Authenticator
+from bioauth.server._body import describe_models
+from bioauth.server._metrics import Metered
+from bioauth.server._problems import handle_problems
+from bioauth.server._routes import BODIES, router
+from bioauth.server._service import Service
+
+
+def create_app(auth: Authenticator, *, max_body: int, rate_limit: float) -> FastAPI:
+    """`max_body` is in bytes; `rate_limit` in requests a second for each token."""
+    app = FastAPI(
+        title="bioauth",
+        summary="Verify people by ECG and heart sound.",
+        version=__version__,
+        # The two viewers load scripts from other sites.
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+    )
+    app.state.service = service = Service(auth, max_body, rate_limit)
+    app.include_router(router)
+    app.add_middleware(Metered, metrics=service.metrics)
+    handle_problems(app)
+    # FastAPI would read a declared body before checking the token, so the routes read their own.
+    app.openapi()["components"]["schemas"].update(describe_models(*BODIES))
+    return app

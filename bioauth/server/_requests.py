@@ -1,0 +1,133 @@
+"""What a client may send."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, FailFast, Field, InstanceOf, WithJsonSchema
+
+from bioauth.errors import InputError
+from bioauth.io._bytes import read_bytes
+from bioauth.io._limits import MAX_LEADS, UPLOAD
+from bioauth.recording import Recording
+
+MAX_RECORDINGS = 32
+
+_Modality = Literal["ecg", "pcg"]
+_Rate = Annotated[float, Field(gt=0, allow_inf_nan=False, description="Samples a second.")]
+# Without FailFast, a million bad samples would make a million error messages.
+_Numbers = Annotated[list[float | None], FailFast()]
+
+
+@dataclass(frozen=True)
+class Upload:
+    name: str
+    data: bytes = field(repr=False)
+
+
+_File = Annotated[InstanceOf[Upload], WithJsonSchema({"type": "string", "format": "binary"})]
+
+
+class Body(BaseModel):
+    # A misspelt field must not be ignored: without `request_id`, a retry is a replay.
+    model_config = ConfigDict(extra="forbid", hide_input_in_errors=True)
+
+
+class Samples(Body):
+    """One recording, as the sensor delivered it."""
+
+    samples: _Numbers | Annotated[list[_Numbers], FailFast()] = Field(
+        union_mode="left_to_right",
+        description="Any unit. A number an instant, or a row with one for each lead. "
+        "null marks a missing sample.",
+    )
+    fs: _Rate
+    modality: _Modality = "ecg"
+    leads: Annotated[list[str], FailFast()] | None = Field(
+        None, max_length=MAX_LEADS, description="A name for each lead, such as I or V2."
+    )
+
+
+class WithSamples(Body):
+    recordings: Annotated[list[Samples], FailFast()] = Field(
+        min_length=1, max_length=MAX_RECORDINGS
+    )
+
+    def read(self) -> list[Recording]:
+        return [
+            Recording(one.samples, one.fs, one.modality, one.leads)  # type: ignore[arg-type]
+            for one in self.recordings
+        ]
+
+
+class WithFiles(Body):
+    file: list[_File] = Field(min_length=1, description="A recording in any one-file format.")
+    fs: _Rate | None = None
+    modality: _Modality | None = None
+    channels: str | None = Field(None, description="Names or positions, joined by +.")
+    sound: list[_File] = Field([], description="Heart sound to go with the ECG in `file`.")
+    sound_fs: _Rate | None = None
+
+    def read(self) -> list[Recording]:
+        channels = self.channels.split("+") if self.channels else None
+        parts = [(upload, self.fs, self.modality, channels) for upload in self.file]
+        parts += [(upload, self.sound_fs, "pcg", None) for upload in self.sound]
+        recordings: list[Recording] = []
+        for upload, fs, modality, wanted in parts:
+            recordings.append(
+                read_bytes(upload.data, upload.name, fs=fs, modality=modality, channels=wanted)
+            )
+            # Each file is bounded, but a few kilobytes of FLAC unpack to a hundred megabytes.
+            if sum(recording.samples.size for recording in recordings) > UPLOAD.samples:
+                raise InputError(f"The files hold over {UPLOAD.samples:,} samples. Send less.")
+        return recordings
+
+
+class User(Body):
+    user_id: str = Field(min_length=1, max_length=256, examples=["alice"])
+
+
+class _Retryable(Body):
+    request_id: str | None = Field(
+        None,
+        min_length=1,
+        max_length=128,
+        description="Unique to this attempt. Sent again within a minute, with the same token and "
+        "content, it gets the first answer again.",
+    )
+
+
+class _Verify(User, _Retryable):
+    pass
+
+
+class _Identify(_Retryable):
+    top: int = Field(5, ge=1, le=100, description="How many candidates to list.")
+
+
+class _Enroll(User, _Retryable):
+    add: bool = Field(False, description="Add a further session to a known user.")
+    replace: bool = Field(False, description="Discard what a known user enrolled before.")
+
+
+class VerifySamples(WithSamples, _Verify):
+    """A claim, with recordings as numbers."""
+
+
+class VerifyFiles(WithFiles, _Verify):
+    """A claim, with recordings as files."""
+
+
+class IdentifySamples(WithSamples, _Identify):
+    """Someone's recordings, as numbers."""
+
+
+class IdentifyFiles(WithFiles, _Identify):
+    """Someone's recordings, as files."""
+
+
+class EnrollSamples(WithSamples, _Enroll):
+    """One session of one user, as numbers."""
+
+
+class EnrollFiles(WithFiles, _Enroll):
+    """One session of one user, as files."""

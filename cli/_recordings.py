@@ -1,0 +1,61 @@
+"""The FILE... of enroll, verify and identify."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import click
+
+import bioauth
+
+from ._options import input_options
+
+
+@dataclass(frozen=True)
+class Files:
+    paths: tuple[str, ...]
+    fs: float | None
+    modality: str | None
+    channels: list[str | int] | None
+    sounds: tuple[str, ...]
+    sound_fs: float | None
+
+    def read(self) -> list["bioauth.Recording"]:
+        if not self.paths and not self.sounds:
+            raise click.UsageError("Name at least one FILE.", click.get_current_context())
+        # Beside other files, audio is the heart sound, and --fs and the rest describe the others.
+        described = [path for path in self.paths if not _is_audio(path)] or list(self.paths)
+        sounds = [*(path for path in self.paths if path not in described), *self.sounds]
+        return [
+            bioauth.read(path, fs=self.fs, modality=self.modality, channels=self.channels)
+            for path in described
+        ] + [bioauth.read(path, fs=self.sound_fs, modality="pcg") for path in sounds]
+
+
+def files_argument(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add FILE... and the options that describe it, passed together as `files: Files`."""
+
+    @functools.wraps(command)
+    def with_files(**given: Any) -> Any:
+        files = Files(**{name: given.pop(name) for name in Files.__dataclass_fields__})
+        return command(files=files, **given)
+
+    for decorate in (
+        click.option("--sound-fs", type=float, metavar="HZ", help="The same as --fs, for --sound."),
+        click.option(
+            "--sound",
+            "sounds",
+            metavar="FILE",
+            multiple=True,
+            help="A heart sound to go with the ECG. WAV and FLAC need no such flag.",
+        ),
+        input_options,
+        click.argument("paths", metavar="FILE...", nargs=-1),
+    ):
+        decorate(with_files)
+    return with_files
+
+
+def _is_audio(path: str) -> bool:
+    return path.lower().endswith((".wav", ".flac"))

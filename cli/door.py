@@ -1,0 +1,86 @@
+"""verify and identify."""
+
+from itertools import takewhile
+from typing import NoReturn
+
+import click
+
+from bioauth.decision import Decision, Identification, Outcome
+
+from ._access import StoreAccess
+from ._options import json_option, store_options
+from ._output import POOR_SIGNAL, REFUSED, emit, plain, printable, table
+from ._recordings import Files, files_argument
+
+_STATUS = {Outcome.ACCEPTED: 0, Outcome.POOR_SIGNAL: POOR_SIGNAL}
+
+
+class _DoorCommand(click.Command):
+    """Status 0 opens a door, so a user who calls themselves "--help" must not obtain it."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if len(args) > 1 and "--help" in takewhile(lambda argument: argument != "--", args):
+            raise click.UsageError("--help must stand alone here, as status 0 means accepted.", ctx)
+        return super().parse_args(ctx, args)
+
+
+@click.command(cls=_DoorCommand)
+@click.argument("user")
+@files_argument
+@store_options
+@json_option
+def verify(user: str, files: Files, store: StoreAccess, as_json: bool) -> None:
+    """Decide whether the recordings are of USER. Together they are one attempt.
+
+    Exit status: 0 accepted, 1 refused, 2 error, 3 poor signal. A FILE of - is standard input.
+
+    \b
+    Examples:
+      bioauth verify alice probe.csv --fs 250
+      bioauth verify alice probe.csv probe.wav --fs 250 --json
+    """
+    recordings = files.read()
+    with store.open() as auth:
+        decision = auth.verify(user, recordings)
+    _finish(as_json, decision, describe(decision))
+
+
+@click.command(cls=_DoorCommand)
+@files_argument
+@click.option("--top", type=int, default=5, show_default=True, help="How many candidates to list.")
+@store_options
+@json_option
+def identify(files: Files, top: int, store: StoreAccess, as_json: bool) -> None:
+    """Find whose the recordings are, and list the best candidates.
+
+    Exit status: 0 someone is named, 1 nobody is, 2 error, 3 poor signal.
+
+    \b
+    Example:
+      bioauth identify probe.csv --fs 250 --top 3
+    """
+    recordings = files.read()
+    with store.open() as auth:
+        found = auth.identify(recordings, top=top)
+    lines = [describe(found)]
+    if found.candidates:
+        rows = [(one.user_id, f"{one.score:.2f}") for one in found.candidates]
+        lines.append(table([("candidate", "score"), *rows]))
+    _finish(as_json, found, "\n".join(lines))
+
+
+def describe(answer: Decision | Identification) -> str:
+    """One line that begins with the outcome."""
+    if isinstance(answer, Decision):
+        who, score = "", answer.score
+    else:
+        who = "" if answer.user_id is None else f" as {answer.user_id}"
+        score = answer.candidates[0].score if answer.candidates else None
+    scores = "" if score is None else f" (score {score:.2f}, threshold {answer.threshold:.2f})"
+    reason = "" if answer else f": {answer.reason}"
+    return printable(f"{answer.outcome}{who}{scores}{reason}")
+
+
+def _finish(as_json: bool, answer: Decision | Identification, text: str) -> NoReturn:
+    emit(as_json, {"accepted": answer.accepted, **plain(answer)}, text)
+    click.get_current_context().exit(_STATUS.get(answer.outcome, REFUSED))

@@ -1,0 +1,80 @@
+"""enroll: one user, or a whole manifest."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import click
+
+from ._access import StoreAccess
+from ._options import json_option, store_options, was_given
+from ._output import ERROR, POOR_SIGNAL, counted, emit, printable, progress_callback, warn
+from ._recordings import Files, files_argument
+
+if TYPE_CHECKING:
+    from bioauth.authenticator import Refusal
+
+_ONE_USER_ONLY = ("user", "add", "replace", "fs", "modality", "channels", "sounds", "sound_fs")
+
+
+@click.command()
+@click.argument("user", required=False)
+@files_argument
+@click.option("--add", is_flag=True, help="Add a further session to a known user.")
+@click.option("--replace", is_flag=True, help="Discard what a known user enrolled before.")
+@click.option("--manifest", metavar="CSV", help="Enrol everyone listed. Run again to resume.")
+@click.option(
+    "--workers", type=click.IntRange(1, 256), help="With --manifest. [default: every core]"
+)
+@store_options
+@json_option
+def enroll(
+    user: str | None,
+    files: Files,
+    add: bool,
+    replace: bool,
+    manifest: str | None,
+    workers: int | None,
+    store: StoreAccess,
+    as_json: bool,
+) -> None:
+    """Enrol USER from the recordings of one session, or everyone in a manifest.
+
+    A second session on another day, given with --add, makes later acceptance more likely.
+
+    \b
+    Examples:
+      bioauth enroll alice monday1.csv monday2.csv --fs 250
+      bioauth enroll alice friday.csv --fs 250 --add
+      bioauth enroll --manifest staff.csv
+    """
+    if manifest is not None:
+        if any(map(was_given, _ONE_USER_ONLY)):
+            raise click.UsageError("--manifest takes users, files and rates from the manifest.")
+        _enroll_everyone(manifest, workers, store, as_json)
+        return
+    if user is None:
+        raise click.UsageError("Give USER and FILE..., or --manifest.")
+    recordings = files.read()
+    with store.open() as auth:
+        done = auth.enroll(user, recordings, add=add, replace=replace)
+    summary = f"Enrolled {printable(user)} from {counted(done.recordings, 'recording')}."
+    emit(as_json, done, "\n".join([summary, *_refusals(done.refused)]))
+    warn(*done.warnings)
+
+
+def _enroll_everyone(manifest: str, workers: int | None, store: StoreAccess, as_json: bool) -> None:
+    with store.open() as auth, progress_callback("Enrolling") as advance:
+        done = auth.enroll_manifest(manifest, workers=workers, progress=advance)
+    summary = (
+        f"Enrolled {counted(done.enrolled, 'user')}, skipped {done.skipped:,} already there, "
+        f"refused {counted(len(done.refused), 'recording')}."
+    )
+    emit(as_json, done, "\n".join([*_refusals(done.refused), summary]))
+    warn(*done.warnings)
+    if not done.enrolled and not done.skipped:
+        all_poor = done.refused and all(refusal.cause for refusal in done.refused)
+        click.get_current_context().exit(POOR_SIGNAL if all_poor else ERROR)
+
+
+def _refusals(refused: Sequence["Refusal"]) -> list[str]:
+    return [printable(f"Refused {one.source} of {one.user_id}: {one.reason}") for one in refused]

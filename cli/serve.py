@@ -1,0 +1,79 @@
+"""serve: the HTTP service."""
+
+import logging
+from importlib import import_module
+from pathlib import Path
+
+import click
+
+from ._access import StoreAccess
+from ._options import json_option, store_options
+from ._output import emit, warn
+
+_PEM = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+@click.command()
+@click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=8000, show_default=True, help="0: any free."
+)
+@click.option("--tls-cert", type=_PEM, help="The server's certificate chain.")
+@click.option("--tls-key", type=_PEM, help="Its private key.")
+@click.option("--tls-client-ca", type=_PEM, help="Demand client certificates signed by this CA.")
+@click.option("--allow-plain-http", is_flag=True, help="Listen beyond loopback without TLS.")
+@click.option(
+    "--max-body",
+    type=click.IntRange(1),
+    metavar="BYTES",
+    default=8 * 2**20,
+    show_default=True,
+    help="The largest request.",
+)
+@click.option(
+    "--rate-limit",
+    type=click.IntRange(1),
+    metavar="N",
+    default=50,
+    show_default=True,
+    help="Requests a second for each token.",
+)
+@store_options
+@json_option
+def serve(
+    host: str,
+    port: int,
+    tls_cert: Path | None,
+    tls_key: Path | None,
+    tls_client_ca: Path | None,
+    allow_plain_http: bool,
+    max_body: int,
+    rate_limit: int,
+    store: StoreAccess,
+    as_json: bool,
+) -> None:
+    """Serve the store over HTTP until SIGTERM or Ctrl-C. Prints its URL once it is ready.
+
+    Clients need a token from `bioauth token create`. The routes are listed at /openapi.json.
+
+    \b
+    Examples:
+      bioauth serve
+      bioauth serve --host 0.0.0.0 --port 8443 --tls-cert server.pem --tls-key server.key
+    """
+    if (tls_key or tls_client_ca) and not tls_cert:
+        raise click.UsageError("--tls-key and --tls-client-ca need --tls-cert.")
+    import_module("python_multipart")  # or its absence would show only at the first upload
+    from bioauth.server._app import create_app
+    from bioauth.server._listen import Tls, listen, run
+
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    tls = Tls(tls_cert, tls_key, tls_client_ca) if tls_cert else None
+    with (
+        listen(host, port, protected=bool(tls) or allow_plain_http) as listener,
+        store.open(warm=True) as auth,
+    ):
+        if not auth.tokens.list():
+            warn("Every request will be refused until you run 'bioauth token create NAME'.")
+        app = create_app(auth, max_body=max_body, rate_limit=rate_limit)
+        run(app, listener, tls, lambda url: emit(as_json, {"url": url}, f"Serving on {url}"))

@@ -1,0 +1,120 @@
+"""What the store promises, and how well it keeps the promise."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ._access import StoreAccess
+from ._options import json_option, store_options
+from ._output import emit, plain, printable, table, warn
+from ._policy import policy_options, policy_rows
+
+if TYPE_CHECKING:
+    from bioauth.matching._site import CalibrationReport
+    from bioauth.matching._status import CalibrationStatus
+
+
+@click.command()
+@store_options
+@json_option
+def status(store: StoreAccess, as_json: bool) -> None:
+    """Show the calibration in force and the false-match rate measured among the enrolled.
+
+    It also lists pairs of users who look like one person.
+
+    \b
+    Example:
+      bioauth status
+    """
+    with store.open() as auth:
+        found = auth.status()
+    calibration = found.calibration
+    facts = [
+        ("store", f"{found.location} (format {found.format})"),
+        ("users", f"{found.users:,}"),
+        ("calibration", calibration.kind + (", fitted by calibrate" if calibration.fitted else "")),
+        *policy_rows(found.policy),
+    ]
+    emit(as_json, found, "\n\n".join([table(facts), *_evidence(calibration)]))
+    warn(*found.warnings)
+
+
+@click.command()
+@policy_options
+@store_options
+@json_option
+def policy(changes: dict[str, Any], store: StoreAccess, as_json: bool) -> None:
+    """Show the store's rules, after changing those given. A change holds at once at every door.
+
+    \b
+    Examples:
+      bioauth policy
+      bioauth policy --fmr 0.0001 --max-failures 3
+    """
+    with store.open() as auth:
+        rules = dataclasses.replace(auth.policy, **changes)
+        if changes:
+            auth.set_policy(rules)
+    emit(as_json, rules, table(policy_rows(rules)))
+
+
+@click.command()
+@click.argument("manifest", required=False)
+@click.option("--dry-run", is_flag=True, help="Show before and after, and change nothing.")
+@store_options
+@json_option
+def calibrate(manifest: str | None, dry_run: bool, store: StoreAccess, as_json: bool) -> None:
+    """Fit the matcher to your sensor, from the enrolled users or the people in MANIFEST.
+
+    Nobody enrols again. The figures are cross-validated by person, at the policy's rate.
+
+    \b
+    Examples:
+      bioauth calibrate --dry-run
+      bioauth calibrate pilot.csv
+    """
+    with store.open() as auth:
+        report = auth.calibrate(manifest, apply=not dry_run)
+    header = ("lead", "people", "probes", "", "false matches", "accepted", "EER")
+    lines = [
+        f"At a promised false-match rate of {_percent(report.fmr)}:",
+        table([header, *_before_and_after(report)]),
+        "A dry run: nothing was changed." if dry_run else "The new calibration is in force.",
+    ]
+    emit(as_json, {"applied": not dry_run, **plain(report)}, "\n".join(lines))
+
+
+def _evidence(calibration: "CalibrationStatus") -> Iterator[str]:
+    if calibration.leads:
+        header = ("lead", "calibration", "people", "pairs", "false matches", "95% interval")
+        rows = [
+            (
+                f"{lead.modality} {lead.lead}",
+                lead.calibration,
+                lead.people,
+                f"{lead.pairs:,}",
+                _percent(lead.false_match_rate),
+                lead.interval and " to ".join(str(_percent(end)) for end in lead.interval),
+            )
+            for lead in calibration.leads
+        ]
+        yield table([header, *rows])
+    if calibration.look_alikes:
+        yield "\n".join(
+            printable(f"{one} and {other} look like one person (score {score:.2f}).")
+            for one, other, score in calibration.look_alikes
+        )
+
+
+def _before_and_after(report: "CalibrationReport") -> Iterator[tuple[object, ...]]:
+    for lead in report.leads:
+        probes = "later day" if lead.later_day else "same day"
+        for when, rates in (("before", lead.before), ("after", lead.after)):
+            figures = map(_percent, (rates.false_match_rate, rates.accepted, rates.eer))
+            yield f"{lead.modality} {lead.lead}", lead.people, probes, when, *figures
+
+
+def _percent(rate: float | None) -> str | None:
+    return None if rate is None else f"{100 * rate:.3g}%"

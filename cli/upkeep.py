@@ -1,0 +1,76 @@
+"""Checking and copying a store."""
+
+import click
+
+from ._access import StoreAccess, shown
+from ._options import json_option, store_options
+from ._output import ERROR, counted, emit, plain, printable, warn
+
+
+@click.command()
+@click.option("--head", help="The head that an earlier check printed, to detect a rollback.")
+@click.option("--repair", is_flag=True, help="First drop what is unreadable, and accept the rest.")
+@store_options
+@json_option
+def check(head: str | None, repair: bool, store: StoreAccess, as_json: bool) -> None:
+    """Read the whole store, looking for damage and tampering. Exit status 2 if there is any.
+
+    Keep the head that it prints somewhere else: only that can show that the whole store was
+    replaced by an older copy. Before --repair, keep a copy of the store as evidence.
+
+    \b
+    Examples:
+      bioauth check
+      bioauth check --head "$(cat head.txt)"
+    """
+    with store.open() as auth:
+        dropped = auth.repair() if repair else ()
+        report = auth.check(head)
+    warn(*(f"{user} was dropped, and must enrol again." for user in dropped))
+    payload = {**plain(report), "dropped": dropped}
+    if not report.ok:
+        emit(as_json, payload, "\n".join(f"Problem: {printable(one)}" for one in report.problems))
+        click.get_current_context().exit(ERROR)
+    contents = f"{counted(report.users, 'user')}, {report.audit_entries:,} in the audit trail"
+    emit(as_json, payload, f"The store is sound: {contents}.\nHead: {report.head}")
+
+
+@click.command()
+@click.argument("out")
+@store_options
+@json_option
+def backup(out: str, store: StoreAccess, as_json: bool) -> None:
+    """Write the store to the new SQLite file OUT, consistently even while it is in use.
+
+    The backup is a store like any other, and opens with today's key.
+
+    \b
+    Example:
+      bioauth backup monday.db
+    """
+    with store.open() as auth:
+        auth.backup(out)
+    _report_copy(out, as_json)
+
+
+@click.command()
+@click.argument("destination")
+@store_options
+@json_option
+def copy(destination: str, store: StoreAccess, as_json: bool) -> None:
+    """Copy the store to DESTINATION: a new SQLite file, or a PostgreSQL database without a store.
+
+    Users, tokens and the audit trail all go along. Stop the doors first: later writes do not.
+
+    \b
+    Example:
+      bioauth copy postgresql:///doors --store doors.db
+    """
+    with store.open() as auth:
+        auth.copy_to(destination)
+    _report_copy(destination, as_json)
+
+
+def _report_copy(destination: str, as_json: bool) -> None:
+    location = shown(destination)
+    emit(as_json, {"store": location}, printable(f"Wrote {location}. The same key opens it."))
