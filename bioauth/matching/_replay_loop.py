@@ -1,11 +1,70 @@
-"""Tells a looped beat or stretch from a living heart, a paced one included."""
+"""Tells a looped beat or stretch from a living heart, a paced one included.
+
+A loop repeats its timing to a fraction of a millisecond. So can a pacemaker, but a paced chest
+still breathes: the beats swell and the baseline sways, where a loop's differ by flat noise at most.
+"""
 
 import numpy as np
 
-from bioauth._modality import Reading
+from bioauth._modality import Floats, Reading, Vectors
+from bioauth.matching._replay_marks import band_filters
+
+_LONGEST_LOOP = 40  # beats
+_FEWEST_REPEATS = 3  # pairs of beats
+_STEADY = 0.0009  # seconds
+
+# Beyond chance: so many pairs keep time, in a rhythm that is otherwise so uneven.
+_MANY_REPEATS, _UNEVEN = 6, 0.008
+
+_IDENTICAL = 0.01  # difference between two beats, as a share of one
+_SWELL = 0.02  # change in their height
+_SWELL_OVER_NOISE = 2.5
+_SLOW_OVER_FAST = 1.5
 
 
 def is_looped(reading: Reading) -> bool:
-    beats = reading.beats[reading.clean]
-    spread = np.median(np.abs(beats - np.median(beats, axis=0)).max(axis=1))
-    return bool(spread < 1e-3 * np.abs(beats).max())
+    """Whether the recording repeats itself, with or without added noise."""
+    # The first and last beats may be cut short, and filters distort them.
+    times, beats = reading.beat_times[1:-1], reading.beats[1:-1]
+    jitters = _jitters(times)
+    steady = np.flatnonzero(jitters < _STEADY) + 1
+    if not len(steady):
+        return False
+    lag, beat = steady[0], beats.mean(axis=0) - beats.mean()
+    # A pacemaker times the ECG, but valves close when the pressure says so.
+    unpaced = jitters[0] > _UNEVEN or reading.modality == "pcg"
+    return (
+        bool(unpaced and len(times) - lag >= _MANY_REPEATS)
+        or _only_noise(beats[lag:] - beats[:-lag], beat)
+        or any(_identical(beats[other:] - beats[:-other], beat) for other in steady)
+    )
+
+
+def _jitters(times: Floats) -> Floats:
+    """For each lag from 1, how much the time that so many beats take varies: its upper quartile."""
+    lags = np.arange(1, min(_LONGEST_LOOP, len(times) - _FEWEST_REPEATS) + 1)
+    later = lags[:, None] + np.arange(len(times))
+    spans = np.append(times, np.inf).take(later, mode="clip") - times
+    rows, counts = lags - 1, len(times) - lags
+    usual = np.sort(spans)[rows, counts // 2]
+    jitters: Floats = np.sort(np.abs(spans - usual[:, None]))[rows, 3 * counts // 4]
+    return jitters
+
+
+def _identical(differences: Vectors, beat: Vectors) -> bool:
+    return bool(np.median((differences**2).sum(axis=1)) <= _IDENTICAL**2 * (beat @ beat))
+
+
+def _only_noise(differences: Vectors, beat: Vectors) -> bool:
+    """Whether white noise explains how the beats differ."""
+    # Noise resembles a displaced beat as much as one in its place. A change of height does not.
+    displaced = np.array([np.roll(beat, shift) for shift in range(20, len(beat) - 10, 10)])
+    swell, noise = (
+        np.median(np.abs(differences @ beat)),
+        np.median(np.abs(differences @ displaced.T)),
+    )
+    bands = np.abs(differences @ band_filters(len(beat)))
+    return bool(
+        swell < min(_SWELL * (beat @ beat), _SWELL_OVER_NOISE * noise)
+        and np.median(bands[:, 1:9]) < _SLOW_OVER_FAST * np.median(bands[:, 20:])
+    )

@@ -31,18 +31,36 @@ _RHYTHM_LAGS = 6
 
 def mark_beats(reading: Reading) -> Marks:
     """One mark for each beat found."""
-    bands = reading.beats @ _band_filters(reading.beats.shape[1])
+    bands = reading.beats @ band_filters(reading.beats.shape[1])
     marks = _pack(reading.beat_times, np.asarray(bands, np.float32), reading.clean)
     return marks | _IS_SOUND if reading.modality == "pcg" else marks
 
 
 def recording_starts(marks: Marks) -> NDArray[np.intp]:
-    return np.flatnonzero((marks >> _INTERVAL_SHIFT) & _INTERVAL == 0)
+    return np.flatnonzero(_intervals(marks) == 0)
+
+
+def copy_evidence(probe: Marks, seen: Marks) -> float:
+    """The log likelihood ratio, copy against fresh, of the best run of beats in common."""
+    if not len(seen):
+        return 0.0
+    return float(_best_runs(probe, seen, _unpredictability(_intervals(probe)[1:])).max())
+
+
+def _intervals(marks: Marks) -> NDArray[np.int64]:
+    return ((marks >> _INTERVAL_SHIFT) & _INTERVAL).astype(np.int64)
+
+
+def _unpredictability(intervals: NDArray[np.int64]) -> float:
+    """Ticks by which the rhythm misses its own best repeat: next to none under a pacemaker."""
+    lags = range(1, min(_RHYTHM_LAGS, len(intervals) // 2) + 1)
+    misses = (sorted(np.abs(intervals[lag:] - intervals[:-lag]).tolist()) for lag in lags)
+    return float(min((miss[len(miss) // 2] for miss in misses), default=0))
 
 
 @cache
-def _band_filters(length: int) -> Vectors:
-    """Cosines up to 35 Hz, with tapered ends so that mains hum does not leak into them."""
+def band_filters(length: int) -> Vectors:
+    """Cosines well below the mains, with tapered ends so that hum does not leak into them."""
     position = (np.arange(length) + 0.5) / length
     taper = np.sin(np.pi * np.minimum(np.minimum(position, 1 - position) / 0.3, 0.5)) ** 2
     cosines = np.cos(np.pi * np.outer(position, np.arange(1, _BANDS + 1)))
@@ -70,7 +88,7 @@ def _pack(times: NDArray[np.float64], bands: Vectors, clean: NDArray[np.bool_]) 
 
 
 @kernel
-def agreement(one: np.uint64, other: np.uint64) -> np.float32:
+def _agreement(one: np.uint64, other: np.uint64) -> np.float32:
     """The correlation of two marks' signs, or 0 when either has none."""
     # LLVM turns these lines into one population count.
     bits = (one ^ other) & _SIGNS
@@ -89,34 +107,22 @@ def _interval(mark: np.uint64) -> np.float32:
 
 
 @kernel
-def _unpredictability(marks: Marks) -> float:
-    """Ticks by which the rhythm misses its own best repeat: next to none under a pacemaker."""
-    least = np.inf
-    for lag in range(1, min(_RHYTHM_LAGS, (len(marks) - 1) // 2) + 1):
-        misses = np.empty(len(marks) - 1 - lag)
-        for beat in range(len(misses)):
-            misses[beat] = abs(_interval(marks[beat + 1]) - _interval(marks[beat + 1 + lag]))
-        least = min(least, float(np.median(misses)))
-    return least if least < np.inf else 0.0
-
-
-@kernel
 def _chance_variance(marks: Marks, beat: int) -> float:
     """Of this beat's agreement with other beats. Breathing and hum make it larger."""
     total, count = 2 / _BANDS, 2
     for other in range(max(beat - 16, 0), min(beat + 17, len(marks))):
         if other != beat and marks[other] & _HAS_SIGNS:
-            total += float(agreement(marks[beat], marks[other])) ** 2
+            total += float(_agreement(marks[beat], marks[other])) ** 2
             count += 1
     return max(total / count, 1.3 / _BANDS)
 
 
 @kernel
-def copy_evidence(probe: Marks, seen: Marks) -> float:
-    """The log likelihood ratio, copy against fresh, of the best run of beats in common."""
+def _best_runs(probe: Marks, seen: Marks, unpredictability: float) -> Vectors:
+    """The evidence of the best run that ends at each of `seen`: local alignment without gaps."""
     zero, most = np.float32(0), np.float32(_MOST_FROM_SIGNS)
     half = np.float32(_COPY_AGREEMENT / 2)
-    on_time = np.float32(np.log(max(_unpredictability(probe) / _COPY_JITTER, 1.0)))
+    on_time = np.float32(np.log(max(unpredictability / _COPY_JITTER, 1.0)))
     off_time = np.float32(-0.5 * min(on_time, 2.0))
     fall = np.float32(on_time / (3 * _COPY_JITTER))
     # Rows: runs that end at the previous and at this beat, upright and then inverted.
@@ -132,10 +138,10 @@ def copy_evidence(probe: Marks, seen: Marks) -> float:
             timing = max(on_time - fall * abs(interval - _interval(other)), off_time)
             timing = timing if beat else zero
             timing = np.float32(-1e3) if (mark ^ other) & _IS_SOUND else timing
-            signs = weight * agreement(mark, other)
+            signs = weight * _agreement(mark, other)
             cost = weight * half if mark & other & _HAS_SIGNS else zero
             same = max(upright_before[at] + timing + max(min(signs - cost, most), -most), zero)
             flipped = max(inverted_before[at] + timing + max(min(-signs - cost, most), -most), zero)
             upright[at + 1], inverted[at + 1] = same, flipped
             best[at] = max(best[at], max(same, flipped))
-    return float(best.max()) if len(seen) else 0.0
+    return best

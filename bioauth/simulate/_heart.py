@@ -103,14 +103,19 @@ def draw_waves(rng: np.random.Generator) -> Waves:
 
 
 def trace_dipole(
-    rng: np.random.Generator, times: Floats, beats: Beats, usual: Waves, ectopic: Waves
+    rng: np.random.Generator,
+    times: Floats,
+    beats: Beats,
+    usual: Waves,
+    ectopic: Waves,
+    unevenness: float,
 ) -> Floats:
-    """The dipole at each of `times`, a row each."""
+    """The dipole at each of `times`, a row each. Beats vary by `unevenness` of a day."""
     dipole = np.zeros((len(times), 3))
     intervals = np.diff(beats.times, prepend=beats.times[0] - beats.period)
     for when, interval, early in zip(beats.times, intervals, beats.ectopic, strict=True):
         span = slice(*np.searchsorted(times, (when - 0.45, when + 0.9)))
-        waves = (ectopic if early else usual).varied(rng, 0.3)
+        waves = (ectopic if early else usual).varied(rng, unevenness)
         # QT follows the prevailing rate more than it follows the last interval.
         dipole[span] += waves.at(times[span] - when, 0.85 * beats.period + 0.15 * interval)
     breath = beats.breath(times)[:, None]

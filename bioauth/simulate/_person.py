@@ -146,7 +146,9 @@ class Person:
         usual = usual.varied(self._random(_Stream.DAY, day), 1)
         usual = usual.varied(self._random(_Stream.TAKE, day, take), 0.25)
         atria = _heart.fibrillation(rng, times) if self.rhythm == "af" else 0
-        return _heart.trace_dipole(rng, times, beats, usual, ectopic) + atria
+        # Paced and natural conduction race each other, so paced beats vary more.
+        unevenness = 0.7 if self.rhythm == "paced" else 0.3
+        return _heart.trace_dipole(rng, times, beats, usual, ectopic, unevenness) + atria
 
     def _noise(self, times: Floats, beats: Beats, day: int, take: int, lead: str) -> Floats:
         rng = self._random(_Stream.NOISE, day, take, list(_heart.LEAD_AXES).index(lead))
