@@ -22,7 +22,9 @@ _SAMPLES_AT_ONCE = 4096
 
 def encode(samples: _Floats, tolerance: float) -> tuple[Integers, _Floats]:
     """The distance from each significant point to the next, and the value at each."""
-    points = _significant_points(samples, tolerance**2)
+    # The curve bends slightly between distant points, which only the finest tolerances notice.
+    longest = int(np.clip(1e4 * tolerance, 1, _LONGEST_SEGMENT))
+    points = _significant_points(samples, tolerance**2, longest)
     return np.diff(points), _best_values(samples, points)
 
 
@@ -51,7 +53,7 @@ def _basis(distances: _Floats) -> _Floats:
 
 
 @kernel
-def _significant_points(x: _Floats, price: float) -> Integers:
+def _significant_points(x: _Floats, price: float, longest: int) -> Integers:
     """The points that minimise squared error plus `price` for each point.
 
     With so small a delta the curve is all but straight between points, so chords stand in for it.
@@ -60,7 +62,7 @@ def _significant_points(x: _Floats, price: float) -> Integers:
     for end in range(1, len(x)):
         cost[end] = np.inf
         squares = moment = spread = 0.0
-        for length in range(1, min(end, _LONGEST_SEGMENT) + 1):
+        for length in range(1, min(end, longest) + 1):
             rise = x[end - length] - x[end]
             slope = rise / length
             error = squares - 2 * slope * moment + slope * slope * spread

@@ -10,7 +10,7 @@ from itertools import pairwise
 from bioauth.errors import InputError
 from bioauth.io._cells import Content, clock, clock_period, content_of, is_comment, number, split
 from bioauth.io._limits import MAX_CHANNELS
-from bioauth.io._names import is_technical
+from bioauth.io._names import is_technical, is_voltage
 
 WHOLE_LINE = "\0"  # the separator of a table with one column
 _SAMPLED_LINES = 24
@@ -102,6 +102,8 @@ def _separator(sample: Sequence[str], lines: Sequence[str]) -> str | None:
     for separator in ";|\t":
         if most(re.escape(separator)):
             return separator
+    if most(r'" +"') and not most(r'", *"'):
+        return None
     bare = [line.strip() for line in sample]
     if all(_COMMA_NUMBER.fullmatch(line) for line in bare):
         two_columns = most(",") and not _commas_are_decimal(lines)
@@ -122,11 +124,13 @@ def _commas_are_decimal(lines: Sequence[str]) -> bool:
     counting = sum(a < b for a, b in pairwise(leading)) > 0.8 * max(len(leading), len(lines) / 2)
     if counting or re.search(r"\d,-\d|^0\d", body, re.M):
         return False
-    if len(names) == 2 and all(name and is_technical(name) for name in names):
+    unit_line = is_voltage(names[-1]) and not is_voltage(names[0])  # as in "Unit,µV"
+    if len(names) == 2 and all(name and is_technical(name) for name in names) and not unit_line:
         return False
     if re.search(r"^-0,|,0\d", body, re.M):
         return True
-    return bool(header) and (len(names) == 1 and is_technical(names[0]) or "V" in names[-1][-1:])
+    one_name = len(names) == 1 and bool(names[0]) and is_technical(names[0])
+    return one_name or unit_line
 
 
 def _refuse_thousands(cells: Sequence[str]) -> None:

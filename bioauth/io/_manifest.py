@@ -58,6 +58,7 @@ def _rows(text: str, required: Sequence[str]) -> Iterator[tuple[int, dict[str, s
     skipped, separator = _find_header(text)
     body = StringIO(text.split("\n", skipped)[-1])
     reader = csv.reader(body, delimiter=separator, skipinitialspace=True)
+    unpaired_quote = text.count('"') % 2
     try:
         names = _column_names(next(reader), required)
         for row in reader:
@@ -65,6 +66,8 @@ def _rows(text: str, required: Sequence[str]) -> Iterator[tuple[int, dict[str, s
             comment = bool(cells) and cells[0].startswith("# ")
             if comment or not any(cells) or [cell.lower() for cell in cells] == names:
                 continue
+            if unpaired_quote and "\n" in "".join(row):
+                raise csv.Error
             if any(cells[len(names) :]):
                 raise InputError(
                     f"line {line} has more cells than the header. "
@@ -73,7 +76,7 @@ def _rows(text: str, required: Sequence[str]) -> Iterator[tuple[int, dict[str, s
             cells += [""] * (len(names) - len(cells))
             yield line, {name: cell for name, cell in zip(names, cells, strict=False) if name}
     except csv.Error:
-        raise InputError(f"line {skipped + reader.line_num} has an unclosed quote.") from None
+        raise InputError("it has an unclosed quote. Close it, or delete it.") from None
 
 
 def _find_header(text: str) -> tuple[int, str]:

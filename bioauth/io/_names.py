@@ -27,11 +27,12 @@ _TIME = _any_of(
     r"cas время 时间 時間 시간 s secs? seconds? sekunden ms msec millis milliseconds? micros"
 )
 _OTHER = _any_of(
-    r"resp\w* rsp breath\w* \w*flow nasal thorax thoracic abdo? abdom\w* pleth\w* ppg bvp s[pa]?o sat abp art n?i?bp "
+    r"resp\w* rsp breath\w* \w*flow nasal thorax thoracic abdo? abdom\w* "
+    r"pleth\w* ppg bvp s[pa]?o sat abp art n?i?bp "
     r"pap cvp icp co pressure eeg emg eog eda gsr acc[xyz]? accel\w* gyro?\w* mag[xyz]? temp "
-    r"temperature hr hrv bpm pulse? rate rr ibi peaks? rpeaks? markers? events? annotations? status "
-    r"trig\w* label class quality battery lux light snore position activity index idx counter "
-    r"n?seq sequence packet frame row nr id unnamed off leadoff lo flag"
+    r"temperature hr hrv bpm pulse? rate rr ibi peaks? rpeaks? markers? events? annotations? "
+    r"status trig\w* label class quality battery lux light snore position activity index idx "
+    r"counter n?seq sequence packet frame row nr id unnamed off leadoff lo flag"
 )
 _PROCESSED = _any_of(r"filt\w* gefiltert clean\w* smooth\w* denoised processed")
 _NEUTRAL = _any_of(
@@ -132,7 +133,7 @@ def is_processed(name: str) -> bool:
 
 
 def is_technical(name: str) -> bool:
-    """Whether every word is one of the trade, so that the text cannot be a person's name or date."""
+    """Whether every word is one of the trade, so that it is not a person's name or a date."""
     vocabulary = (_ECG, _PCG, _LEAD_WORD, _LEAD, _TIME, _OTHER, _PROCESSED, _NEUTRAL)
     return len(re.findall(r"\d", name)) < 4 and all(
         any(pattern.fullmatch(token) for pattern in vocabulary) for token in words(name)

@@ -80,9 +80,9 @@ def _only_name(lines: Sequence[str]) -> str:
         name = re.split(r"[,;\t]|:=?", line.strip(",;\t "))[-1].strip(" \"'")
         bare = split_unit(name)[0]
         if name == line.strip(",;\t \"'"):
-            if is_technical(bare) and (line is lines[-1] or kind_of(bare) is Kind.ECG):
-                if not is_unit(name):
-                    return name
+            header = line is lines[-1] or kind_of(bare) is Kind.ECG
+            if header and is_technical(bare) and not is_unit(name):
+                return name
         elif kind_of(bare) in (Kind.ECG, Kind.PCG) and is_technical(bare):  # as in "Lead,Lead I"
             return name
     return ""

@@ -93,20 +93,12 @@ def _completed(stamps: _Floats) -> _Floats | None:
 
 
 def _first_period(times: _Floats, steps: _Floats) -> float:
+    """The usual step if the clock is steady. Else an average, which dropped rows lengthen."""
     lag = max(1, min(len(times) // 4, 2000))
     on_average = float(np.median(times[lag:] - times[:-lag])) / lag
     usual = float(np.median(steps))
-    even = np.mean(np.abs(steps - usual) < 0.1 * usual) > 0.5
-    return (
-        usual if usual > (0.1 if even else 0.6) * on_average and _few_short(steps) else on_average
-    )
-
-
-def _few_short(steps: _Floats) -> bool:
-    """False for packets, whose rows share a stamp or follow each other at once."""
-    usual = np.median(steps)
-    long = steps[steps > 3 * usual]
-    return bool(np.mean(steps <= 0) < 0.1 and (len(long) < 8 or long.sum() < steps.sum() / 2))
+    steady = usual > 0.5 * on_average and np.mean(steps < 0.6 * usual) < 0.01
+    return usual if steady else on_average
 
 
 def _is_rounded(steps: _Floats, period: float) -> bool:
@@ -121,14 +113,18 @@ def _strides(times: _Floats, steps: _Floats, period: float) -> _Floats:
     if not long.any():
         return np.ones(len(steps))
     moving = steps > 0.5 * period
+    packet = 1 / moving.mean()  # rows
     lateness = times / period - np.arange(len(times))
     least_ahead, reach = lateness[1:].copy(), 1
-    while reach < min(len(steps), max(16, 4 / moving.mean())):
+    while reach < min(len(steps), max(16, 4 * packet)):
         least_ahead[:-reach] = np.minimum(least_ahead[:-reach], least_ahead[reach:])
         reach *= 2
     lasting = least_ahead - lateness[:-1]
     jitter = max(0.0, -float(np.median(lasting[moving])))
-    dropped = long & (lasting > max(0.5, 3 * jitter - 0.5 * (jitter < 0.5)))
+    least = max(min(packet - 0.5, 0.75 * packet), 3 * jitter)
+    dropped = long & (lasting > least)
+    if not moving.all():  # near the end, too few stamps follow to show that they stay late
+        dropped[-reach:] &= lasting[-reach:] > 3 * least
     return np.where(dropped, 1 + np.maximum(1, np.round(lasting + jitter)), 1.0)
 
 
@@ -146,5 +142,5 @@ def rate_of(grid: Grid, unit_seconds: float) -> float:
     rate = 1 / (grid.period * unit_seconds)
     if not math.isfinite(rate):
         return rate
-    doubt = rate * max(1e-9, 2 * grid.scatter / int(grid.positions[-1]))
+    doubt = rate * max(1e-9, 3 * grid.scatter / int(grid.positions[-1]))
     return float(round(rate)) if abs(rate - round(rate)) <= doubt else float(f"{rate:.9g}")

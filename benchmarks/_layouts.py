@@ -1,0 +1,150 @@
+"""One signal as many tools save it: for the readers' tests, fuzzing and scaling."""
+
+import json
+from collections.abc import Callable, Iterable
+from datetime import datetime, timedelta
+from io import BytesIO
+
+import edfio
+import numpy as np
+import scipy.io
+import soundfile
+from numpy.typing import NDArray
+
+Samples = NDArray[np.float64]  # whole numbers within 12 bits, which every layout keeps exactly
+
+FS = 250
+NAME, BORN = "Zoe Quillfeather", "1987"  # made up; they must reach no message
+
+
+def _lines(head: str, rows: Iterable[str], end: str = "\n") -> str:
+    return head + "".join(row + end for row in rows)
+
+
+def plain(x: Samples) -> bytes:
+    return _lines("time,ecg\n", (f"{n / FS:.3f},{v:.1f}" for n, v in enumerate(x))).encode()
+
+
+def spreadsheet(x: Samples) -> bytes:
+    rows = (f"{n / FS:.3f};{v:.2f}".replace(".", ",") for n, v in enumerate(x))
+    return _lines(f"Tür 3, {NAME}\r\n\r\nZeit (s);EKG (µV)\r\n", rows, "\r\n").encode("cp1252")
+
+
+def apple_watch(x: Samples) -> bytes:
+    head = (
+        f'Name,{NAME}\nDate of Birth,"Mar 2, {BORN}"\nRecorded Date,2024-01-01 12:00:00 +0000\n'
+        'Classification,Sinus Rhythm\nSymptoms,\nSoftware Version,1.90\nDevice,"Watch5,1"\n'
+        f"Sample Rate,{FS} hertz\n\n\nLead,Lead I\nUnit,µV\n\n"
+    )
+    return _lines(head, (f"{v:.3f}" for v in x)).encode()
+
+
+def apple_watch_german(x: Samples) -> bytes:
+    head = (
+        f'Name,{NAME}\nGeburtsdatum,"02.03.{BORN}"\nSoftwareversion,2\nGerät,"Watch6,2"\n'
+        f"Messrate,{FS},000\xa0Hertz\n\n\nAbleitung,Ableitung I\nEinheit,µV\n\n"
+    )
+    return _lines(head, (f"{v:.3f}".replace(".", ",") for v in x)).encode()
+
+
+def opensignals(x: Samples) -> bytes:
+    device = {
+        "sensor": ["EDA", "ECG"],
+        "column": ["nSeq", "I1", "A1", "A2"],
+        "label": ["A1", "A2"],
+        "sampling rate": FS,
+    }
+    head = f"# OpenSignals Text File Format\n# {json.dumps({'00:00': device})}\n# EndOfHeader\n"
+    rows = (f"{n % 16}\t1\t{n * 7 % 90}\t{v:.0f}\t" for n, v in enumerate(x))
+    return _lines(head, rows).encode()
+
+
+def serial_log(x: Samples) -> bytes:
+    return _lines("", ("!" if np.isnan(v) else f"{v:.0f} " for v in x), "\r\n").encode()
+
+
+def polar(x: Samples) -> bytes:
+    """The phone stamps a packet when it arrives; the sensor stamps each sample."""
+    start = datetime(2024, 1, 1, 23, 59, 58)
+
+    def row(n: int, value: float) -> str:
+        arrived = start + timedelta(seconds=(n // 73 * 73 + n // 73 * 5 % 9) / FS)
+        sensor = 599_616_000_000_000_000 + n * 10**9 // FS
+        return f"{arrived.isoformat(timespec='milliseconds')};{sensor};{n * 1e3 / FS};{value:.0f}"
+
+    head = "Phone timestamp;sensor timestamp [ns];timestamp [ms];ecg [uV]\n"
+    return _lines(head, (row(n, v) for n, v in enumerate(x))).encode()
+
+
+def json_object(x: Samples) -> bytes:
+    return json.dumps({"name": NAME, "sampling_rate": FS, "samples": x.tolist()}).encode()
+
+
+def json_lines(x: Samples) -> bytes:
+    return _lines("", (json.dumps({"t": n / FS, "ecg": v}) for n, v in enumerate(x))).encode()
+
+
+def npy(x: Samples) -> bytes:
+    np.save(file := BytesIO(), np.column_stack([np.arange(len(x)) / FS, x]))
+    return file.getvalue()
+
+
+def mat(x: Samples, compressed: bool = True) -> bytes:
+    variables = {"record": {"Fs": FS, "leads": np.array(["II"], object), "data": x}, "who": NAME}
+    scipy.io.savemat(file := BytesIO(), variables, do_compression=compressed)
+    return file.getvalue()
+
+
+def mat_4(x: Samples) -> bytes:
+    scipy.io.savemat(file := BytesIO(), {"val": x.astype(np.int16), "fs": float(FS)}, format="4")
+    return file.getvalue()
+
+
+def edf(x: Samples, bdf: bool = False) -> bytes:
+    """Takes whole seconds."""
+    whole, part = (edfio.Bdf, edfio.BdfSignal) if bdf else (edfio.Edf, edfio.EdfSignal)
+    exact = {"physical_range": (-4096, 4096), "digital_range": (-4096, 4096)}
+    signals = [part(x[::10], FS / 10, label="Resp", **exact), part(x, FS, label="ECG II", **exact)]
+    patient = edfio.Patient(name=NAME.replace(" ", "_"))
+    whole(signals, patient=patient, annotations=[]).write(file := BytesIO())
+    return file.getvalue()
+
+
+def audio(x: Samples, container: str = "WAV") -> bytes:
+    soundfile.write(file := BytesIO(), x.astype(np.int16), FS, format=container)
+    return file.getvalue()
+
+
+def wfdb_record(x: Samples) -> tuple[bytes, bytes]:
+    """The contents of r.hea and r.dat."""
+    header = f"r 1 {FS} {len(x)}\nr.dat 16 1(0)/uV 16 0 0 0 0 II\n# Name: {NAME}\n"
+    return header.encode(), x.astype("<i2").tobytes()
+
+
+LAYOUTS: dict[str, Callable[[Samples], bytes]] = {
+    "plain.csv": plain,
+    "spreadsheet.csv": spreadsheet,
+    "apple-watch.csv": apple_watch,
+    "apple-watch-de.csv": apple_watch_german,
+    "opensignals.txt": opensignals,
+    "serial-log.txt": serial_log,
+    "polar.txt": polar,
+    "utf-16.txt": lambda x: plain(x).decode().replace(",", "\t").encode("utf-16"),
+    "object.json": json_object,
+    "rows.jsonl": json_lines,
+    "array.npy": npy,
+    "version-7.mat": mat,
+    "version-6.mat": lambda x: mat(x, compressed=False),
+    "version-4.mat": mat_4,
+    "sleep.edf": edf,
+    "sleep.bdf": lambda x: edf(x, bdf=True),
+    "sound.wav": audio,
+    "sound.flac": lambda x: audio(x, "FLAC"),
+}
+
+
+def simulated(seconds: int) -> Samples:
+    from bioauth.simulate import Person
+
+    samples = Person(1).ecg(min(seconds, 20), FS).samples
+    return np.resize(np.round(samples / np.abs(samples).max() * 900), seconds * FS)

@@ -1,0 +1,106 @@
+import subprocess
+import sys
+from io import BytesIO, TextIOWrapper
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+import bioauth
+from benchmarks import _layouts, fuzz_readers
+from bioauth import Authenticator, InputError, Key, Policy
+from bioauth.io._bytes import read_bytes
+from bioauth.simulate import Person
+
+
+@pytest.mark.parametrize("name", _layouts.LAYOUTS)
+def test_every_layout_gives_the_same_samples_whatever_the_file_is_called(read, signal, name):
+    recording = read(_layouts.LAYOUTS[name](signal), "file", fs=250 if "serial" in name else None)
+    assert recording.fs == 250
+    assert_array_equal(recording.samples * (2**15 if "sound" in name else 1), signal)
+
+
+def test_every_text_layout_verifies_and_leaves_no_name_in_the_store(read, signal, tmp_path):
+    policy = Policy(detect_replay=False)
+    with Authenticator.create(tmp_path / "doors.db", Key.generate(), policy=policy) as auth:
+        auth.enroll("a", [Person(1).ecg(take=take) for take in (1, 2)])
+        for name in list(_layouts.LAYOUTS)[:7]:
+            assert auth.verify("a", read(_layouts.LAYOUTS[name](signal), fs=250)), name
+        assert _layouts.NAME not in str(auth.audit())
+
+
+def test_standard_input(monkeypatch, signal):
+    monkeypatch.setattr(sys, "stdin", TextIOWrapper(BytesIO(_layouts.edf(signal))))
+    assert_array_equal(bioauth.read("-").samples, signal)
+
+
+@pytest.mark.parametrize(
+    ("path", "message"),
+    [
+        ("absent.csv", "no such file"),
+        (".", "directory|denied"),
+        ("s3://bucket.invalid/record", "only local files"),
+        ("a\0b\n", "no valid name"),
+        ("x" * 5000, "too long|no such file"),
+        (None, "path must be"),
+    ],
+    ids=range(6),
+)
+def test_bad_paths(path, message):
+    with pytest.raises(InputError, match=message) as refusal:
+        bioauth.read(path)
+    assert str(refusal.value).isprintable()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"fs": 0}, {"fs": "250"}, {"fs": np.nan}, {"modality": "eeg"}, {"channels": [1.0]}],
+    ids=str,
+)
+def test_bad_arguments(read, signal, options):
+    with pytest.raises(InputError, match=next(iter(options))):
+        read(_layouts.plain(signal), **options)
+
+
+def test_a_huge_file_is_refused_by_its_size(tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(2**31 + 1)
+    with pytest.raises(InputError, match="2,048 MiB"):
+        bioauth.read(tmp_path / "huge.csv")
+
+
+@pytest.mark.parametrize("name", ["r.hea", "r", "r.dat"])
+def test_an_upload_never_reaches_a_file(tmp_path, monkeypatch, signal, name):
+    header, samples = _layouts.wfdb_record(signal)
+    (tmp_path / "r.hea").write_bytes(header)
+    (tmp_path / "r.dat").write_bytes(samples)
+    monkeypatch.chdir(tmp_path)
+    assert bioauth.read(name).duration == 12
+    with pytest.raises(InputError):
+        read_bytes(header, name)
+
+
+def test_reading_imports_nothing_heavy(tmp_path, signal):
+    files = dict(zip(["r.hea", "r.dat"], _layouts.wfdb_record(signal), strict=True))
+    files |= {name: _layouts.LAYOUTS[name](signal) for name in ("plain.csv", "sound.wav")}
+    for name, data in files.items():
+        (tmp_path / name).write_bytes(data)
+    program = "import sys, bioauth; [bioauth.read(p) for p in sys.argv[1:]]; print(*sys.modules)"
+    command = [sys.executable, "-c", program, *(tmp_path / name for name in files)]
+    modules = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+    assert not {"pandas", "scipy", "wfdb", "numba", "fsspec"} & set(modules)
+
+
+def test_damaged_files_raise_only_our_errors():
+    counts = fuzz_readers.fuzz(seed=1, more=lambda case: case < 500)
+    assert {outcome for _, outcome in counts} == {"read", "refused"}
+
+
+@given(st.text('0123456789,;.:-e \t\n"!#tV[]{}', max_size=200).map(str.encode) | st.binary())
+def test_arbitrary_bytes_give_samples_or_one_line(data):
+    try:
+        assert len(read_bytes(data, fs=250).samples)
+    except InputError as error:
+        assert str(error).isprintable()

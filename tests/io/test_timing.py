@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+from bioauth import InputError
+from bioauth.io._bytes import read_bytes
+
+VALUES = np.random.default_rng(0).normal(size=3000).round(3)
+ROWS = np.arange(len(VALUES))
+
+
+def stamped(times, kept=ROWS, digits=6, head="time,ecg", **options):
+    rows = (f"{times[n]:.{digits}f},{VALUES[n]}" for n in kept)
+    return read_bytes("\n".join([head, *rows]).encode(), **options)
+
+
+def with_gaps(kept):
+    return np.where(np.isin(ROWS, kept), VALUES, np.nan)
+
+
+@pytest.mark.parametrize("fs", [100, 128, 130, 300, 360, 512, 600, 750, 1000, 1024, 2000])
+def test_stamps_rounded_to_milliseconds(fs):
+    recording = stamped(ROWS / fs, digits=3)
+    assert recording.fs == fs
+    assert_array_equal(recording.samples, VALUES)
+
+
+def test_a_fractional_rate_is_kept():
+    assert stamped(ROWS / 512.508).fs == pytest.approx(512.508, abs=1e-3)
+
+
+@given(jitter=st.floats(0, 3), seed=st.integers(0, 99))
+def test_jitter_makes_no_gaps(jitter, seed):
+    recording = stamped((ROWS + np.random.default_rng(seed).uniform(-jitter, jitter, 3000)) / 250)
+    assert recording.fs == pytest.approx(250, rel=1e-3)
+    assert_array_equal(recording.samples, VALUES)
+
+
+@given(share=st.floats(0, 0.25), jitter=st.floats(0, 0.1), seed=st.integers(0, 99))
+def test_dropped_rows_become_missing_samples(share, jitter, seed):
+    rng = np.random.default_rng(seed)
+    kept = ROWS[(rng.random(3000) >= share) & (abs(ROWS - 1000) > 15) | (ROWS % 2999 == 0)]
+    recording = stamped((ROWS + rng.uniform(-jitter, jitter, 3000)) / 250, kept)
+    assert recording.fs == pytest.approx(250, rel=1e-4)
+    assert_array_equal(recording.samples, with_gaps(kept))
+
+
+@pytest.mark.parametrize("jitter", [0.25, 0.45, 1])
+def test_drops_amid_heavy_jitter_keep_the_time_scale(jitter):
+    kept = ROWS[(ROWS % 500 < 480) | (ROWS > 2900)]
+    recording = stamped(
+        (ROWS + np.random.default_rng(1).uniform(-jitter, jitter, 3000)) / 250, kept
+    )
+    assert recording.fs == pytest.approx(250, rel=2e-3)
+    assert abs(np.isnan(recording.samples).sum() - 100) <= 5
+
+
+@pytest.mark.parametrize("size", [2, 5, 20, 73])
+@pytest.mark.parametrize("spacing", [0, 0.01])
+def test_packets_stamped_on_arrival_with_some_lost(size, spacing):
+    times = (ROWS // size * size + ROWS % size * spacing) / 250
+    assert_array_equal(stamped(times).samples, VALUES)
+    kept = ROWS[~np.isin(ROWS // size, [20, 21, 22])]
+    recording = stamped(times, kept)
+    assert recording.fs == pytest.approx(250, rel=5e-3)
+    assert np.isnan(recording.samples).sum() == pytest.approx(3 * size, rel=0.05)
+
+
+def test_a_counter_that_wraps_shows_drops():
+    kept = ROWS[(ROWS % 100 != 47) & (abs(ROWS - 1008) > 3)]
+    assert_array_equal(stamped(ROWS % 16, kept, 0, "seq,ecg", fs=250).samples, with_gaps(kept))
+
+
+def test_newest_row_first():
+    assert_array_equal(stamped(ROWS / 250, ROWS[::-1]).samples, VALUES)
+
+
+@pytest.mark.parametrize("row", [0, 1500, 2999])
+def test_a_missing_stamp(row):
+    recording = stamped(np.where(row == ROWS, np.nan, ROWS / 250))
+    assert recording.fs == 250
+    assert_array_equal(recording.samples, VALUES)
+
+
+def test_a_log_that_starts_in_the_middle_of_a_stamp():
+    recording = stamped(np.where(ROWS, 123_400 + 4 * ROWS, 400), digits=0)
+    assert (recording.fs, len(recording.samples)) == (250, 3000)
+
+
+@pytest.mark.parametrize("times", [ROWS % 1500 / 250, ROWS * 0, ROWS / 250 + (ROWS > 9) * 1e9])
+def test_a_broken_clock_needs_the_rate(times):
+    with pytest.raises(InputError, match=r"time column.*--fs"):
+        stamped(times)
+    assert_array_equal(stamped(times, fs=250).samples, VALUES)
+
+
+def test_the_rate_in_the_file_stands_and_may_not_be_contradicted():
+    assert stamped(ROWS / 250, fs=252).fs == 250
+    with pytest.raises(InputError, match="250 Hz, but 500 Hz was given"):
+        stamped(ROWS / 250, fs=500)
