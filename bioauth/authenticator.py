@@ -32,7 +32,7 @@ from bioauth.store import AuditEntry, CheckReport, Key
 from bioauth.store._check import check
 from bioauth.store._database import Mode
 from bioauth.store._key_file import replace_key_file
-from bioauth.store._location import Location, redact
+from bioauth.store._location import Location
 from bioauth.store._store import Store
 from bioauth.store._text import clean_name
 from bioauth.store._tokens import Tokens
@@ -176,7 +176,7 @@ class Authenticator:
     def users(self) -> list[str]:
         """Every user id, sorted."""
         with self._store.read() as view:
-            return sorted(user_id for _, user_id in view.users.names())
+            return view.users.ids()
 
     @property
     def policy(self) -> Policy:
@@ -254,11 +254,11 @@ class Authenticator:
 
     def backup(self, path: str | os.PathLike[str]) -> None:
         """Write one moment of the store to a new file, which the same key opens."""
-        self._store.copy_to(path, "backup", redact(path))
+        self._store.copy_to(path, "backup")
 
     def copy_to(self, location: Location) -> None:
         """Copy one moment of the store to a new file or an empty PostgreSQL database."""
-        self._store.copy_to(location, "copy", redact(location))
+        self._store.copy_to(location, "copy")
 
     def rotate_key(self, new_key: Key) -> None:
         """Seal everything anew under `new_key`, which must be saved first. Doors wait meanwhile.

@@ -142,7 +142,7 @@ class _Search:
         self._audit = {"score": best.match.score}
         if evidence.is_replay(history, self._policy):
             outcome, self._audit = Outcome.REPLAY, {"user_id": user.id}
-        elif best.match.score < self._threshold:
+        elif not best.match.score >= self._threshold:  # so that NaN is no match
             outcome = Outcome.NO_MATCH
         elif _lockout.user_wait(user.failures, self._policy):
             # Not LOCKED, which would confirm a guess that the lockout is there to refuse.

@@ -37,9 +37,9 @@ class Request:
         stored = None if self._name is None else transaction.answer(self._name)
         if stored is None:
             return None
-        user_id, number, fields = json.loads(stored)
-        if user_id is not None and transaction.users.number(user_id) != number:
-            return None  # removed or enrolled since: the answer was about someone else
+        user_id, version, fields = json.loads(stored)
+        if user_id is not None and transaction.users.version(user_id) != version:
+            return None  # removed or enrolled again since: the answer no longer holds
         transaction.trail.record(
             f"{self._action}_retry", user_id, outcome=fields.get("outcome"), actor=self._caller.name
         )
@@ -47,9 +47,9 @@ class Request:
 
     def remember(self, transaction: Transaction, result: Result, user_id: str | None) -> None:
         if self._name is not None:
-            number = None if user_id is None else transaction.users.number(user_id)
+            version = None if user_id is None else transaction.users.version(user_id)
             transaction.put_answer(
-                self._name, json.dumps([user_id, number, asdict(result)]).encode()
+                self._name, json.dumps([user_id, version, asdict(result)]).encode()
             )
 
 
@@ -59,7 +59,7 @@ def parse_decision(fields: Fields) -> Decision:
 
 def parse_identification(fields: Fields) -> Identification:
     candidates = tuple(Candidate(**candidate) for candidate in fields["candidates"])
-    return Identification(**_with_enums(fields) | {"candidates": candidates})
+    return Identification(**_with_enums({**fields, "candidates": candidates}))
 
 
 def parse_enrolment(fields: Fields) -> Enrolment:

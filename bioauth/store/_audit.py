@@ -7,7 +7,7 @@ import secrets
 import struct
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import NamedTuple, Self
 
@@ -118,8 +118,14 @@ class Trail:
             rows.append((shard, head.position, sealed))
         self._records.session.insert(AUDIT_COLUMNS, rows)
         head.digest += self._records.digest_change
-        head.revision = revision
         self.save_head(shard, head)
+        if revision != revision_read:
+            self._announce(revision)
+
+    def _announce(self, revision: int) -> None:
+        """Tell every head, so that the next attempt notices older settings whichever it takes."""
+        for shard in range(self._records.session.database.shards):
+            self.save_head(shard, replace(self.head(shard), revision=revision))
 
     def head(self, shard: int) -> Head:
         return Head.from_bytes(self._records.require(Kind.HEAD, str(shard)))

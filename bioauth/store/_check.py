@@ -38,7 +38,17 @@ class CheckReport:
 
 def check(records: Records, earlier_head: str | None) -> CheckReport:
     anchor = None if earlier_head is None else _parse_head(earlier_head)
+    try:
+        return _check(records, anchor)
+    except TamperError:
+        return CheckReport(False, ("The database is too damaged to be read through.",), "", 0, 0)
+
+
+def _check(records: Records, anchor: tuple[list[int], str] | None) -> CheckReport:
     problems = list(records.session.database.structural_problems(records.session))
+    filler = records.session.database.filler
+    if records.session.rows("SELECT 1 FROM bioauth_records WHERE filler <> ? LIMIT 1", filler):
+        problems.append("The filler that makes a record erasable was edited.")
     digest, kinds = _check_records(records, problems)
     trail = Trail(records)
     try:

@@ -40,7 +40,7 @@ class Database(ABC):
         try:
             session = Session(self, connection)
             yield session
-            session.run("ROLLBACK" if mode is Mode.READ else "COMMIT")
+            session.run("COMMIT")
         except BaseException:
             healthy = False
             with suppress(*self.errors):
@@ -86,7 +86,7 @@ class Database(ABC):
         return
 
     def _lost(self, connection: Connection) -> bool:
-        """Whether a server dropped this connection, so that a new one may do better."""
+        """Whether this connection has been cut off, so that a new one may do better."""
         return False
 
     def dialect(self, sql: str) -> str:
@@ -116,7 +116,7 @@ class Session:
         self.database = database
         self._connection = connection
 
-    def rows(self, sql: str, *values: object) -> list[Row]:
+    def rows(self, sql: str, *values: object) -> list[Any]:
         try:
             return list(self._connection.execute(self.database.dialect(sql), values).fetchall())
         except self.database.errors as error:

@@ -185,7 +185,7 @@ def _with_successors(key: Key) -> Iterator[Key]:
     yield key
     if key._path is not None:
         # In this order, a rename between the two reads cannot hide the new key.
-        for path in (pending_path(key._path), key._path):
+        for path in (pending_path(key._path.resolve()), key._path):
             with suppress(WrongKeyError):
                 yield Key(_read(path)[0], key._path)
 

@@ -17,18 +17,21 @@ Location = str | os.PathLike[str]
 
 # One slash is enough to count: pathlib turns a URL's two into one.
 _URL = re.compile(r"\s*[a-z][a-z0-9+.-]+:/", re.IGNORECASE)
+_KEYWORDS = re.compile(r"(^|\s)(password|dbname)\s*=")  # libpq's other syntax
+_NOT_A_PORT = re.compile(r":(?!\d+(/|,|$)|[0-9a-f:]*\])[^/]*")  # a password whose @host is missing
 
 
 def redact(location: Location) -> str:
     """A store's location, fit for a message. Of a URL, only scheme, host and database remain."""
     text = os.fspath(location)
     if not _URL.match(text):
-        return text
+        return "The connection string" if _KEYWORDS.search(text) else text
     scheme, _, rest = text.partition(":/")
     address, _, query = rest.lstrip("/").partition("?")
     if "@" in query:  # a bare ? in a password, or a bare @ in a parameter: trust no part
         return f"{scheme}://..."
-    return f"{scheme}://{address.rpartition('@')[2]}"
+    server = _NOT_A_PORT.sub("", address.rpartition("@")[2])
+    return f"{scheme}://{server}"
 
 
 def connect(location: Location) -> Database:
@@ -48,7 +51,8 @@ def _checked(location: object) -> str:
     text = os.fspath(location) if isinstance(location, os.PathLike) else location
     if not isinstance(text, str) or not text or "\0" in text:
         raise InputError("A store is named by a path or a postgresql:// URL.")
-    if _URL.match(text) and not text.startswith(("postgresql://", "postgres://")):
+    remote = _URL.match(text) or _KEYWORDS.search(text)
+    if remote and not text.startswith(("postgresql://", "postgres://")):
         raise InputError(f"{redact(text)} is neither a path nor a postgresql:// URL given as text.")
     return text
 

@@ -1,6 +1,6 @@
 """A store in PostgreSQL, shared by any number of processes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from typing import cast
 
@@ -13,7 +13,8 @@ from bioauth.store._database import Database, Mode, Session
 from bioauth.store._pool import PATIENCE, Connection
 from bioauth.store._seal import damaged
 
-_STORE_LOCK = "1651076961, 1"  # two-number advisory locks never meet the one-number locks of users
+# One for each schema. Two-number advisory locks never meet the one-number locks of attempts.
+_STORE_LOCK = "1651076961, coalesce(to_regclass('bioauth_header')::oid::int, 0)"
 # Notice a dead server within seconds. The URL may say otherwise.
 _DEFAULTS = {
     "application_name": "bioauth",
@@ -60,8 +61,7 @@ class PostgreSQL(Database):
             given = conninfo_to_dict(url)
         except (psycopg.Error, ValueError):  # its message quotes the URL
             given = None
-        # With a bare @ or / in a password, libpq takes the rest of it for a host or a database.
-        if given is None or any("@" in str(given.get(part)) for part in ("host", "port", "dbname")):
+        if given is None or _is_misread(given):
             raise InputError(
                 f"{name} is not a valid PostgreSQL URL. Percent-encode @ / ? and % in a password."
             )
@@ -72,8 +72,7 @@ class PostgreSQL(Database):
     @contextmanager
     def creating(cls, url: str, name: str) -> Iterator[Session]:
         """A transaction in an empty store, which exists only if the block succeeds."""
-        with closing(cls(url, name)) as database, database.session(Mode.ATTEMPT) as session:
-            # Not exclusive: the source of a copy may be in another schema of this database.
+        with closing(cls(url, name)) as database, database.session(Mode.EXCLUSIVE) as session:
             for statement in _SCHEMA:
                 session.run(statement)
             yield session
@@ -107,6 +106,10 @@ class PostgreSQL(Database):
         if isinstance(error, psycopg.IntegrityError):
             return damaged("a row is there that should not be")
         cause = str(error).strip().partition("\n")[0]
-        for secret in filter(None, map(self._settings.get, ("password", "sslpassword"))):
-            cause = cause.replace(secret, "***")
         return StoreError(f"The store {self.name} is unavailable: {cause}")
+
+
+def _is_misread(parts: Mapping[str, object]) -> bool:
+    """Whether libpq took some of a password for another part, which its messages would quote."""
+    stray_at = any("@" in str(parts.get(name)) for name in ("host", "dbname"))
+    return stray_at or bool(str(parts.get("port", "")).strip("0123456789,"))

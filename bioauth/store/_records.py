@@ -10,7 +10,7 @@ from bioauth.store._seal import Sealer, damaged
 
 DIGEST_MODULUS = 2**256
 RECORD_COLUMNS = "bioauth_records (kind, tag, expires, filler, sealed)"
-BEFORE_ALL_ROWS = -(2**63)
+_BEFORE_ALL_ROWS = -(2**63)
 _TAGS_A_QUERY = 256
 
 
@@ -77,7 +77,7 @@ class Records:
             rows = dict(
                 self.session.rows(f"{select}({','.join('?' * len(tags))})", int(kind), *tags)
             )
-            for tag in filter(rows.__contains__, tags):
+            for tag in (tag for tag in tags if tag in rows):
                 try:
                     name, payload = self.open(kind, tag, as_bytes(rows[tag]))
                 except TamperError:
@@ -166,7 +166,7 @@ class Records:
 
 def all_rows(session: Session) -> Iterator[StoredRow]:
     select = "SELECT id, kind, tag, expires, sealed FROM bioauth_records WHERE id > ?"
-    for number, kind, tag, expires, sealed in session.stream(select, BEFORE_ALL_ROWS):
+    for number, kind, tag, expires, sealed in session.stream(select, _BEFORE_ALL_ROWS):
         yield StoredRow(number, kind, as_bytes(tag), expires, as_bytes(sealed))
 
 

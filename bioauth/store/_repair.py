@@ -16,6 +16,8 @@ def drop_unreadable(transaction: Transaction) -> list[str]:
             records.open(row.kind, row.tag, row.sealed)
         except TamperError:
             records.session.run("DELETE FROM bioauth_records WHERE id = ?", row.id)
+    filler = records.session.database.filler
+    records.session.run("UPDATE bioauth_records SET filler = ? WHERE filler <> ?", filler, filler)
     if not records.has(Kind.THROTTLES, ""):
         transaction.put_throttles({})
     return _drop_incomplete_users(transaction)

@@ -1,7 +1,7 @@
 """The one small record that every transaction reads."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Self
 
 from bioauth.policy import Policy
@@ -10,7 +10,7 @@ from bioauth.policy import Policy
 @dataclass
 class Settings:
     policy: Policy
-    salt: str  # secret; unlike the data key, it outlasts a rotation
+    salt: str = field(repr=False)  # secret; unlike the data key, it outlasts a rotation
     calibration: str  # SHA-256 of the calibration record, which is read only when this changes
     revision: int = 0
     users: int = 0

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import cast
 
 from bioauth.errors import StoreError
 from bioauth.store._database import Database, Mode, Session
@@ -38,6 +39,10 @@ _ADVICE = {
 }
 
 
+class _Connection(sqlite3.Connection):
+    journal: int | None = None  # the inode of the write-ahead log that it has open
+
+
 class SQLite(Database):
     # A damaged file makes the driver raise more than its own errors.
     errors = (sqlite3.Error, UnicodeDecodeError, MemoryError, OverflowError)
@@ -47,6 +52,7 @@ class SQLite(Database):
 
     def __init__(self, path: Path, name: str | None = None) -> None:
         self._path = path.resolve()
+        self._journal_path = _journal_of(self._path)
         self._writer = threading.Lock()  # fair and prompt, unlike SQLite's sleep and retry
         self._erase_pending = False
         super().__init__(name or str(path))
@@ -56,7 +62,7 @@ class SQLite(Database):
     @contextmanager
     def creating(cls, path: Path) -> Iterator[Session]:
         """A transaction in an empty store, which appears at `path` only if the block succeeds."""
-        journal = path.with_name(f"{path.name}-wal")
+        journal = _journal_of(path)
         if journal.exists() and not path.exists():
             raise StoreError(f"{journal} is left from an earlier store: move it away first.")
         with new_file(path) as draft, closing(cls(draft, str(path))) as database:
@@ -90,6 +96,7 @@ class SQLite(Database):
             timeout=PATIENCE,
             isolation_level=None,
             check_same_thread=False,
+            factory=_Connection,
         )
         try:
             for pragma in _SETUP:
@@ -101,11 +108,24 @@ class SQLite(Database):
         except BaseException:
             connection.close()
             raise
+        connection.journal = self._journal()
         return connection
+
+    def _journal(self) -> int | None:
+        with suppress(OSError):
+            return self._journal_path.stat().st_ino
+        return None
+
+    def _lost(self, connection: Connection) -> bool:
+        # A program that merely reads the file loses SQLite's locks on it, and the next process to
+        # close the store then deletes the journal. Carrying on, we would miss a removal.
+        return cast(_Connection, connection).journal != self._journal()
 
     def _start(self, connection: Connection, mode: Mode) -> None:
         if self._identity() != self._file:  # else we would write to a file that nobody sees
             raise StoreError(f"The store {self.name} was replaced while open: open it again.")
+        if self._lost(connection):
+            raise sqlite3.OperationalError
         if mode is Mode.READ:
             connection.execute("BEGIN")
             return
@@ -139,7 +159,7 @@ class SQLite(Database):
         if self._erase_pending:
             _log.warning(
                 "Old sealed records stay in %s or its journal while another reader uses them; "
-                "they are erased once it has finished.",
+                "they go at a later write, or when the last process closes the store.",
                 self.name,
             )
 
@@ -161,6 +181,10 @@ class SQLite(Database):
         if advice is None:
             return damaged("SQLite cannot make sense of it")
         return StoreError(f"The store {self.name} {advice}.")
+
+
+def _journal_of(path: Path) -> Path:
+    return Path(f"{path}-wal")
 
 
 def _schema() -> str:

@@ -98,7 +98,7 @@ class Store:
         header = _format.read_header(session)
         if header == known.header:
             return known
-        if header.store_id != known.header.store_id:
+        if header.store_id != known.header.store_id or header.format < known.header.format:
             raise damaged("another store has taken its place")
         with self._rekeying:
             if header != self._sealer.header:
@@ -123,10 +123,10 @@ class Store:
         with self.records(Mode.READ) as records:
             Sealer.unlock(key, records.sealer.header)
 
-    def copy_to(self, location: Location, action: str, detail: str) -> None:
+    def copy_to(self, location: Location, action: str) -> None:
         """Copy one snapshot. The copy appears only once this store's trail tells of it."""
         with creating(location) as target:
             with self.records(Mode.READ) as records:
                 copy_rows(records.session, target)
             with self.attempt() as transaction:
-                transaction.trail.record(action, detail=detail)
+                transaction.trail.record(action, detail=target.database.name)

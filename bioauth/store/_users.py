@@ -84,9 +84,10 @@ class Users:
             raise damaged("a listed user is missing")
         return user
 
-    def number(self, user_id: str) -> int | None:
+    def version(self, user_id: str) -> str | None:
+        """Changes whenever the user's template does."""
         guard = self._records.get(Kind.GUARD, user_id)
-        return None if guard is None else int(_GUARD.unpack_from(guard)[0])
+        return None if guard is None else str(_GUARD.unpack_from(guard)[3].hex())
 
     def failures(self, user_id: str) -> Failures:
         return Failures(*_GUARD.unpack_from(self._records.require(Kind.GUARD, user_id))[1:3])
@@ -94,6 +95,12 @@ class Users:
     def names(self) -> Iterator[tuple[int, str]]:
         """Every number and user id, shuffled."""
         return ((int(number), _as_name(name)) for number, name in self._records.scan(Kind.NAME))
+
+    def ids(self) -> list[str]:
+        found = sorted(user_id for _, user_id in self.names())
+        if len(found) != self.count:
+            raise damaged("the list of users is incomplete")
+        return found
 
     def templates_by_id(self, numbers: Iterable[int]) -> dict[str, bytes]:
         """The templates of those among `numbers` who are still enrolled."""
@@ -151,8 +158,7 @@ class Users:
 
     def _number_despite_damage(self, user_id: str) -> int | None:
         with suppress(TamperError):
-            if (number := self.number(user_id)) is not None:
-                return number
+            return int(_GUARD.unpack_from(self._records.require(Kind.GUARD, user_id))[0])
         return next((number for number, name in self.names() if name == user_id), None)
 
     def stand_in(self, user_id: str) -> User | None:

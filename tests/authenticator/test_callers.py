@@ -1,0 +1,99 @@
+from dataclasses import replace
+
+import pytest
+
+from benchmarks.store_common import distinct_people, in_processes
+from bioauth import Caller, Outcome, Recording
+from bioauth.errors import UserExistsError
+from bioauth.store._records import Kind
+
+TERMINAL = Caller("door", terminal=True)
+RETRIED = Caller("door", request_id="7")
+
+
+def test_a_terminal_cannot_tell_an_unknown_user_from_a_mismatch(auth, fresh, clock):
+    repeated, flat = fresh("mallory"), Recording([0.0] * 5000, 250)
+    probes = [flat, repeated, repeated, distinct_people()[3].pcg()]
+    probes += [fresh("mallory") for _ in range(3)] + [flat]
+    known, unknown = (
+        [auth.verify(name, probe, caller=TERMINAL) for probe in probes]
+        for name in ("alice", "nobody")
+    )
+    assert known == unknown
+    assert {decision.outcome for decision in known} == {
+        Outcome.POOR_SIGNAL, Outcome.NO_MATCH, Outcome.REPLAY, Outcome.LOCKED
+    }  # fmt: skip
+    assert {entry.outcome for entry in auth.audit(user_id="nobody")} == {"unknown_user"}
+    assert auth.check()
+
+
+def test_a_decoy_never_opens_for_its_stand_in_nor_burdens_a_later_user(auth, fresh):
+    for name in auth.users() * 2:
+        assert not auth.verify("dave", fresh(name), caller=TERMINAL)
+    auth.enroll("dave", fresh("mallory"))
+    assert auth.verify("dave", fresh("mallory"), caller=TERMINAL)
+
+
+def test_decoys_are_bounded(auth, rows, fresh, monkeypatch):
+    monkeypatch.setattr("bioauth.store._users.DECOYS", 2)
+    probe = fresh("mallory")
+    outcomes = {auth.verify(f"nobody {n}", probe, caller=TERMINAL).outcome for n in range(8)}
+    assert outcomes == {Outcome.NO_MATCH}
+    assert rows.count(Kind.DECOY) <= 2
+
+
+def test_a_terminal_sees_no_scores(auth, fresh):
+    decision = auth.verify("alice", fresh("alice"), caller=TERMINAL)
+    found = auth.identify(fresh("bob"), caller=TERMINAL)
+    assert (decision.accepted, decision.score, found.user_id, found.candidates) == (
+        True,
+        None,
+        "bob",
+        (),
+    )
+    assert all(entry.score for entry in auth.audit(limit=2))
+
+
+def test_a_retry_gets_the_first_answer_even_when_it_races_it(auth, fresh):
+    probe = fresh("alice")
+    answers = in_processes(lambda _: auth.verify("alice", probe, caller=RETRIED), 3)
+    assert answers[0].accepted
+    assert answers == [answers[0]] * 3
+    assert sorted(entry.action for entry in auth.audit(limit=3)) == [
+        "verify",
+        *["verify_retry"] * 2,
+    ]
+
+
+def test_only_the_same_caller_id_and_samples_make_a_retry_and_only_for_a_minute(
+    auth, rows, fresh, clock
+):
+    probe = fresh("alice")
+    assert auth.verify("alice", probe, caller=RETRIED)
+    for other in (replace(RETRIED, name="other"), replace(RETRIED, request_id="8")):
+        assert auth.verify("alice", probe, caller=other).outcome is Outcome.REPLAY
+    assert not auth.verify("alice", fresh("mallory"), caller=RETRIED)
+    assert not auth.verify("bob", probe, caller=RETRIED)
+    clock.now += 61
+    assert auth.verify("alice", probe, caller=RETRIED).outcome is Outcome.REPLAY
+    clock.now += 600
+    auth.verify("bob", fresh("bob"), caller=RETRIED)
+    assert rows.count(Kind.ANSWER) == 1
+
+
+def test_an_acceptance_does_not_outlive_its_user(auth, fresh):
+    first, second = fresh("alice"), fresh("alice")
+    assert auth.verify("alice", first, caller=RETRIED)
+    assert auth.identify(second, caller=RETRIED) == auth.identify(second, caller=RETRIED)
+    auth.remove("alice")
+    assert not auth.identify(second, caller=RETRIED)
+    auth.enroll("alice", fresh("mallory"))
+    assert not auth.verify("alice", first, caller=RETRIED)
+
+
+def test_an_enrolment_can_be_retried(auth, fresh):
+    recordings = [fresh("mallory"), Recording([0.0] * 5000, 250)]
+    first = auth.enroll("dave", recordings, caller=RETRIED)
+    assert auth.enroll("dave", recordings, caller=RETRIED) == first
+    with pytest.raises(UserExistsError):
+        auth.enroll("dave", fresh("mallory"), caller=RETRIED)

@@ -1,0 +1,115 @@
+"""Fixtures of both tests/store and tests/authenticator. Most tests run on both databases."""
+
+import itertools
+import os
+import time
+from contextlib import ExitStack, closing
+
+import pytest
+
+from benchmarks.store_common import POLICY, distinct_people, postgres_schema
+from bioauth import Authenticator, Key
+from bioauth.store._database import Mode
+from bioauth.store._location import connect
+
+__all__ = ["auth", "clock", "fresh", "key", "location", "postgres", "rows"]
+
+NAMES = ("alice", "bob", "carol", "mallory")  # mallory is never enrolled
+ON_SQLITE = pytest.mark.parametrize("location", ["sqlite"], indirect=True)
+
+
+@pytest.fixture
+def postgres():
+    """Makes the URL of an empty schema."""
+    if not os.environ.get("BIOAUTH_TEST_POSTGRES"):
+        pytest.skip("PostgreSQL: set BIOAUTH_TEST_POSTGRES to a URL (see .ci/postgres)")
+    with ExitStack() as schemas:
+        yield lambda: schemas.enter_context(postgres_schema())
+
+
+_DATABASES = ["sqlite", "postgres"] if os.environ.get("BIOAUTH_TEST_POSTGRES") else ["sqlite"]
+
+
+@pytest.fixture(params=_DATABASES)
+def location(request, tmp_path):
+    if request.param == "sqlite":
+        return str(tmp_path / "doors.db")
+    return request.getfixturevalue("postgres")()
+
+
+@pytest.fixture
+def key():
+    return Key.generate()
+
+
+@pytest.fixture
+def fresh():
+    """A recording of the named person that nothing has seen."""
+    people, takes = dict(zip(NAMES, distinct_people(), strict=True)), itertools.count(1)
+    return lambda name, **options: people[name].ecg(take=next(takes), **options)
+
+
+@pytest.fixture
+def auth(location, key, fresh):
+    with Authenticator.create(location, key, policy=POLICY, warm=False) as authenticator:
+        for name in NAMES[:3]:
+            authenticator.enroll(name, fresh(name))
+        yield authenticator
+
+
+class Clock:
+    def __init__(self):
+        self.now = time.time()
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """A wall clock that moves only when `now` is set."""
+    stopped = Clock()
+    monkeypatch.setattr(time, "time", lambda: stopped.now)
+    return stopped
+
+
+class Rows:
+    """Edits a store behind its back. The key serves only to find the rows."""
+
+    def __init__(self, auth, location):
+        self._auth, self._location = auth, location
+
+    def sql(self, statement, *values):
+        with closing(connect(self._location)) as database, database.session(Mode.ATTEMPT) as sql:
+            return (sql.rows if statement.startswith("SELECT") else sql.run)(statement, *values)
+
+    def _tag(self, kind, name):
+        with self._auth._store.records(Mode.READ) as records:
+            return records.tag(kind, name)
+
+    def get(self, kind, name=""):
+        return self.sql("SELECT sealed FROM bioauth_records WHERE tag = ?", self._tag(kind, name))[
+            0
+        ][0]
+
+    def put(self, kind, name, sealed):
+        self.delete(kind, name)
+        insert = "INSERT INTO bioauth_records (kind, tag, sealed) VALUES (?, ?, ?)"
+        self.sql(insert, int(kind), self._tag(kind, name), sealed)
+
+    def delete(self, kind, name=""):
+        self.sql("DELETE FROM bioauth_records WHERE tag = ?", self._tag(kind, name))
+
+    def flip(self, kind, name=""):
+        sealed = bytearray(self.get(kind, name))
+        sealed[len(sealed) // 2] ^= 1
+        self.put(kind, name, bytes(sealed))
+
+    def count(self, kind):
+        return self.sql("SELECT count(*) FROM bioauth_records WHERE kind = ?", int(kind))[0][0]
+
+    def everything(self):
+        records = self.sql("SELECT tag, sealed FROM bioauth_records ORDER BY tag")
+        return records + self.sql("SELECT sealed FROM bioauth_audit ORDER BY shard, position")
+
+
+@pytest.fixture
+def rows(auth, location):
+    return Rows(auth, location)

@@ -1,0 +1,163 @@
+import shutil
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
+
+import pytest
+
+from benchmarks.store_damage import change_bytes
+from bioauth import Authenticator, InputError, Key, Outcome
+from bioauth.errors import StoreError, TamperError
+from bioauth.store._records import Kind
+from tests.store.fixtures import ON_SQLITE, Rows
+
+
+def test_a_template_cannot_move_to_another_user(auth, rows, fresh):
+    for kind in (Kind.TEMPLATE, Kind.GUARD):
+        rows.put(kind, "alice", rows.get(kind, "bob"))
+    with pytest.raises(TamperError):
+        auth.verify("alice", fresh("bob"))
+    assert not auth.check()
+
+
+def test_a_template_cannot_come_from_another_store_with_the_same_key(
+    auth, rows, key, fresh, tmp_path
+):
+    with Authenticator.create(tmp_path / "other.db", key, warm=False) as other:
+        other.enroll("alice", fresh("mallory"))
+        for kind in (Kind.TEMPLATE, Kind.GUARD):
+            rows.put(kind, "alice", Rows(other, tmp_path / "other.db").get(kind, "alice"))
+    with pytest.raises(TamperError):
+        auth.verify("alice", fresh("mallory"))
+
+
+@pytest.mark.parametrize("edit", ["flip", "delete"])
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [(Kind.SETTINGS, ""), (Kind.CALIBRATION, ""), (Kind.GUARD, "alice"), (Kind.TEMPLATE, "alice")],
+)
+def test_an_edited_or_deleted_record_fails_closed(
+    auth, rows, location, key, fresh, kind, name, edit
+):
+    getattr(rows, edit)(kind, name)
+    with Authenticator.open(location, key) as reopened:
+        with pytest.raises(TamperError):
+            reopened.verify("alice", fresh("alice"))
+        with pytest.raises(TamperError):
+            reopened.identify(fresh("alice"))
+        assert not reopened.check()
+
+
+def test_the_throttle_cannot_be_deleted(auth, rows, fresh):
+    rows.delete(Kind.THROTTLES)
+    with pytest.raises(TamperError):
+        auth.identify(fresh("alice"))
+
+
+@pytest.mark.parametrize(("kind", "name"), [(Kind.TEMPLATE, "alice"), (Kind.CALIBRATION, "")])
+def test_an_old_template_or_calibration_fails_closed(auth, rows, location, key, fresh, kind, name):
+    old = rows.get(kind, name)
+    auth.enroll("alice", fresh("mallory"), replace=True)
+    rows.put(kind, name, old)
+    with Authenticator.open(location, key, warm=False) as reopened, pytest.raises(TamperError):
+        reopened.verify("alice", fresh("alice"))
+
+
+def test_an_old_policy_fails_closed(auth, rows, fresh):
+    old = rows.get(Kind.SETTINGS)
+    auth.set_policy(replace(auth.policy, fmr=1e-9))
+    rows.put(Kind.SETTINGS, "", old)
+    with pytest.raises(TamperError):
+        auth.verify("alice", fresh("alice"))
+
+
+def test_check_finds_an_old_counter_even_after_it_is_overwritten(auth, rows, fresh):
+    old = rows.get(Kind.GUARD, "alice")
+    auth.verify("alice", fresh("mallory"))
+    assert auth.check()
+    rows.put(Kind.GUARD, "alice", old)
+    auth.verify("alice", fresh("mallory"))
+    assert "put back" in auth.check().problems[0]
+
+
+def test_check_finds_a_removed_user_put_back(auth, rows):
+    old = {kind: rows.get(kind, "alice") for kind in (Kind.GUARD, Kind.TEMPLATE)}
+    auth.remove("alice")
+    for kind, sealed in old.items():
+        rows.put(kind, "alice", sealed)
+    assert not auth.check()
+    assert auth.repair() == ("alice",)
+
+
+@ON_SQLITE
+@pytest.mark.parametrize(
+    "edits",
+    [
+        ["DELETE FROM bioauth_audit WHERE position = 1"],
+        ["DELETE FROM bioauth_audit WHERE position = 4"],
+        ["UPDATE bioauth_audit SET position = -position WHERE position IN (2, 3)",
+         "UPDATE bioauth_audit SET position = 5 + position WHERE position < 0"],
+    ],
+)  # fmt: skip
+def test_a_removed_or_reordered_audit_entry_is_found(auth, rows, edits):
+    for edit in edits:
+        rows.sql(edit)
+    assert "Audit entry" in auth.check().problems[0]
+    with pytest.raises(TamperError):
+        auth.audit()
+    auth.repair()
+    assert auth.check()
+    assert auth.audit()[-1].action == "repair"
+
+
+def test_the_head_value_finds_a_rollback_however_long_it_is_used(auth, key, fresh, tmp_path):
+    earlier = auth.check().head
+    auth.backup(tmp_path / "old.db")
+    auth.remove("bob")
+    head = auth.check().head
+    assert auth.check(earlier).head == head
+    with Authenticator.open(tmp_path / "old.db", key, warm=False) as old:
+        for _ in range(4):
+            assert old.check(earlier)
+            assert "rolled back" in old.check(head).problems[0]
+            old.unlock("alice")
+    with pytest.raises(InputError):
+        auth.check("12-nonsense")
+
+
+@ON_SQLITE
+def test_a_planted_trigger_is_refused(auth, location, key):
+    with closing(sqlite3.connect(location)) as connection:
+        connection.execute(
+            "CREATE TRIGGER t BEFORE UPDATE ON bioauth_records BEGIN SELECT RAISE(IGNORE); END"
+        )
+    with pytest.raises(TamperError):
+        Authenticator.open(location, key)
+    with pytest.raises(TamperError):
+        auth.unlock("alice")
+
+
+def test_a_damaged_user_can_be_removed_and_the_store_repaired(auth, rows, fresh):
+    rows.flip(Kind.GUARD, "alice")
+    rows.flip(Kind.TEMPLATE, "bob")
+    assert auth.verify("carol", fresh("carol"))
+    auth.remove("alice")
+    assert auth.repair() == ("bob",)
+    assert auth.check()
+    assert (auth.users(), auth.status().users) == (["carol"], 1)
+    assert auth.verify("bob", fresh("bob")).outcome is Outcome.UNKNOWN_USER
+    auth.rotate_key(Key.generate())
+
+
+@ON_SQLITE
+def test_a_file_replaced_while_open_is_not_written_unseen(auth, location, fresh, tmp_path):
+    auth.backup(tmp_path / "old.db")
+    shutil.move(tmp_path / "old.db", location)
+    with pytest.raises(StoreError, match="replaced while open"):
+        auth.verify("alice", fresh("alice"))
+
+
+def test_changed_bytes_give_an_error_or_the_right_answer(tmp_path):
+    verdicts = change_bytes(tmp_path, 40)
+    assert set(verdicts) <= {"every answer right", "error"}
+    assert verdicts["error"] > 20
