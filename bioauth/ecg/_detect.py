@@ -20,6 +20,7 @@ _REFRACTORY = 0.2  # seconds within which a heart cannot beat again
 _T_WAVE = 0.4  # seconds after a beat within which a smaller peak is its T wave
 _BLOCK = 1.6  # seconds that hold a beat even at 40 a minute
 _SURE, _FAINT = 0.4, 0.12  # shares of the usual height: a beat anywhere; a beat in a gap
+_SHARP, _BLUNT = 0.7, 0.6  # shares of a QRS's sharpness: as sharp as it; a slower wave
 
 
 def detect_beats(samples: ArrayLike, fs: float) -> Positions:
@@ -35,11 +36,18 @@ def detect_beats(samples: ArrayLike, fs: float) -> Positions:
     rate = fs / step
     if len(signal) < fs / 2:
         return np.empty(0, np.int64)
-    envelope = _band_energy(_decimated(signal, step), *_taps(rate))
+    coarse = _decimated(signal, step)
+    band, smoother = _taps(rate)
+    envelope = _convolved(np.square(_convolved(coarse, band)), smoother)
     peaks = _peaks(envelope, max(1, int(_REFRACTORY * rate)))
     times, heights = peaks / rate, np.sqrt(envelope[peaks])
+    sharpness = _sharpness(coarse, peaks, round(0.018 * rate), round(0.05 * rate))
     levels = _usual_heights(times, heights, len(envelope) / rate)
-    chosen = _sure_beats(times, heights, levels)
+    # Beside a far larger ectopic beat or T wave, a small QRS still stands out by its sharpness.
+    sharpest = sharpness > _SHARP * _usual_heights(times, sharpness, len(envelope) / rate)
+    tall = heights > np.where(sharpest, _FAINT, _SURE) * levels
+    chosen = _sure_beats(times, heights, sharpness, tall)
+    _drop_t_waves(times, heights, sharpness, chosen)
     _mend_rhythm(times, heights, levels, chosen)
     return _summits(signal, peaks[chosen] * step + step // 2, int(0.06 * fs))
 
@@ -104,11 +112,14 @@ def _convolved(signal: Floats, taps: Floats) -> Floats:
 
 
 @kernel
-def _band_energy(signal: Floats, band: Floats, smoother: Floats) -> Floats:
-    energy = _convolved(signal, band)
-    for index in range(len(energy)):
-        energy[index] *= energy[index]
-    return _convolved(energy, smoother)
+def _sharpness(signal: Floats, peaks: Positions, lag: int, reach: int) -> Floats:
+    """The greatest curvature near each peak."""
+    result = np.zeros(len(peaks))
+    for number, peak in enumerate(peaks):
+        for at in range(max(peak - reach, lag), min(peak + reach + 1, len(signal) - lag)):
+            bend = abs(signal[at - lag] - 2 * signal[at] + signal[at + lag])
+            result[number] = max(result[number], bend)
+    return result
 
 
 @kernel
@@ -161,19 +172,38 @@ def _usual_heights(times: Floats, heights: Floats, duration: float) -> Floats:
 
 
 @kernel
-def _sure_beats(times: Floats, heights: Floats, levels: Floats) -> Flags:
+def _sure_beats(times: Floats, heights: Floats, sharpness: Floats, tall: Flags) -> Flags:
     chosen = np.zeros(len(times), np.bool_)
     last = -1
     for peak in range(len(times)):
-        if heights[peak] <= _SURE * levels[peak]:
+        if not tall[peak]:
             continue
         if last >= 0 and times[peak] - times[last] < _T_WAVE:
-            if heights[peak] < 0.55 * heights[last]:
+            if heights[peak] < 0.55 * heights[last] and sharpness[peak] < sharpness[last]:
                 continue
-            if heights[last] < 0.55 * heights[peak] and times[peak] - times[last] < 0.3:
+            lesser = heights[last] < 0.55 * heights[peak] and sharpness[last] < sharpness[peak]
+            if lesser and times[peak] - times[last] < 0.3:
                 chosen[last] = False
         chosen[peak], last = True, peak
     return chosen
+
+
+@kernel
+def _drop_t_waves(times: Floats, heights: Floats, sharpness: Floats, chosen: Flags) -> None:
+    """Drop blunt peaks that trail beat after beat by no more than a QT interval."""
+    beats = np.nonzero(chosen)[0]
+    trailing = np.zeros(len(beats) + 3, np.bool_)
+    for beat in range(1, len(beats)):
+        before, this = beats[beat - 1], beats[beat]
+        later = min(beat + 1, len(beats) - 1)
+        cycle = times[beats[later]] - times[beats[max(later - 2, 0)]]
+        # One that is also the taller may be an ectopic beat, so it must come sooner still.
+        pace = 0.36 if heights[this] < heights[before] else 0.32
+        soon = times[this] - times[before] < min(pace * math.sqrt(cycle), 0.44)
+        trailing[beat] = soon and sharpness[this] < _BLUNT * sharpness[before]
+    for beat in range(1, len(beats)):
+        if trailing[beat] and (trailing[beat - 2] or trailing[beat + 2]):
+            chosen[beats[beat]] = False
 
 
 @kernel

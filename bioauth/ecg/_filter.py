@@ -10,6 +10,7 @@ from bioauth._modality import Floats
 
 _PHASES = 128  # positions between two samples for which the resampler keeps taps
 _KAISER_BETA = 5.5  # about 60 dB in the stop band
+_NOTCH_WIDTH = 2.5  # hertz
 
 
 def bandpass(
@@ -43,11 +44,28 @@ def resample(
     nyquist = min(fs, new_fs) / 2
     passed, stopped = band or (0.8 * nyquist, nyquist)
     taps = _sinc_taps(passed / fs, stopped / fs)
-    padded = np.pad(signal, taps.shape[1] // 2, mode="reflect")
+    padded = _mirrored(signal, taps.shape[1] // 2)
     return _interpolate(padded, taps, fs / new_fs, int((len(signal) - 1) * new_fs / fs) + 1)
 
 
+def without_tone(samples: Floats, fs: float, hertz: float) -> Floats:
+    """Notch out a steady tone near `hertz`. A signal that holds none is returned as it is."""
+    spectrum = np.abs(np.fft.rfft(samples * np.hanning(len(samples))))
+    distance = np.abs(np.fft.rfftfreq(len(samples), 1 / fs) - hertz)
+    near, around = spectrum * (distance < 0.6), spectrum[(distance >= 0.6) & (distance < 4)]
+    if not len(around) or near.max() <= 2.5 * around.max():
+        return samples
+    cosine = math.cos(2 * math.pi * near.argmax() / len(samples))
+    gain = 1 / (1 + math.tan(math.pi * _NOTCH_WIDTH / fs))
+    middle = -2 * gain * cosine
+    notched = np.array(samples, dtype=np.float64)
+    _filter_both_ways(notched, np.array([(gain, middle, gain, middle, 2 * gain - 1)]))
+    return notched
+
+
 def _mirrored(signal: Floats, reach: int) -> Floats:
+    if reach >= len(signal):
+        return np.pad(signal, reach, mode="reflect")
     return np.concatenate((signal[reach:0:-1], signal, signal[-2 : -reach - 2 : -1]))
 
 

@@ -1,43 +1,70 @@
 """ECG as a `Modality`."""
 
+import math
+
 import numpy as np
 
 from bioauth._modality import Reading, Trace
-from bioauth.ecg._beats import RATE, Beats, filtered, find_beats
+from bioauth.ecg._beats import RATE, Beats
 from bioauth.ecg._gate import usable_beats
 from bioauth.ecg._leads import lead_names
 from bioauth.ecg._model import shipped as model
-from bioauth.errors import InputError, PoorSignalError
+from bioauth.errors import Cause, InputError, PoorSignalError
 from bioauth.recording import Recording
 
 __all__ = ["measure", "model", "warm"]
 
 _RATES = (99.0, 50_000.0)  # a nominal 100 Hz may measure slightly less
+EXCERPT_SECONDS, _MAX_EXCERPTS = 120.0, 5
 _HALF_QUALITY = 0.15  # the noise at which a trace counts half
 
 
 def measure(recording: Recording, max_heart_rate: float) -> Reading:
-    if not _RATES[0] <= recording.fs <= _RATES[1]:
-        raise InputError(f"An ECG needs 100 to 50,000 samples a second; fs is {recording.fs:g}.")
-    columns = recording.samples.T if recording.samples.ndim == 2 else recording.samples[None]
-    usable: dict[str, Beats] = {}
-    refusals = []
-    for name, samples in zip(lead_names(recording.leads, len(columns)), columns, strict=True):
-        try:
-            usable[name] = usable_beats(samples, recording.fs, max_heart_rate)
-        except PoorSignalError as refusal:
-            refusals.append(refusal)
-    if not usable:
-        raise refusals[0]
-    best = min(usable.values(), key=lambda beats: beats.noise)
+    start, usable = usable_leads(recording, max_heart_rate)
+    best = clearest(usable)[1]
     return Reading(
         modality="ecg",
         traces=tuple(as_trace(name, beats) for name, beats in usable.items()),
-        beat_times=best.centres / RATE,
+        beat_times=start + best.centres / RATE,
         clean=best.clean,
         beats=(best.windows / np.abs(best.mean).max()).astype(np.float32),
         duration=recording.duration,
     )
+
+
+def usable_leads(recording: Recording, max_heart_rate: float) -> tuple[float, dict[str, Beats]]:
+    """The start in seconds of the first usable excerpt, and its usable leads by name."""
+    require_rate(recording.fs)
+    columns = recording.samples.T if recording.samples.ndim == 2 else recording.samples[None]
+    names, refusals = lead_names(recording.leads, len(columns)), []
+    for excerpt in _excerpts(len(recording.samples), recording.fs):
+        usable = {}
+        for name, samples in zip(names, columns, strict=True):
+            try:
+                usable[name] = usable_beats(samples[excerpt], recording.fs, max_heart_rate)
+            except PoorSignalError as refusal:
+                refusals.append(refusal)
+        if usable:
+            return excerpt.start / recording.fs, usable
+    # An unconnected lead says least about what to do.
+    raise min(refusals, key=lambda refusal: refusal.cause is Cause.FLAT)
+
+
+def clearest(usable: dict[str, Beats]) -> tuple[str, Beats]:
+    return min(usable.items(), key=lambda lead: lead[1].noise)
+
+
+def require_rate(fs: float) -> None:
+    if not _RATES[0] <= fs <= _RATES[1]:
+        raise InputError(f"An ECG needs 100 to 50,000 samples a second; fs is {fs:g}.")
+
+
+def _excerpts(length: int, fs: float) -> list[slice]:
+    """A few, spread evenly, so that a day-long recording costs no more than a short one."""
+    size = min(length, round(EXCERPT_SECONDS * fs))
+    count = min(math.ceil(length / size), _MAX_EXCERPTS) if size else 1
+    starts = (number * (length - size) // max(count - 1, 1) for number in range(count))
+    return [slice(start, start + size) for start in starts]
 
 
 def as_trace(lead: str, beats: Beats) -> Trace:
@@ -46,9 +73,7 @@ def as_trace(lead: str, beats: Beats) -> Trace:
 
 
 def warm() -> None:
-    pulses = filtered(np.sin(np.arange(1500) * np.pi / 200) ** 400, RATE)
-    beats = find_beats(pulses, np.zeros(len(pulses), bool))
-    assert beats is not None
-    trace = as_trace("I", beats)
+    p_r_and_t = np.exp(-np.square((np.arange(200)[:, None] - (20, 60, 130)) / (8, 4, 16)))
+    trace = measure(Recording(np.tile(p_r_and_t @ (0.15, 1, 0.3), 12), RATE), math.inf).traces[0]
     model().embed([trace])
     model().refine([trace], [trace])

@@ -1,36 +1,94 @@
-"""Decides whether a lead shows a heart well enough to compare it."""
+"""Decides whether a lead shows a heart well enough to compare it.
+
+The limits were set on the training parts of CinC 2017 and PTB-XL, the tuning half of Heartprint,
+and signals that hold no ECG. `python -m benchmarks.gate` measures them on the rest.
+"""
 
 import numpy as np
 
 from bioauth._modality import Floats
 from bioauth.ecg._beats import RATE, Beats, filtered, find_beats
+from bioauth.ecg._evidence import Evidence, gather
+from bioauth.ecg._repair import Repaired, repair
 from bioauth.errors import Cause, PoorSignalError
 
+MIN_SECONDS = 2.5
 _MIN_BEATS = 4
-_MIN_SECONDS = 2.5
 _MIN_HEART_RATE = 30
-_MAX_NOISE = 0.4
+
+_FLAT = "The signal is flat: touch both electrodes.", Cause.FLAT
+_CLIPPED = "The signal is clipped: hold still, or turn the sensor's gain down.", Cause.CLIPPED
+_NOISY = "The signal is noisy: rest your hands and hold still.", Cause.NOISY
+_NO_BEAT = "No heartbeat was found: touch both electrodes and hold still.", Cause.NO_HEARTBEAT
+_NOT_A_HEART = "The signal repeats, but not as a heart does: check the sensor.", Cause.NO_HEARTBEAT
+_TOO_WIDE = "The beats are too wide for an ECG: check the sampling rate.", Cause.NO_HEARTBEAT
+_TOO_NARROW = (
+    "The beats are too brief for an ECG: check the sampling rate, and that this is no heart sound.",
+    Cause.NO_HEARTBEAT,
+)
+_MIXED = (
+    "The heartbeat changes partway, as if from two people: record one person throughout.",
+    Cause.MIXED_PEOPLE,
+)
 
 
 def usable_beats(samples: Floats, fs: float, max_heart_rate: float) -> Beats:
     """The beats of one lead. Raises `PoorSignalError` with advice for the person at the door."""
-    if len(samples) < _MIN_SECONDS * fs:
+    if len(samples) < MIN_SECONDS * fs:
         raise PoorSignalError("The recording is too short: hold still for 10 s.", Cause.TOO_SHORT)
-    present = np.isfinite(samples)
-    if not present.any() or np.ptp(samples[present]) == 0:
-        raise PoorSignalError("The signal is flat: touch both electrodes.", Cause.FLAT)
-    if not present.all():
-        samples = np.interp(np.arange(len(samples)), np.flatnonzero(present), samples[present])
-    signal = filtered((samples - samples.mean()) / np.ptp(samples), fs)
-    spoiled = ~present[(np.arange(len(signal)) * (fs / RATE)).astype(np.int64)]
-    beats = find_beats(signal, spoiled)
-    clean = 0 if beats is None else int(beats.clean.sum())
+    lead = repair(samples, fs)
+    if lead is None:
+        raise PoorSignalError(*_FLAT)
+    beats = beats_of(lead, fs)
+    clean = 0 if beats is None else int(np.count_nonzero(beats.clean))
     if beats is None or clean < _MIN_BEATS:
-        advice = f"Only {clean} clean beats: hold still for 10 s."
-        raise PoorSignalError(advice, Cause.TOO_FEW_BEATS)
-    if beats.noise > _MAX_NOISE:
-        raise PoorSignalError("The signal is noisy: rest your hands and hold still.", Cause.NOISY)
-    if not _MIN_HEART_RATE <= 60 / beats.period <= max_heart_rate:
-        advice = f"The heart rate is {60 / beats.period:.0f} a minute: rest, then try again."
+        advice = f"Only {clean} clean beat{'s' * (clean != 1)}: hold still for 10 s."
+        raise PoorSignalError(*_sensor_fault(lead) or (advice, Cause.TOO_FEW_BEATS))
+    evidence, heart_rate = gather(beats, lead.samples, fs), 60 / beats.period
+    fault = _noise_fault(evidence, beats.noise) or _shape_fault(evidence, heart_rate)
+    if fault:
+        raise PoorSignalError(*_sensor_fault(lead) or fault)
+    if not _MIN_HEART_RATE <= heart_rate <= max_heart_rate:
+        remedy = "rest, then try again" if heart_rate > max_heart_rate else "check the sensor"
+        advice = f"The heart rate is {heart_rate:.0f} a minute: {remedy}."
         raise PoorSignalError(advice, Cause.HEART_RATE)
+    if evidence.change > 0.025 and evidence.change_ratio > 1.6:
+        raise PoorSignalError(*_MIXED)
     return beats
+
+
+def beats_of(lead: Repaired, fs: float) -> Beats | None:
+    """Whatever beats the lead holds, usable or not."""
+    signal = filtered(lead.samples, fs)
+    return find_beats(signal, lead.spoiled[(np.arange(len(signal)) * (fs / RATE)).astype(np.intp)])
+
+
+def _sensor_fault(lead: Repaired) -> tuple[str, Cause] | None:
+    """The likelier reason for a refusal, where the samples themselves show one."""
+    if lead.clipped > 0.02:
+        return _CLIPPED
+    return _FLAT if lead.spoiled.mean() > 0.5 else None
+
+
+def _noise_fault(evidence: Evidence, noise: float) -> tuple[str, Cause] | None:
+    if not evidence.clean_misfit < 0.15:
+        return _NO_BEAT
+    # A moving electrode makes blunt, erratic "beats". So do some hearts, which must be cleaner.
+    doubts = (evidence.sharpness < 16) + (evidence.irregularity > 0.25)
+    if noise * evidence.clean_misfit > (0.03, 0.005, 0.0015)[doubts]:
+        return _NOISY
+    return None if noise**2 * evidence.rough_misfit < 0.004 else _NOISY
+
+
+def _shape_fault(evidence: Evidence, heart_rate: float) -> tuple[str, Cause] | None:
+    # A rate wrong by four leaves a possible heart rate only below 50 or above 100 a minute.
+    if evidence.sharpness < (9 if heart_rate < 50 else 8.3):
+        return _TOO_WIDE
+    sharpest = 19 if evidence.treble > 3 else 26 if heart_rate > 100 else 30
+    if evidence.sharpness > sharpest or evidence.pitch > 21.5:
+        return _TOO_NARROW
+    # Sines, ramps and pulses read the same backwards. A heart, with P before and T after, does not.
+    mirrored = evidence.asymmetry < 0.024 + 1.3 * evidence.blur
+    bare = evidence.waves < min(max(0.015, 0.25 * evidence.asymmetry), 0.035)
+    stepped = evidence.sharpness > 2.6 * evidence.pitch
+    return _NOT_A_HEART if mirrored or bare or stepped or evidence.rival > 0.8 else None

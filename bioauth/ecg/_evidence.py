@@ -1,0 +1,162 @@
+"""Measures by which the gate tells a heart from noise, a signal generator or a wrong rate."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bioauth._jit import kernel
+from bioauth._modality import Floats
+from bioauth.ecg._align import unit_rows
+from bioauth.ecg._beats import BEFORE, RATE, Beats, median
+
+_LAG = 4  # samples over which a slope is taken; slopes ignore what is left of baseline wander
+_MIN_RUN = 4  # beats that make a stretch of one person
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Nothing here depends on gain or polarity."""
+
+    clean_misfit: (
+        float  # power by which a typical clean beat's slopes miss the mean's, to its QRS's
+    )
+    rough_misfit: float  # the same at the worst quarter of all beats, and at most 1
+    irregularity: float  # typical change from one interval to the next, as a share of one
+    pitch: float  # hertz: RMS frequency of the QRS
+    sharpness: float  # hertz: RMS frequency of its slope
+    treble: float  # power of the QRS's curvature before filtering, to that after
+    asymmetry: float  # RMS distance of the mean beat from its mirror image, in QRS heights
+    waves: float  # height of P or T, in QRS heights
+    rival: float  # the sharpest bend between one QRS and the next, to the sharpest within one
+    blur: float  # RMS error of the mean beat, in QRS heights
+    change: float  # 1 − correlation of the beats before and after the clearest lasting change
+    change_ratio: float  # `change`, to the scatter on either side of it
+
+
+def gather(beats: Beats, samples: Floats, fs: float) -> Evidence:
+    """`samples` is the lead before filtering."""
+    mean, period = beats.mean, beats.period * RATE
+    slope = mean[_LAG:] - mean[:-_LAG]
+    slopes = beats.windows[:, _LAG:][:, beats.core] - beats.windows[:, :-_LAG][:, beats.core]
+    qrs, core = slope[BEFORE - 17 : BEFORE + 14], mean[beats.core]
+    misfits = np.square(slopes - slope[beats.core]).sum(axis=1)
+    misfits /= qrs @ qrs * len(core) / len(qrs) + 1e-300
+    ordered = np.sort(misfits[beats.whole])
+    around = mean[BEFORE - 18 : BEFORE + 19]
+    height = float(around.max() - around.min()) + 1e-300
+    intervals = beats.centres[1:] - beats.centres[:-1]
+    times = beats.centres[beats.clean] / RATE
+    on, off = _curvature(samples, times, fs), _curvature(samples, times - 0.09, fs)
+    return Evidence(
+        float(median(misfits[beats.clean])),
+        min(float(ordered[round(0.75 * (len(ordered) - 1))]), 1),
+        float(median(np.abs(intervals[1:] - intervals[:-1]))) / period,
+        *_frequencies(mean[BEFORE - 30 : BEFORE + 32]),
+        # Hum and muscle noise are as strong just before the QRS as within it.
+        max(on - 1.3 * off, 0) / (_curvature(beats.signal, times, RATE) + 1e-300),
+        _asymmetry(mean, int(period / 2)) / height,
+        _side_waves(mean, period) / height,
+        _rival(mean, period),
+        beats.noise * math.sqrt(core @ core / len(core)) / height,
+        *_lasting_change(unit_rows(slopes[beats.whole])),
+    )
+
+
+def _frequencies(wave: Floats) -> tuple[float, float]:
+    level, slope = wave - wave.sum() / len(wave), wave[1:] - wave[:-1]
+    bend, hertz = slope[1:] - slope[:-1], RATE / (2 * math.pi)
+    low, middle, high = (float(part @ part) + 1e-300 for part in (level, slope, bend))
+    return hertz * math.sqrt(middle / low), hertz * math.sqrt(high / middle)
+
+
+def _lasting_change(rows: Floats) -> tuple[float, float]:
+    """Of unit rows. Beats unlike both neighbours, such as the one at a splice, are left out."""
+    if len(rows) < 2 * _MIN_RUN:
+        return 0, 0
+    steps = np.full(len(rows) + 1, 2.0)
+    steps[1:-1] = 1 - (rows[1:] * rows[:-1]).sum(axis=1)
+    nearest = np.minimum(steps[1:], steps[:-1])
+    return _clearest_split(rows[nearest < 3 * median(nearest) + 0.01])
+
+
+@kernel
+def _clearest_split(rows: Floats) -> tuple[float, float]:
+    count, width = rows.shape
+    total, early = np.zeros(width), np.zeros(width)
+    for row in range(count):
+        for at in range(width):
+            total[at] += rows[row, at]
+    change = ratio = 0.0
+    for before in range(1, count - _MIN_RUN + 1):
+        after, first, second, across = count - before, 0.0, 0.0, 0.0
+        for at in range(width):
+            early[at] += rows[before - 1, at]
+            late = total[at] - early[at]
+            first, second, across = (
+                first + early[at] ** 2,
+                second + late**2,
+                across + early[at] * late,
+            )
+        # The mean correlation of two beats: both early, both late, and one of each.
+        first = (first - before) / (before * (before - 1))
+        second = (second - after) / (after * (after - 1))
+        if before >= _MIN_RUN and min(first, second) > 0.5:
+            distance = 1 - across / (before * after * math.sqrt(first * second))
+            scatter = 1.003 - min(first, second)
+            if distance / scatter > ratio:
+                change, ratio = distance, distance / scatter
+    return change, ratio
+
+
+@kernel
+def _asymmetry(beat: Floats, reach: int) -> float:
+    """The least over every axis near the QRS, and over an upright and an inverted image."""
+    least = math.inf
+    for twice_axis in range(2 * BEFORE - 50, 2 * BEFORE + 51):
+        count = min(reach, twice_axis // 2)
+        early, late = beat[twice_axis // 2 :: -1], beat[(twice_axis + 1) // 2 :]
+        differences = sums = total = 0.0
+        for at in range(count):
+            differences += (early[at] - late[at]) ** 2
+            sums += (early[at] + late[at]) ** 2
+            total += early[at] + late[at]
+        least = min(least, differences / count, sums / count - (total / count) ** 2)
+    return math.sqrt(max(least, 0.0))
+
+
+@kernel
+def _side_waves(beat: Floats, period: float) -> float:
+    """The tallest bump, about 100 ms wide, that is clear of this QRS and of its neighbours."""
+    tallest = 0.0
+    for at in range(16, len(beat) - 16):
+        if 35 < at - BEFORE < 0.6 * period or 32 < BEFORE - at < 0.4 * period:
+            bump = 0.0
+            for near in range(at - 2, at + 3):
+                bump += beat[near] - (beat[near - 12] + beat[near + 12]) / 2
+            tallest = max(tallest, abs(bump) / 5)
+    return tallest
+
+
+@kernel
+def _rival(beat: Floats, period: float) -> float:
+    within = between = 1e-300
+    for at in range(3, len(beat) - 3):
+        bend = abs(beat[at - 3] - 2 * beat[at] + beat[at + 3])
+        if abs(at - BEFORE) <= 20:
+            within = max(within, bend)
+        elif 20 < at - BEFORE < 0.6 * period or 20 < BEFORE - at < 0.4 * period:
+            between = max(between, bend)
+    return between / within
+
+
+@kernel
+def _curvature(samples: Floats, times: Floats, fs: float) -> float:
+    """Mean power of the second derivative, taken over 4 ms, within 30 ms of `times`."""
+    lag, reach = max(1, round(fs / RATE)), round(0.03 * fs)
+    power = 0.0
+    for time in times:
+        centre = int(time * fs + 0.5)
+        for at in range(max(centre - reach, lag), min(centre + reach, len(samples) - lag)):
+            power += (samples[at - lag] - 2 * samples[at] + samples[at + lag]) ** 2
+    return power * (fs / lag) ** 4 / (2 * reach * len(times))
