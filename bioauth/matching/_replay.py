@@ -20,7 +20,7 @@ Kind = Literal["enrolled", "accepted", "refused"]
 ROOM = {"enrolled": 4096, "accepted": 4096, "refused": 512}
 _LONGEST_ATTEMPT = 512
 _SHORTEST_KEPT = 8
-_EVIDENCE = 20.0  # nats
+_EVIDENCE = 21.0  # nats
 _HEADER = struct.Struct("<BIII")
 _FORMAT = 1
 

@@ -10,12 +10,13 @@ from bioauth._modality import Floats, Reading, Vectors
 from bioauth.matching._replay_marks import band_filters
 
 _LONGEST_LOOP = 40  # beats
-_FEWEST_REPEATS = 3  # pairs of beats
+_FEWEST_REPEATS = 4  # pairs of beats, for a loop of more than one
 _STEADY = 0.0009  # seconds
 
 # Beyond chance: so many pairs keep time, in a rhythm that is otherwise so uneven.
 _MANY_REPEATS, _UNEVEN = 6, 0.008
 
+_MUCH_CLOSER = 0.6
 _IDENTICAL = 0.01  # difference between two beats, as a share of one
 _SWELL = 0.02  # change in their height
 _SWELL_OVER_NOISE = 2.5
@@ -25,24 +26,29 @@ _SLOW_OVER_FAST = 1.5
 def is_looped(reading: Reading) -> bool:
     """Whether the recording repeats itself, with or without added noise."""
     # The first and last beats may be cut short, and filters distort them.
-    times, beats = reading.beat_times[1:-1], reading.beats[1:-1]
+    inner = slice(1, -1) if len(reading.beats) >= 5 else slice(None)
+    times, beats = reading.beat_times[inner], reading.beats[inner]
+    if len(times) < 3:
+        return False
     jitters = _jitters(times)
     steady = np.flatnonzero(jitters < _STEADY) + 1
     if not len(steady):
         return False
-    lag, beat = steady[0], beats.mean(axis=0) - beats.mean()
     # A pacemaker times the ECG, but valves close when the pressure says so.
     unpaced = jitters[0] > _UNEVEN or reading.modality == "pcg"
-    return (
-        bool(unpaced and len(times) - lag >= _MANY_REPEATS)
-        or _only_noise(beats[lag:] - beats[:-lag], beat)
-        or any(_identical(beats[other:] - beats[:-other], beat) for other in steady)
-    )
+    if unpaced and len(times) - steady[0] >= _MANY_REPEATS:
+        return True
+    # Trying every lag would give a paced heart many chances of looking lifeless.
+    sizes = np.array([_size(beats[lag:] - beats[:-lag]) for lag in steady])
+    lag = steady[np.argmax(sizes < _MUCH_CLOSER * sizes[0])]
+    beat = beats.mean(axis=0) - beats.mean()
+    identical = sizes.min() <= _IDENTICAL * _size(beat[None])
+    return bool(identical or _only_noise(beats[lag:] - beats[:-lag], beat))
 
 
 def _jitters(times: Floats) -> Floats:
     """For each lag from 1, how much the time that so many beats take varies: its upper quartile."""
-    lags = np.arange(1, min(_LONGEST_LOOP, len(times) - _FEWEST_REPEATS) + 1)
+    lags = np.arange(1, min(_LONGEST_LOOP, max(len(times) - _FEWEST_REPEATS, 1)) + 1)
     later = lags[:, None] + np.arange(len(times))
     spans = np.append(times, np.inf).take(later, mode="clip") - times
     rows, counts = lags - 1, len(times) - lags
@@ -51,8 +57,8 @@ def _jitters(times: Floats) -> Floats:
     return jitters
 
 
-def _identical(differences: Vectors, beat: Vectors) -> bool:
-    return bool(np.median((differences**2).sum(axis=1)) <= _IDENTICAL**2 * (beat @ beat))
+def _size(rows: Vectors) -> float:
+    return float(np.median(np.linalg.norm(rows, axis=1)))
 
 
 def _only_noise(differences: Vectors, beat: Vectors) -> bool:

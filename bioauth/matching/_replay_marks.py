@@ -23,7 +23,7 @@ _HAS_SIGNS = np.uint64(2**62)
 _IS_SOUND = np.uint64(2**63)
 _TICKS_A_SECOND = 4000
 
-_COPY_AGREEMENT = 0.45  # correlation of signs that a noised copy keeps
+_COPY_AGREEMENT = 0.6  # correlation of signs that a noised copy keeps
 _MOST_FROM_SIGNS = 7.0  # nats a beat, so that no one beat decides
 _COPY_JITTER = 4.0  # ticks by which a copy's intervals differ
 _RHYTHM_LAGS = 6
@@ -42,6 +42,7 @@ def recording_starts(marks: Marks) -> NDArray[np.intp]:
 
 def copy_evidence(probe: Marks, seen: Marks) -> float:
     """The log likelihood ratio, copy against fresh, of the best run of beats in common."""
+    seen = seen[(seen ^ probe[:1]) < _IS_SOUND] if len(probe) else probe
     if not len(seen):
         return 0.0
     return float(_best_runs(probe, seen, _unpredictability(_intervals(probe)[1:])).max())
@@ -121,27 +122,29 @@ def _chance_variance(marks: Marks, beat: int) -> float:
 def _best_runs(probe: Marks, seen: Marks, unpredictability: float) -> Vectors:
     """The evidence of the best run that ends at each of `seen`: local alignment without gaps."""
     zero, most = np.float32(0), np.float32(_MOST_FROM_SIGNS)
-    half = np.float32(_COPY_AGREEMENT / 2)
     on_time = np.float32(np.log(max(unpredictability / _COPY_JITTER, 1.0)))
-    off_time = np.float32(-0.5 * min(on_time, 2.0))
     fall = np.float32(on_time / (3 * _COPY_JITTER))
-    # Rows: runs that end at the previous and at this beat, upright and then inverted.
-    runs = np.zeros((4, len(seen) + 1), np.float32)
+    # A copy played a little faster keeps its signs, so a late beat costs those runs little.
+    mild, stern = np.float32(-0.4 * min(on_time, 2.0)), np.float32(-on_time)
+    # Runs that end at the last beat and at this one: upright, inverted, and by rhythm alone,
+    # which is all that another lead of the same recording shares.
+    runs = np.zeros((2, 3, len(seen) + 1), np.float32)
     best = np.zeros(len(seen), np.float32)
     for beat in range(len(probe)):
         mark, interval = probe[beat], _interval(probe[beat])
         weight = np.float32(_COPY_AGREEMENT / _chance_variance(probe, beat))
-        upright_before, upright = runs[beat % 2], runs[1 - beat % 2]
-        inverted_before, inverted = runs[2 + beat % 2], runs[3 - beat % 2]
+        full_cost = np.float32(weight * _COPY_AGREEMENT / 2)
+        last, this = runs[beat % 2], runs[1 - beat % 2]
         for at in range(len(seen)):
             other = seen[at]
-            timing = max(on_time - fall * abs(interval - _interval(other)), off_time)
-            timing = timing if beat else zero
-            timing = np.float32(-1e3) if (mark ^ other) & _IS_SOUND else timing
+            timing = on_time - fall * abs(interval - _interval(other)) if beat else zero
             signs = weight * _agreement(mark, other)
-            cost = weight * half if mark & other & _HAS_SIGNS else zero
-            same = max(upright_before[at] + timing + max(min(signs - cost, most), -most), zero)
-            flipped = max(inverted_before[at] + timing + max(min(-signs - cost, most), -most), zero)
-            upright[at + 1], inverted[at + 1] = same, flipped
-            best[at] = max(best[at], max(same, flipped))
+            cost = full_cost if mark & other & _HAS_SIGNS else zero
+            upright = last[0, at] + max(timing, mild) + max(min(signs - cost, most), -most)
+            inverted = last[1, at] + max(timing, mild) + max(min(-signs - cost, most), -most)
+            rhythm = last[2, at] + max(timing, stern)
+            this[0, at + 1] = max(upright, zero)
+            this[1, at + 1] = max(inverted, zero)
+            this[2, at + 1] = max(rhythm, zero)
+            best[at] = max(max(best[at], rhythm), max(upright, inverted))
     return best
