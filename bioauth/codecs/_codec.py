@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from bioauth.codecs import _aztec, _multiquadric
 from bioauth.codecs._container import METHODS, Lead, Packet, pack, unpack
 from bioauth.errors import InputError
-from bioauth.io._limits import FILE
 from bioauth.recording import Recording
 
 _Floats = NDArray[np.float64]
@@ -24,6 +23,7 @@ _FINEST, _COARSEST = 1e-5, 1e3  # tolerances, in standard deviations of the lead
 _CLOSE_ENOUGH = 0.98
 _MOST_TRIES = 16
 _LARGEST_VALUE = 1e100
+_MOST_SAMPLES = 300_000_000
 
 
 def compress(
@@ -65,7 +65,7 @@ def decompress(data: bytes) -> Recording:
     if not isinstance(data, bytes | bytearray | memoryview):
         raise InputError("decompress takes bytes. To open a file, use bioauth.read(path).")
     try:
-        return restore(bytes(data), FILE.samples)
+        return restore(bytes(data), _MOST_SAMPLES)
     except InputError as error:
         raise InputError(f"Cannot decompress the recording: {error}") from None
 
@@ -96,8 +96,8 @@ def restore(data: bytes, most_samples: int) -> Recording:
 def _check(recording: object, method: str, max_prd: object, ratio: object) -> None:
     if not isinstance(recording, Recording):
         raise InputError("compress takes a Recording. Make one with bioauth.read(path).")
-    if not 0 < recording.samples.size <= FILE.samples:
-        raise InputError(f"A recording to compress must hold 1 to {FILE.samples:,} samples.")
+    if not 0 < recording.samples.size <= _MOST_SAMPLES:
+        raise InputError(f"A recording to compress must hold 1 to {_MOST_SAMPLES:,} samples.")
     if method not in METHODS:
         raise InputError(f"method must be 'mq' or 'aztec'; got {method!r}.")
     if max_prd is not None and ratio is not None:

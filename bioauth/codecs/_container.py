@@ -117,7 +117,7 @@ class _Reader:
         escaped = folded == _ESCAPE
         _require(len(plain) == count + 4 * escaped.sum())
         folded[escaped] = np.frombuffer(plain[count:], "<u4")
-        return (folded >> 1) ^ -(folded & 1)
+        return np.asarray((folded >> 1) ^ -(folded & 1), np.int64)
 
 
 def _lead(reader: _Reader, samples: int, method: str) -> Lead:

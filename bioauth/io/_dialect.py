@@ -83,6 +83,8 @@ def _sample(lines: Sequence[str]) -> list[str]:
             found = other if len(other) > max(4 * len(found), _SAMPLED_LINES) else found
         if len(found) >= _SAMPLED_LINES:
             break
+    if not found and any(line.strip() == "!" for line in lines):
+        return ["0"]  # a lead was off throughout, which is for the quality gate to say
     if not found:
         raise _no_table()
     found = found[len(found) // 8 :]

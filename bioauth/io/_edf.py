@@ -136,4 +136,4 @@ def _starts(file: _File, per_record: int, limits: Limits, leads: int) -> NDArray
     limits.check_samples((starts[-1] + per_record) * leads)
     if starts[-1] > 100 * len(starts) * per_record:
         raise InputError("it is almost all pauses. Export one part of it.")
-    return starts.astype(np.int64)
+    return np.asarray(starts, np.int64)

@@ -1,6 +1,7 @@
 """Text in whatever encoding, as UTF-8 with plain line ends."""
 
 import codecs
+import re
 
 from bioauth.errors import InputError
 
@@ -13,8 +14,11 @@ _MARKS = (
 _SNIFFED_BYTES = 4096
 
 
-def to_utf8(data: bytes) -> bytes:
-    """Bytes in no Unicode encoding are taken as Windows-1252: digits are the same in all pages."""
+def to_utf8(data: bytes, *, words_matter: bool = False) -> bytes:
+    """Bytes in no Unicode encoding are taken as Windows-1252: digits are the same in all pages.
+
+    With `words_matter`, text that does not look Western in that page is refused.
+    """
     wide = _wide_encoding(data[:_SNIFFED_BYTES])
     if wide:
         data = data.decode(wide, errors="replace").encode()
@@ -22,7 +26,10 @@ def to_utf8(data: bytes) -> bytes:
         try:
             data.decode()
         except UnicodeDecodeError:
-            data = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace").encode()
+            text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+            if words_matter:
+                _require_western(text)
+            data = text.encode()
     data = data.replace(codecs.BOM_UTF8, b"").rstrip(b"\0\x1a")
     if data.count(b"\0", 0, _SNIFFED_BYTES) > 16:
         raise InputError(
@@ -32,6 +39,13 @@ def to_utf8(data: bytes) -> bytes:
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data
+
+
+def _require_western(text: str) -> None:
+    for run in re.finditer(r"[^\0-\x7f]{2,}", text):
+        if len(run[0]) > 2 or not run[0].isalpha():
+            line = text.count("\n", 0, run.start()) + 1
+            raise InputError(f"line {line} is in an unknown code page. Save the file as CSV UTF-8.")
 
 
 def _wide_encoding(start: bytes) -> str | None:

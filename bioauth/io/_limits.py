@@ -6,6 +6,7 @@ from bioauth.errors import InputError
 
 MAX_CHANNELS = 512
 MAX_LEADS = 64
+MAX_VARIABLES = 5000
 MAX_DAYS = 7
 MAX_RATE = 1e6
 
@@ -36,6 +37,13 @@ UPLOAD = Limits(size=2**26, samples=12_000_000)
 def check_channels(count: int) -> None:
     if not 0 < count <= MAX_CHANNELS:
         raise InputError(f"it has {count:,} channels, and 1 to {MAX_CHANNELS} can be read.")
+
+
+def check_variables(count: int) -> None:
+    if count > MAX_VARIABLES:
+        raise InputError(
+            f"it has more than the limit of {MAX_VARIABLES:,} fields. Use one array instead."
+        )
 
 
 def check_duration(samples: float, fs: float) -> None:

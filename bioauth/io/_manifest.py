@@ -18,6 +18,7 @@ from bioauth.recording import Recording
 
 _LIMITS = Limits(size=2**28, samples=0)
 _SEPARATORS = ",;\t|"
+_BLANKS = ("na", "n/a", "nan", "null")  # as R and pandas write an empty cell
 _HEADER_WITHIN = 50  # lines
 
 
@@ -41,7 +42,7 @@ def read_manifest(path: str | os.PathLike[str], *, require: Sequence[str] = ()) 
     """The rows in order. Columns in `require` must exist and be filled in, as `path` must."""
     file = Path(path)
     with reading(str(file)):
-        text = to_utf8(file_bytes(file, _LIMITS)).decode()
+        text = to_utf8(file_bytes(file, _LIMITS), words_matter=True).decode().replace("\xa0", " ")
         folder = file.absolute().parent
         entries = []
         for line, columns in _rows(text, ("path", *require)):
@@ -63,7 +64,7 @@ def _rows(text: str, required: Sequence[str]) -> Iterator[tuple[int, dict[str, s
         names = _column_names(next(reader), required)
         for row in reader:
             line, cells = skipped + reader.line_num, [cell.strip() for cell in row]
-            comment = bool(cells) and cells[0].startswith("# ")
+            comment = bool(cells) and cells[0].startswith(("# ", "```"))
             if comment or not any(cells) or [cell.lower() for cell in cells] == names:
                 continue
             if unpaired_quote and "\n" in "".join(row):
@@ -106,15 +107,16 @@ def _entry(columns: dict[str, str], folder: Path, required: Sequence[str]) -> En
     for name in (*required, "person"):
         if columns.get(name) == "":
             raise InputError(f"has no {name}. Fill it in, or delete the line.")
-    modality = columns.get("modality", "").lower()
+    optional = {name: text for name, text in columns.items() if text.lower() not in _BLANKS}
+    modality = optional.get("modality", "").lower()
     if modality not in ("", "ecg", "pcg"):
         raise InputError("has a modality that is neither ecg nor pcg.")
-    channels = tuple(filter(None, map(str.strip, columns.get("channels", "").split("+"))))
+    channels = tuple(filter(None, map(str.strip, optional.get("channels", "").split("+"))))
     return Entry(
         path=folder / columns["path"].replace("\\", "/"),
         person=unicodedata.normalize("NFC", columns.get("person", "")),
         session=unicodedata.normalize("NFC", columns.get("session", "")),
-        fs=_rate(columns.get("fs", "")),
+        fs=_rate(optional.get("fs", "")),
         modality=modality or None,
         channels=channels or None,
         columns=columns,

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from bioauth.errors import InputError
 from bioauth.io._contents import Contents, Request
-from bioauth.io._limits import Limits
+from bioauth.io._limits import MAX_VARIABLES, Limits, check_variables
 from bioauth.io._variables import from_variables
 
 _HEADER_BYTES = 128
@@ -27,7 +27,6 @@ _MATRIX, _COMPRESSED = 14, 15
 _CELL, _STRUCT, _CHAR, _NUMERIC = 1, 2, 4, range(6, 16)
 _COMPLEX_OR_LOGICAL = 0x0A00
 _VERSION_4_TYPES = ("<f8", "<f4", "<i4", "<i2", "<u2", "u1")
-_MOST_VARIABLES = 1000  # in the file, and in one structure or cell
 _DEEPEST = 4
 _LONGEST_TEXT = 4096
 
@@ -43,7 +42,7 @@ def parse(data: bytes, request: Request) -> Contents:
             found = _Version5(order, request.limits).variables(memoryview(data)[_HEADER_BYTES:])
         else:
             found = _version_4(memoryview(data))
-        variables = dict(islice(found, _MOST_VARIABLES))
+        variables = dict(islice(found, MAX_VARIABLES + 1))
     except InputError:
         raise
     except (ValueError, KeyError, IndexError, TypeError, struct.error, zlib.error):
@@ -56,6 +55,7 @@ class _Version5:
     order: str
     limits: Limits
     unpacked: int = 0
+    seen: int = 0
 
     def variables(self, data: memoryview) -> Iterator[tuple[str, Any]]:
         for kind, body in self._elements(data):
@@ -87,6 +87,8 @@ class _Version5:
         return np.frombuffer(element[1], self.order + _TYPES[element[0]])
 
     def _matrix(self, data: memoryview, depth: int) -> tuple[str, Any]:
+        self.seen += 1
+        check_variables(self.seen)
         elements = self._elements(data)
         start = list(islice(elements, 3))
         if len(start) < 3 or depth > _DEEPEST:
@@ -96,7 +98,7 @@ class _Version5:
         if kind not in (_CELL, _STRUCT, _CHAR, *_NUMERIC) or flags & _COMPLEX_OR_LOGICAL:
             return name, None
         shape = self._array(start[1])[:32].astype(np.int32).tolist()
-        rest = list(islice(elements, _MOST_VARIABLES))
+        rest = list(islice(elements, MAX_VARIABLES + 1))
         if kind == _STRUCT:
             return name, self._structure(rest, depth) if math.prod(shape) == 1 else None
         if kind == _CELL:

@@ -103,7 +103,9 @@ def _names_a_lead(name: str) -> bool:
         for token in re.findall(r"[^\W_]+", fold(name))
         if not (_PROCESSED.fullmatch(token) or token in ("raw", "mv", "uv", "μv"))
     ]
-    return bool(tokens) and bool(_LEAD_WORD.match(tokens[0]) or _LEAD.fullmatch("".join(tokens)))
+    joined = "".join(tokens)
+    word = _LEAD_WORD.match(joined)
+    return word.end() < len(joined) if word else bool(_LEAD.fullmatch(joined))
 
 
 def is_voltage(unit: str) -> bool:

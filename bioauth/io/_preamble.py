@@ -34,16 +34,20 @@ class Preamble:
     kinds: dict[int, Kind] = field(default_factory=dict)  # where the header itself says
 
 
-def interpret(lines: Sequence[str], separator: str | None, width: int) -> Preamble:
+def interpret(lines: Sequence[str], separator: str | None, width: int, lone: bool) -> Preamble:
+    """`lone` says that only the first of the columns holds numbers."""
     lines = [line.lstrip("#%/ ")[:_LONGEST_LINE] for line in lines if line.strip(" \t,;#-=")]
     for line in lines:
         if line.startswith("{") and (found := _opensignals(line, width)):
             return found
     rates = _rates([fold(line[:300]) for line in lines])
-    if width == 1:
-        name, unit = split_unit(_only_name(lines))
-        return Preamble([name], [unit], rates)
-    return Preamble(*_names_and_units(lines[-_HEADER_WITHIN:], separator, width), rates)
+    if width > 1:
+        names, units = _names_and_units(lines[-_HEADER_WITHIN:], separator, width)
+        if not lone or kind_of(names[0]) is not Kind.UNKNOWN:
+            return Preamble(names, units, rates)
+    name, unit = split_unit(_only_name(lines))
+    rest = [""] * (width - 1)
+    return Preamble([name, *rest], [unit, *rest], rates)
 
 
 def _rates(lines: Sequence[str]) -> list[float]:
@@ -115,7 +119,7 @@ def _header_cells(line: str, separator: str | None, width: int) -> list[str] | N
         own,
         *(split(line, other) for other in ",;\t"),
         re.split(r" {2,}", line.strip()),
-        re.split(r" +(?![ (\[])", line.strip()) if separator is None else [],
+        re.split(r"(?<! ) ++(?![(\[])", line.strip()) if separator is None else [],
     )
     cells = next((way for way in ways if len(way) == width), None)
     if cells is None and separator and _recognised(own) > 1:

@@ -73,12 +73,16 @@ def _states_rate(column: Column) -> bool:
 
 def _kinds(columns: Sequence[Column], ramps: Sequence[bool]) -> list[Kind]:
     kinds = [Kind.TIME if ramp else c.kind for c, ramp in zip(columns, ramps, strict=True)]
-    unknown = [at for at, kind in enumerate(kinds) if kind is Kind.UNKNOWN]
-    if len(unknown) > 1:
-        flags = [at for at in unknown if _is_flag(columns[at].values)]
-        for at in flags if len(flags) < len(unknown) else []:
+    for kind, is_idle in ((Kind.UNKNOWN, _is_flag), (Kind.ECG, _is_empty)):
+        rivals = [at for at, own in enumerate(kinds) if own is kind]
+        idle = [at for at in rivals if len(rivals) > 1 and is_idle(columns[at].values)]
+        for at in idle if len(idle) < len(rivals) else []:
             kinds[at] = Kind.OTHER
     return kinds
+
+
+def _is_empty(values: NDArray[Any]) -> bool:
+    return not np.isfinite(values).any()
 
 
 def _is_flag(values: NDArray[Any]) -> bool:

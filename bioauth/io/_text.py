@@ -33,7 +33,8 @@ def parse(data: bytes, request: Request) -> Contents:
     head = text[:_HEAD_BYTES].decode(errors="ignore").split("\n")
     dialect = detect(head if len(text) <= _HEAD_BYTES else head[:-1])
     above = head[: _first_row(head, dialect)]
-    preamble = interpret(above, dialect.separator, len(dialect.contents))
+    lone = set(dialect.contents[1:]) <= {Content.TEXT}  # as when a spreadsheet pads each row
+    preamble = interpret(above, dialect.separator, len(dialect.contents), lone)
     used = [
         at
         for at, content in enumerate(dialect.contents)

@@ -104,7 +104,7 @@ def _first_period(times: _Floats, steps: _Floats) -> float:
 def _is_rounded(steps: _Floats, period: float) -> bool:
     """Whole milliseconds at 750 Hz step 1, 1, 2, which is not 1,000 Hz with rows dropped."""
     last_digit = math.isclose(math.log10(period), round(math.log10(period)), abs_tol=1e-3)
-    return last_digit and np.mean(steps > 1.5 * period) > 0.12 and steps.max() < 2.5 * period
+    return last_digit and bool(np.mean(steps > 1.5 * period) > 0.12 and steps.max() < 2.5 * period)
 
 
 def _strides(times: _Floats, steps: _Floats, period: float) -> _Floats:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from bioauth.errors import InputError
 from bioauth.io._contents import Contents, Request
-from bioauth.io._limits import MAX_CHANNELS, check_channels
+from bioauth.io._limits import MAX_CHANNELS, check_channels, check_variables
 from bioauth.io._names import Kind, is_rate_name, is_technical, kind_of, split_unit
 from bioauth.io._table import Column, from_columns
 
@@ -29,6 +29,7 @@ class _Scope:
 
 def from_variables(variables: Mapping[str, Any], request: Request) -> Contents:
     """Values are numeric arrays, numbers, text, lists of text, or further mappings."""
+    check_variables(_count(variables))
     columns = list(islice(_columns(variables, _Scope()), 8 * MAX_CHANNELS))
     longest = max((len(column.values) for column in columns), default=0)
     if not longest:
@@ -39,6 +40,10 @@ def from_variables(variables: Mapping[str, Any], request: Request) -> Contents:
     if modality not in ("ecg", "pcg"):
         raise InputError("its modality is neither 'ecg' nor 'pcg'.")
     return from_columns(columns, request, modality)
+
+
+def _count(variables: Mapping[str, Any]) -> int:
+    return len(variables) + sum(_count(v) for v in variables.values() if isinstance(v, Mapping))
 
 
 def _columns(variables: Mapping[str, Any], outer: _Scope) -> Iterator[Column]:
@@ -85,7 +90,8 @@ def _rate(value: Any) -> float | None:
 def _labels(variables: Mapping[str, Any]) -> list[str]:
     for key, value in variables.items():
         names = [value] if isinstance(value, str) else value
-        if _NAME_KEYS.fullmatch(key) and isinstance(names, list) and all(map(is_technical, names)):
+        short = isinstance(names, list) and len(names) <= MAX_CHANNELS
+        if short and _NAME_KEYS.fullmatch(key) and all(map(is_technical, names)):
             return names
     return []
 

@@ -35,13 +35,13 @@ def parse(data: bytes, sibling: Sibling, limits: Limits) -> Contents:
     return Contents([_channel(signal, header.fs) for signal in layout], load)
 
 
-def _channel(signal: Signal, fs: float) -> Channel:
+def _channel(signal: Signal, fs: float | None) -> Channel:
     kind = kind_of(signal.name, signal.unit)
     if kind is Kind.UNKNOWN and signal.unit in ("mmHg", "%", "bpm"):
         kind = Kind.OTHER
     if kind is Kind.UNKNOWN and signal.file.lower().endswith(".wav"):
         kind = Kind.PCG
-    return Channel(signal.name, kind, fs * signal.per_frame)
+    return Channel(signal.name, kind, None if fs is None else fs * signal.per_frame)
 
 
 def _load(

@@ -23,7 +23,7 @@ def unpack(data: bytes | memoryview, form: int) -> NDArray[Any]:
     if form in _WHOLE:
         return np.frombuffer(data, _WHOLE[form], count)
     if form in _OFFSET_BINARY:
-        stored = np.frombuffer(data, _OFFSET_BINARY[form], count)
+        stored: NDArray[Any] = np.frombuffer(data, _OFFSET_BINARY[form], count)
         return stored.astype(np.int32) - 2 ** (BITS[form] - 1)
     group = _groups(data, 3 if form in (24, 212) else 4)
     if form == 24:

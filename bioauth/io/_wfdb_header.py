@@ -8,8 +8,7 @@ from bioauth.io._encoding import to_utf8
 from bioauth.io._limits import check_channels
 
 MAX_HEADER_BYTES = 2**20
-_DEFAULT_RATE = 250.0  # both set by the format's specification
-_DEFAULT_GAIN = 200.0
+_DEFAULT_GAIN = 200.0  # by the format's specification
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,2})?"
 _FORMAT = re.compile(r"(\d{1,3})(?:x(\d{1,6}))?(?::(\d{1,9}))?(?:\+(\d{1,12}))?")
@@ -34,7 +33,7 @@ class Signal:
 
 @dataclass(frozen=True)
 class Header:
-    fs: float
+    fs: float | None
     frames: int | None
     signals: list[Signal]
     segments: list[tuple[str, int]]  # record name and frames, for a multi-segment record
@@ -47,7 +46,7 @@ def parse_header(data: bytes) -> Header:
     try:
         record, count, *rest = lines[0].split()
         check_channels(_integer(count))
-        fs = float(re.split(r"[/(]", rest[0])[0]) if rest else _DEFAULT_RATE
+        fs = float(re.split(r"[/(]", rest[0])[0]) if rest else None
         frames = _length(rest[1]) if len(rest) > 1 else 0
         segments = record.partition("/")[2]
         body = lines[1 : 1 + _length(segments or count)]

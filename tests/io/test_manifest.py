@@ -28,6 +28,7 @@ def test_rows_keep_their_text(manifest, tmp_path):
     [
         (PLAIN, "utf-8-sig"),
         (PLAIN, "cp1252"),
+        (PLAIN.replace(",,,", ",NA,NA,"), "utf-8"),
         (PLAIN.replace(",", "\t").replace("\n", "\r\n"), "utf-16"),
         ("sep=;\nOur study\n\n" + PLAIN.replace(",", ";").replace("250", "250,0"), "utf-8"),
         (PLAIN.replace(",", ", ").replace("path", "Path ") + ",,,\n\n", "utf-8"),
@@ -58,6 +59,12 @@ def test_spelling_changes_nothing(manifest, text, encoding):
 def test_faults_are_named_by_line(manifest, text, message):
     with pytest.raises(InputError, match=message):
         manifest(text, require=("person", "session"))
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Зоя", "cp1251"), ("王芳", "gbk")])
+def test_a_name_is_never_garbled(manifest, name, encoding):
+    with pytest.raises(InputError, match=r"line 2 .* UTF-8"):
+        manifest(PLAIN.replace("Zoë", name), encoding)
 
 
 def test_an_entry_reads_its_recording(manifest, tmp_path, signal):

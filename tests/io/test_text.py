@@ -53,6 +53,8 @@ TIMED = [
     ("# Sampling Rate (Hz):= 250.00\n# Labels:= ECG\n", "{v}"),
     ("Abtastrate;250,0\nEKG\n", "{v}"),
     ("ecg,fs\n", "{v},250"),
+    ("Name,Zoe\nSample Rate,250 hertz\n,\nLead,Lead I\nUnit,µV\n,\n", "{v},"),
+    ("time,I,II\n", "{t:.3f},{v},"),
 ]
 UNTIMED = [
     ("", "{v}"),
@@ -135,8 +137,9 @@ def test_a_missing_sample_keeps_its_place(read, signal, mark):
     assert_array_equal(read("\n".join(lines), fs=250).samples, expected)
 
 
-def test_a_log_that_is_mostly_lead_off(read, signal):
-    expected = np.where(np.arange(len(signal)) < 2500, np.nan, signal)
+@pytest.mark.parametrize("missing", [2500, 3000])
+def test_a_log_with_a_lead_off(read, signal, missing):
+    expected = np.where(np.arange(len(signal)) < missing, np.nan, signal)
     assert_array_equal(read(_layouts.serial_log(expected), fs=250).samples, expected)
 
 
@@ -188,7 +191,7 @@ def test_a_column_named_as_a_heart_sound(read, signal):
         ("time,ppg\n", "{t:.3f},{v}", "no channel is marked as an ECG"),
         ("time,ecg\n", "{t:.3f},({v})", "line 2|cannot be read"),
         ("time,ecg\n", "0,{n:04d},{v:.0f},05", "decimal marks"),
-        ("Sample rate: 500\ntime,ecg\n", "{t:.3f},{v}", "500 Hz, but 100|different rates"),
+        ("Sample rate: 500\ntime,ecg\n", "{t:.3f},{v}", "different rates"),
         ("Dear all\n", "words", "no rows of numbers"),
     ],
 )
