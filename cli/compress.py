@@ -77,10 +77,16 @@ def decompress(file: str, out: str, as_json: bool) -> None:
     Example:
       bioauth decompress probe.bhz restored.csv
     """
+    from bioauth import codecs
+    from bioauth.io._bytes import reading
+    from bioauth.io._files import content
+
     if Path(out).suffix.lower() in (".wav", ".flac", ".npy", ".mat", ".json", ".edf", ".hea"):
         raise click.UsageError("decompress writes CSV: give OUT a name that ends in .csv.")
     with _new_output(out, as_json) as stream:
-        recording = bioauth.read(file)
+        with reading(file):
+            data = content(file)
+        recording = codecs.decompress(data)
         _write_csv(recording, stream)
     result = {"path": out, "fs": recording.fs, "duration": recording.duration}
     if out != "-":

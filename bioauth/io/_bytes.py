@@ -55,6 +55,7 @@ def parse(data: bytes, request: Request) -> Contents:
 @contextmanager
 def reading(name: str) -> Iterator[None]:
     """Put the file's name before whatever goes wrong."""
+    name = "standard input" if name == "-" else name
     try:
         # Absurd numbers become infinite or NaN, which the quality gate refuses.
         with np.errstate(all="ignore"):

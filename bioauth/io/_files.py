@@ -47,18 +47,20 @@ def read(
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file's name; got {type(path).__name__}.")
     name = os.fsdecode(path)
-    with reading("standard input" if name == "-" else name):
+    with reading(name):
         return to_recording(_open(name, request), request)
 
 
+def content(name: str) -> bytes:
+    return _standard_input() if name == "-" else file_bytes(Path(name), FILE)
+
+
 def _open(name: str, request: Request) -> Contents:
-    if name == "-":
-        return parse(_standard_input(), request)
     if re.match(r"[A-Za-z][\w+.-]+://", name):
         raise InputError("only local files are read. Download it first.")
-    header = _wfdb_header(name)
+    header = None if name == "-" else _wfdb_header(name)
     if header is None:
-        return parse(file_bytes(Path(name), FILE), request)
+        return parse(content(name), request)
     return _wfdb.parse(file_bytes(header, _HEADER), partial(_sibling, header.parent), FILE)
 
 

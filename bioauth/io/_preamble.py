@@ -47,7 +47,8 @@ def interpret(lines: Sequence[str], separator: str | None, width: int, lone: boo
             return Preamble(names, units, rates)
     name, unit = split_unit(_only_name(lines))
     rest = [""] * (width - 1)
-    return Preamble([name, *rest], [unit, *rest], rates)
+    title = split_unit(lines[-1].strip(",;\t \"'"))[0] if lines else ""  # never shown or kept
+    return Preamble([name, *rest], [unit, *rest], rates, aliases={0: title})
 
 
 def _rates(lines: Sequence[str]) -> list[float]:

@@ -39,7 +39,7 @@ class _Timing:
 
 def from_columns(columns: Sequence[Column], request: Request, modality: str = "ecg") -> Contents:
     check_channels(len(columns))
-    ramps = [_may_be_ramp(column) and is_ramp(column.values) for column in columns]
+    ramps = _ramps(columns)
     timings = {
         length: _timing(
             [c for c, ramp in zip(columns, ramps, strict=True) if ramp], columns, length
@@ -62,8 +62,13 @@ def from_columns(columns: Sequence[Column], request: Request, modality: str = "e
     return Contents(channels, load, modality, free_names=True, no_rate=no_rate)
 
 
-def _may_be_ramp(column: Column) -> bool:
-    return column.kind not in (Kind.ECG, Kind.PCG) or fold(column.name) == "i"
+def _ramps(columns: Sequence[Column]) -> list[bool]:
+    """Which columns count or keep time. The name "ECG" prevails, unless another has it too."""
+    found = [is_ramp(column.values) for column in columns]
+    named = [c.kind in (Kind.ECG, Kind.PCG) and fold(c.name) != "i" for c in columns]
+    if any(signal and not ramp for signal, ramp in zip(named, found, strict=True)):
+        return found
+    return [ramp and not signal for signal, ramp in zip(named, found, strict=True)]
 
 
 def _states_rate(column: Column) -> bool:
@@ -94,7 +99,7 @@ def _is_flag(values: NDArray[Any]) -> bool:
 def _timing(ramps: Sequence[Column], columns: Sequence[Column], length: int) -> _Timing:
     """By the steadiest clock; failing that, by a counter."""
     clocks = [c for c in columns if c.kind is Kind.TIME]
-    clocks += [c for c in ramps if c.kind is Kind.UNKNOWN]
+    clocks += [c for c in ramps if c.kind not in (Kind.TIME, Kind.OTHER)]
     clocks = [c for c in clocks if len(c.values) == length and not c.fault]
     found = [(*fitted, column) for column in clocks if (fitted := _fit(column))]
     result = _Timing()

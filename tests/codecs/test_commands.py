@@ -31,6 +31,11 @@ def test_there_and_back():
     assert loss <= 3
 
 
+def test_only_a_compressed_file_is_decompressed():
+    with pytest.raises(BioauthError, match="not written by bioauth compress"):
+        run(decompress, "probe.txt a.csv")
+
+
 def test_through_pipes():
     packed = run(compress, "- - --fs 360", input=Path("probe.txt").read_bytes()).stdout_bytes
     assert run(decompress, "- -", input=packed).stdout.count("\n") == 1801

@@ -54,6 +54,7 @@ TIMED = [
     ("Abtastrate;250,0\nEKG\n", "{v}"),
     ("ecg,fs\n", "{v},250"),
     ("Name,Zoe\nSample Rate,250 hertz\n,\nLead,Lead I\nUnit,µV\n,\n", "{v},"),
+    ("ecg_sample,ecg_t,ecg\n", "{n},{t:.3f},{v}"),
     ("time,I,II\n", "{t:.3f},{v},"),
 ]
 UNTIMED = [
@@ -174,6 +175,10 @@ def test_columns_that_could_each_be_the_signal_need_a_choice(read, signal):
         assert_array_equal(read(text, channels=choice).samples, signal)
     with pytest.raises(InputError, match="time or a counter"):
         read(text, channels=[0])
+
+
+def test_a_lone_column_by_any_name(read, signal):
+    assert read(table("Spannung\n", "{v}", signal), fs=250, channels=["spannung"]).duration == 12
 
 
 def test_a_column_named_as_a_heart_sound(read, signal):
