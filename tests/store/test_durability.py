@@ -111,8 +111,11 @@ def test_a_removal_is_seen_by_a_program_that_has_read_the_file(
     Path(location).read_bytes()  # costs this process its locks
     script = (
         "from bioauth.store._store import Key, Store; import sys\n"
-        "with Store.open(sys.argv[1], Key.load(sys.argv[2])).write() as t: t.users.remove('alice')"
+        "store = Store.open(sys.argv[1], Key.load(sys.argv[2]))\n"
+        "with store.write() as transaction: transaction.users.remove(sys.argv[3])\n"
+        "store.close()"
     )
-    subprocess.run([sys.executable, "-c", script, location, tmp_path / "k"], check=True)
-    assert auth.verify("alice", fresh("alice")).outcome is Outcome.UNKNOWN_USER
+    for name in ("alice", "bob"):
+        subprocess.run([sys.executable, "-c", script, location, tmp_path / "k", name], check=True)
+        assert auth.verify(name, fresh(name)).outcome is Outcome.UNKNOWN_USER
     assert auth.check()

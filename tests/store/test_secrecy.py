@@ -50,18 +50,19 @@ def test_remove_leaves_no_ciphertext_that_ever_held_the_user(auth, location, row
         assert b"alice" not in view.calibration()
 
 
-def test_no_copy_is_left_where_pages_were_split_and_merged(auth, location, rows):
-    rng, names = random.Random(1), [f"user {n}" for n in range(150)]
+def test_no_copy_is_left_where_pages_were_split_and_merged(auth, location):
+    rng, held = random.Random(1), []
     with auth._store.write() as transaction:
-        for name in names:
-            transaction.users.add(name, bytes(rng.choice([60, 200, 700, 1100, 2100])), b"")
-    held = [rows.get(Kind.TEMPLATE, name) for name in names[::2]]
-    for name in rng.sample(names[::2], len(held)):
-        with auth._store.write() as transaction:
-            transaction.users.remove(name)
+        records = transaction.records
+        for name in map(str, rng.choices(range(400), k=4000)):
+            held.append(records._fetch(Kind.TEMPLATE, records.tag(Kind.TEMPLATE, name)))
+            if rng.random() < 0.3:
+                records.delete(Kind.TEMPLATE, name)
+            else:
+                records.put(Kind.TEMPLATE, name, bytes(rng.randrange(250)))
     auth._store.database.erase_journal()
     stored = on_disk(location)
-    assert not [sealed for sealed in held if sealed[:24] in stored or sealed[60:84] in stored]
+    assert not [sealed for sealed in held if sealed and sealed[:24] in stored]
 
 
 def test_erasing_waits_for_a_reader_and_says_so(auth, location, rows, fresh, caplog, monkeypatch):
