@@ -53,8 +53,10 @@ def heartprint_rows(items: Items, calibrate_on: Items | None) -> Rows:
         rows[f"up to {count} recordings an attempt"] = run(items, probe_recordings=count).later_day
     # The same third-visit probes on both lines, and everyone enrolled.
     calendar = Calendar(items)
-    visits = [calendar.sessions(own) for own in by_person(items).values()]
-    without_second = [item for each in visits for visit in each[:1] + each[2:] for item in visit]
+    plans = [calendar.later_day(own, enroll_sessions=2) for own in by_person(items).values()]
+    without_second = [
+        i for plan in plans for visit in plan.enrolment[:1] + plan.probes for i in visit
+    ]
     rows["third visit, one day enrolled"] = run(without_second).later_day
     rows["third visit, two days enrolled"] = run(items, enroll_sessions=2).later_day
     return rows
@@ -110,7 +112,7 @@ def draw(rows: Rows) -> None:
     det(axes, {name: figures for name, figures in rows.items() if figures})
     axes.set_title("Later-day probes")
     axes.grid(alpha=0.25)
-    axes.legend(fontsize="small")
+    axes.legend(fontsize="small", loc="upper right")
     PLOT.parent.mkdir(exist_ok=True)
     figure.savefig(PLOT, dpi=100, metadata={"Software": None})
 

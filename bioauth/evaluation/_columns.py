@@ -64,7 +64,7 @@ def natural_key(text: str) -> list[tuple[float, str]]:
 
 def _quartile_names(numbers: Floats) -> dict[float, str]:
     quartile = np.searchsorted(np.quantile(numbers, [0.25, 0.5, 0.75]), numbers)
-    names = {}
+    names: dict[float, str] = {}
     for band in (numbers[quartile == each] for each in np.unique(quartile)):
         names |= dict.fromkeys(band.tolist(), f"{band.min():g} to {band.max():g}")
     return names

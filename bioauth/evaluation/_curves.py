@@ -27,7 +27,9 @@ class Curves:
 
 def curves(trials: Trials, *, scaled: bool) -> Curves:
     genuine, impostor = trials.genuine, trials.impostor
-    edges = np.histogram_bin_edges([genuine[[0, -1]], impostor[[0, -1]]], _BINS)
+    # The last bin takes the best genuine scores, one of which could squeeze all the rest into one.
+    top = max(impostor[-1], np.quantile(genuine, 0.98))
+    edges = np.histogram_bin_edges([min(genuine[0], impostor[0]), top], _BINS)
     # Even steps in each rate and in the log of the false-match rate, so that no plot has gaps.
     tail = np.geomspace(1, len(impostor), _POINTS).astype(np.intp)
     even = [
@@ -44,7 +46,7 @@ def curves(trials: Trials, *, scaled: bool) -> Curves:
         fmr=fmr.tolist(),
         fnmr=fnmr.tolist(),
         bin_edges=edges.tolist(),
-        genuine_counts=np.histogram(genuine, edges)[0].tolist(),
+        genuine_counts=np.histogram(np.minimum(genuine, top), edges)[0].tolist(),
         impostor_counts=np.histogram(impostor, edges)[0].tolist(),
         cmc=[float((ranks <= k).mean()) for k in range(1, deepest + 1)],
         promised_fmr=(10**-promises).tolist(),

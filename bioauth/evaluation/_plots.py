@@ -96,7 +96,7 @@ def _against_threshold(axes: Axes, figures: Figures) -> None:
 def _mark_threshold(axes: Axes, figures: Figures) -> None:
     if figures.at_policy:
         axes.axvline(figures.at_policy.threshold, color="black", linestyle="--", label="Policy")
-    axes.legend(frameon=False)
+    axes.legend(loc="center right", edgecolor="white", framealpha=0.9)
 
 
 def _cmc(axes: Axes, figures: Figures) -> None:

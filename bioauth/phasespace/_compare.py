@@ -99,7 +99,7 @@ def _nearest_match(probes: Many, references: Many) -> Matrix:
     sums = np.array(
         [[nearest_products(x, y) + nearest_products(y, x) for y in theirs] for x in ours]
     )
-    norms = np.outer(*([np.linalg.norm(p) for p in side] for side in (ours, theirs)))
+    norms = np.outer([np.linalg.norm(x) for x in ours], [np.linalg.norm(y) for y in theirs])
     result: Matrix = sums / (2 * np.where(norms > 0, norms, 1))
     return result
 

@@ -73,7 +73,7 @@ def to_unit_range(values: Points) -> Points:
 def cell_numbers(points: Points, cells: int) -> NDArray[np.intp]:
     """Where each point of the unit cube falls in a flattened grid of `cells` a side."""
     index = np.minimum((points * cells).astype(np.intp), cells - 1)
-    return (index[:, 0] * cells + index[:, 1]) * cells + index[:, 2]
+    return np.asarray(index @ [cells**2, cells, 1])
 
 
 def _is_energetic(wave: Points) -> NDArray[np.bool_]:
