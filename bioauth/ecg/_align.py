@@ -92,7 +92,8 @@ def energy_centre(beat: Floats, centre: float) -> float:
     """From a first guess, the nearby centre of the energy in slope and curvature."""
     for _ in range(4):
         moment = total = 0.0
-        for at in range(2, len(beat) - 2):
+        reach = 4.5 * _QRS_REACH
+        for at in range(max(int(centre - reach), 2), min(int(centre + reach), len(beat) - 2)):
             slope = (beat[at + 1] - beat[at - 1]) / 2
             bend = (beat[at + 2] - 2 * beat[at] + beat[at - 2]) / 4
             weight = (slope**2 + 5 * bend**2) * math.exp(-0.5 * ((at - centre) / _QRS_REACH) ** 2)

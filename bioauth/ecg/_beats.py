@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bioauth._modality import Floats
-from bioauth.ecg._align import aligned, energy_centre, excerpts, untouched, unit_rows
+from bioauth.ecg._align import aligned, energy_centre, excerpts, unit_rows, untouched
 from bioauth.ecg._detect import Flags, detect_beats
-from bioauth.ecg._filter import bandpass, resample, without_tone
+from bioauth.ecg._filter import bandpass, faded, resample, without_tone
 
 # These five define what a stored mean beat is: changing one needs a migration.
 RATE = 250.0
@@ -17,6 +17,7 @@ _HIGH_CUT = (35.0, 48.0)  # stops mains hum, and leaves what a 100 Hz sensor has
 
 _QRS = slice(BEFORE - 18, BEFORE + 19)
 _MAINS = 60.0  # the one that a slow sensor folds into the pass band
+_FADE = 0.1  # seconds: whole cycles of both 50 and 60 Hz
 _MAX_CANDIDATES = 64  # beats that may become the pattern
 
 
@@ -39,6 +40,7 @@ def filtered(samples: Floats, fs: float) -> Floats:
     """A lead with no missing samples, in the band and at the rate of a mean beat."""
     if fs - _MAINS < _HIGH_CUT[1]:
         samples = without_tone(samples, fs, fs - _MAINS)
+    samples = faded(samples, round(_FADE * fs))
     return bandpass(resample(samples, fs, RATE, _HIGH_CUT), RATE, _LOW_CUT, None)
 
 
@@ -65,7 +67,9 @@ def find_beats(signal: Floats, spoiled: Flags) -> Beats | None:
         pattern = unit_rows((alike @ complexes)[None])[0]
 
     windows = cut(signal, centres)
-    weights, noise = _weights(windows[:, core], alike)
+    # Only the core is compared, so an artefact that towers beside it must be looked for.
+    peaks = np.abs(windows).max(axis=1)
+    weights, noise = _weights(windows[:, core], alike & (peaks <= 2 * median(peaks[alike])))
     centres += _qrs_centre(weights @ windows) - BEFORE
     windows = cut(signal, centres)
     clean = weights > 0

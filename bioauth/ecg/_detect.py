@@ -161,13 +161,14 @@ def _usual_heights(times: Floats, heights: Floats, duration: float) -> Floats:
     for peak in range(len(times)):
         blocks[peak] = min(int(times[peak] / _BLOCK), len(tallest) - 1)
         tallest[blocks[peak]] = max(tallest[blocks[peak]], heights[peak])
-    usual = _running_median(tallest, 3)
+    # The nearer blocks count too, for a short stretch of beats between flat ones.
+    usual, nearby = _running_median(tallest, 3), _running_median(tallest, 1)
     floor = 0.0  # keeps the ripple of a flat stretch from passing for beats
     for height in usual:
         floor += 0.1 * height / len(usual)
     levels = np.empty(len(times))
     for peak in range(len(times)):
-        levels[peak] = max(usual[blocks[peak]], floor)
+        levels[peak] = max(usual[blocks[peak]], 0.6 * nearby[blocks[peak]], floor)
     return levels
 
 

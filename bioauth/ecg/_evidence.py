@@ -21,15 +21,15 @@ class Evidence:
     clean_misfit: (
         float  # power by which a typical clean beat's slopes miss the mean's, to its QRS's
     )
-    rough_misfit: float  # the same at the worst quarter of all beats, and at most 1
+    rough_misfit: float  # the same at the worst quarter of all beats
     irregularity: float  # typical change from one interval to the next, as a share of one
     pitch: float  # hertz: RMS frequency of the QRS
     sharpness: float  # hertz: RMS frequency of its slope
-    treble: float  # power of the QRS's curvature before filtering, to that after
+    treble: float  # power of the beat's curvature before filtering, to that after
     asymmetry: float  # RMS distance of the mean beat from its mirror image, in QRS heights
     waves: float  # height of P or T, in QRS heights
     rival: float  # the sharpest bend between one QRS and the next, to the sharpest within one
-    blur: float  # RMS error of the mean beat, in QRS heights
+    blur: float  # RMS error of the mean beat, wander aside, in QRS heights
     change: float  # 1 − correlation of the beats before and after the clearest lasting change
     change_ratio: float  # `change`, to the scatter on either side of it
 
@@ -39,26 +39,26 @@ def gather(beats: Beats, samples: Floats, fs: float) -> Evidence:
     mean, period = beats.mean, beats.period * RATE
     slope = mean[_LAG:] - mean[:-_LAG]
     slopes = beats.windows[:, _LAG:][:, beats.core] - beats.windows[:, :-_LAG][:, beats.core]
-    qrs, core = slope[BEFORE - 17 : BEFORE + 14], mean[beats.core]
-    misfits = np.square(slopes - slope[beats.core]).sum(axis=1)
-    misfits /= qrs @ qrs * len(core) / len(qrs) + 1e-300
-    ordered = np.sort(misfits[beats.whole])
+    qrs = slope[BEFORE - 17 : BEFORE + 14]
+    qrs_power = float(qrs @ qrs) / len(qrs) + 1e-300
+    misfits = np.square(slopes - slope[beats.core]).sum(axis=1) / (slopes.shape[1] * qrs_power)
+    clean_misfit, ordered = float(median(misfits[beats.clean])), np.sort(misfits[beats.whole])
     around = mean[BEFORE - 18 : BEFORE + 19]
     height = float(around.max() - around.min()) + 1e-300
     intervals = beats.centres[1:] - beats.centres[:-1]
     times = beats.centres[beats.clean] / RATE
     on, off = _curvature(samples, times, fs), _curvature(samples, times - 0.09, fs)
     return Evidence(
-        float(median(misfits[beats.clean])),
-        min(float(ordered[round(0.75 * (len(ordered) - 1))]), 1),
+        clean_misfit,
+        float(ordered[round(0.75 * (len(ordered) - 1))]),
         float(median(np.abs(intervals[1:] - intervals[:-1]))) / period,
         *_frequencies(mean[BEFORE - 30 : BEFORE + 32]),
-        # Hum and muscle noise are as strong just before the QRS as within it.
-        max(on - 1.3 * off, 0) / (_curvature(beats.signal, times, RATE) + 1e-300),
+        # Hum and muscle noise are as strong just before the QRS as within it, so they cancel.
+        max(on - 2 * off, off - 2 * on, 0) / (_curvature(beats.signal, times, RATE) + 1e-300),
         _asymmetry(mean, int(period / 2)) / height,
         _side_waves(mean, period) / height,
         _rival(mean, period),
-        beats.noise * math.sqrt(core @ core / len(core)) / height,
+        math.sqrt(clean_misfit * qrs_power / (2 * len(times))) / height,
         *_lasting_change(unit_rows(slopes[beats.whole])),
     )
 
@@ -143,9 +143,9 @@ def _rival(beat: Floats, period: float) -> float:
     within = between = 1e-300
     for at in range(3, len(beat) - 3):
         bend = abs(beat[at - 3] - 2 * beat[at] + beat[at + 3])
-        if abs(at - BEFORE) <= 20:
+        if abs(at - BEFORE) <= 26:
             within = max(within, bend)
-        elif 20 < at - BEFORE < 0.6 * period or 20 < BEFORE - at < 0.4 * period:
+        elif -0.4 * period < at - BEFORE < 0.6 * period:
             between = max(between, bend)
     return between / within
 

@@ -10,7 +10,7 @@ from bioauth._modality import Floats
 
 _PHASES = 128  # positions between two samples for which the resampler keeps taps
 _KAISER_BETA = 5.5  # about 60 dB in the stop band
-_NOTCH_WIDTH = 2.5  # hertz
+_NOTCH_WIDTH = 1.5  # hertz
 
 
 def bandpass(
@@ -46,6 +46,14 @@ def resample(
     taps = _sinc_taps(passed / fs, stopped / fs)
     padded = _mirrored(signal, taps.shape[1] // 2)
     return _interpolate(padded, taps, fs / new_fs, int((len(signal) - 1) * new_fs / fs) + 1)
+
+
+def faded(samples: Floats, count: int) -> Floats:
+    """With `count` samples at each end eased to their mean. Hum that stops short rings a filter."""
+    signal = np.array(samples, dtype=np.float64)
+    if len(signal) >= 2 * count:
+        _fade_ends(signal, count)
+    return signal
 
 
 def without_tone(samples: Floats, fs: float, hertz: float) -> Floats:
@@ -89,6 +97,17 @@ def _sinc_taps(passed: float, stopped: float) -> Floats:
     window = np.i0(_KAISER_BETA * np.sqrt(np.clip(1 - (offsets / (half + 1)) ** 2, 0, None)))
     taps = np.sinc((passed + stopped) * offsets) * window
     return np.asarray(taps / taps.sum(axis=1, keepdims=True))
+
+
+@kernel
+def _fade_ends(signal: Floats, count: int) -> None:
+    for first, direction in ((0, 1), (len(signal) - 1, -1)):
+        level = 0.0
+        for step in range(count):
+            level += signal[first + direction * step] / count
+        for step in range(count):
+            at, gain = first + direction * step, math.sin(math.pi / 2 * step / count) ** 2
+            signal[at] = level + gain * (signal[at] - level)
 
 
 @kernel

@@ -65,7 +65,7 @@ def beats_of(lead: Repaired, fs: float) -> Beats | None:
 
 def _sensor_fault(lead: Repaired) -> tuple[str, Cause] | None:
     """The likelier reason for a refusal, where the samples themselves show one."""
-    if lead.clipped > 0.02:
+    if lead.clipped > 0.005:
         return _CLIPPED
     return _FLAT if lead.spoiled.mean() > 0.5 else None
 
@@ -77,18 +77,20 @@ def _noise_fault(evidence: Evidence, noise: float) -> tuple[str, Cause] | None:
     doubts = (evidence.sharpness < 16) + (evidence.irregularity > 0.25)
     if noise * evidence.clean_misfit > (0.03, 0.005, 0.0015)[doubts]:
         return _NOISY
-    return None if noise**2 * evidence.rough_misfit < 0.004 else _NOISY
+    # However bad the worst beats are, the others may still pin the mean down.
+    return None if noise**2 * min(evidence.rough_misfit, 0.35) < 0.0037 else _NOISY
 
 
 def _shape_fault(evidence: Evidence, heart_rate: float) -> tuple[str, Cause] | None:
-    # A rate wrong by four leaves a possible heart rate only below 50 or above 100 a minute.
-    if evidence.sharpness < (9 if heart_rate < 50 else 8.3):
+    if evidence.sharpness < 9:
         return _TOO_WIDE
-    sharpest = 19 if evidence.treble > 3 else 26 if heart_rate > 100 else 30
-    if evidence.sharpness > sharpest or evidence.pitch > 21.5:
+    # At four times its rate, even a slow heart races, and its T wave passes for a QRS.
+    sharpest = 19 if evidence.treble > 3 else 26 if heart_rate > 100 else 29
+    hurried = heart_rate > 140 and evidence.treble > 5
+    if evidence.sharpness > sharpest or evidence.pitch > 21.5 or hurried:
         return _TOO_NARROW
     # Sines, ramps and pulses read the same backwards. A heart, with P before and T after, does not.
-    mirrored = evidence.asymmetry < 0.024 + 1.3 * evidence.blur
-    bare = evidence.waves < min(max(0.015, 0.25 * evidence.asymmetry), 0.035)
-    stepped = evidence.sharpness > 2.6 * evidence.pitch
+    mirrored = evidence.asymmetry < 0.024 + 1.7 * evidence.blur
+    bare = evidence.waves < max(0.015, min(0.25 * evidence.asymmetry, 0.035), 4 * evidence.blur)
+    stepped = evidence.sharpness > 2.6 * evidence.pitch and evidence.asymmetry < 0.14
     return _NOT_A_HEART if mirrored or bare or stepped or evidence.rival > 0.8 else None

@@ -13,7 +13,7 @@ _BRIDGEABLE = 0.013  # seconds of missing samples that a straight line can stand
 _STILL, _DEAD = 0.2, 1.6  # seconds without change: longer than any wave; than any diastole
 _PLATEAU, _FLANK = 0.016, 0.008  # seconds at the end of the range; and to fall away from it
 _SPIKE = 0.008  # seconds that a pacemaker's spike or a glitch lasts at most
-_SPIKE_RATE = 180.0  # below this rate a QRS can be as brief as a spike
+_SPIKE_RATE = 180.0  # below this rate a QRS can be nearly as brief as a spike
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,8 +31,7 @@ def repair(samples: Floats, fs: float) -> Repaired | None:
     if not _normalise(signal):
         return None
     clipped = _blank_still_runs(signal, fs)
-    if fs >= _SPIKE_RATE:
-        _remove_spikes(signal, round(_SPIKE * fs))
+    _remove_spikes(signal, round(_SPIKE * fs), 0.25 if fs >= _SPIKE_RATE else 0.1)
     return Repaired(signal, _bridge(signal, int(_BRIDGEABLE * fs)), clipped / len(signal))
 
 
@@ -83,8 +82,8 @@ def _blank_still_runs(signal: Floats, fs: float) -> int:
 
 
 @kernel
-def _remove_spikes(signal: Floats, widest: int) -> None:
-    """Bridge each leap that is far steeper than its surroundings and is soon undone."""
+def _remove_spikes(signal: Floats, widest: int, calm: float) -> None:
+    """Bridge each leap that is soon undone, with steps under `calm` of it on either side."""
     total, count = 0.0, 1
     for index in range(1, len(signal)):
         step = abs(signal[index] - signal[index - 1])
@@ -94,11 +93,11 @@ def _remove_spikes(signal: Floats, widest: int) -> None:
     for index in range(2, len(signal) - widest - 1):
         level = signal[index - 1]
         leap = abs(signal[index] - level)
-        if not (leap > least and leap > 3 * abs(level - signal[index - 2])):
+        if not (leap > least and calm * leap > abs(level - signal[index - 2])):
             continue
         for stop in range(index + 1, index + widest + 1):
             leap = max(leap, abs(signal[stop] - level))
-            if max(abs(signal[stop] - level), abs(signal[stop + 1] - signal[stop])) < 0.25 * leap:
+            if max(abs(signal[stop] - level), abs(signal[stop + 1] - signal[stop])) < calm * leap:
                 for inside in range(index, stop):
                     share = (inside - index + 1) / (stop - index + 1)
                     signal[inside] = level + share * (signal[stop] - level)
