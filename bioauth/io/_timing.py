@@ -30,7 +30,7 @@ def is_ramp(values: _Floats) -> bool:
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     if min(rises, falls) <= 0.02 * max(rises, falls):
         return max(rises, falls) >= min(5, len(steps))
-    return _wraps(steps) or np.corrcoef(known, np.arange(len(known)))[0, 1] > 0.99999
+    return _wraps(steps) or bool(np.corrcoef(known, np.arange(len(known)))[0, 1] > 0.9999)
 
 
 def _wraps(steps: _Floats) -> bool:

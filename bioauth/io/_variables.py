@@ -112,6 +112,4 @@ def _split(
             own = kind_of(bare, unit)
             yield Column(bare, values, kind if own is Kind.UNKNOWN else own, unit, rates, name)
         else:
-            # The first column of a matrix named "ecg" is often the time.
-            timed = at == 0 and kind is Kind.ECG and bool((values[1:] > values[:-1]).all())
-            yield Column("", values, Kind.UNKNOWN if timed else kind, rates=rates, alias=name)
+            yield Column("", values, kind, rates=rates, alias=name)
