@@ -1,0 +1,159 @@
+"""Describes each beat against the same person's usual beat and rhythm.
+
+Shapes differ more between people and leads than between a normal and an ectopic beat, so
+every feature is relative. None depends on gain or polarity.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter, percentile_filter
+
+from bioauth.diagnostics._lead import RATE
+from bioauth.diagnostics._series import Floats, Positions, unit_rows, windows_at
+
+# A beat is cut from -320 to +440 ms and kept at every second sample, 8 ms apart.
+_BEFORE, _AFTER = 80, 110
+_P, _QRS, _WIDE, _T = slice(8, 33), slice(29, 52), slice(25, 65), slice(52, 90)
+_PEERS = 256
+_TINY = 1e-9
+
+
+class _Unlikeness(NamedTuple):
+    plain: Floats  # from the correlation with the usual beat
+    relative: Floats  # the same, less what usual beats score
+    residue: Floats  # what is left once the usual beat is subtracted, likewise
+
+
+def context_features(signal: Floats, centres: Positions) -> Floats:
+    """A row for each of a stretch of consecutive beats, given the filtered lead."""
+    waves = cut_beats(signal, centres)
+    before, after = intervals(centres)
+    local = median_filter((before + after) / 2, 21, mode="mirror")
+    early, late = np.log(before / local), np.log(after / local)
+    usual = usual_beats(waves, early)
+    template = np.median(waves[usual], axis=0)
+    p_wave, qrs, wide, t_wave = (
+        _unlikeness(waves, template, usual, part) for part in (_P, _QRS, _WIDE, _T)
+    )
+    columns = [
+        *_timing(before, after, local),
+        *p_wave,
+        *qrs,
+        *wide,
+        *t_wave,
+        *_shape(waves, template),
+        *_peers(waves, _WIDE, np.column_stack((early, late, p_wave.relative))),
+        *_peers(waves, _P, early[:, None]),
+        *_neighbours(waves, qrs.plain),
+    ]
+    return np.column_stack(columns)
+
+
+def cut_beats(signal: Floats, centres: Positions) -> Floats:
+    return windows_at(signal, centres, _BEFORE, _AFTER)[:, ::2]
+
+
+def intervals(centres: Positions) -> tuple[Floats, Floats]:
+    """Seconds since the beat before, and until the next."""
+    gaps = np.clip(np.diff(centres) / RATE, 0.2, 3)
+    return np.append(np.median(gaps[:9]), gaps), np.append(gaps, np.median(gaps[-9:]))
+
+
+def usual_beats(waves: Floats, early: Floats) -> Positions:
+    """Beats of the person's own shape. In bigeminy, that is the narrow one that comes on time."""
+    some = _spread(len(waves))
+    shapes = unit_rows(waves[some, _WIDE])
+    alike = np.exp((shapes @ shapes.T - 1) / 0.08)
+    on_time = np.exp(4 * np.minimum(early[some] + 0.05, 0))
+    best = np.argmax(alike @ (on_time / _width(waves[some]) ** 2))
+    return some[alike[best] >= min(0.4, np.sort(alike[best])[-3])]
+
+
+def _spread(count: int) -> Positions:
+    # At random, since even steps could fall in step with a bigeminy.
+    return np.sort(np.random.RandomState(0).permutation(count)[:_PEERS])
+
+
+def _timing(before: Floats, after: Floats, local: Floats) -> list[Floats]:
+    logs = np.log(before)
+    change = np.diff(logs, prepend=logs[0])
+    unrest = percentile_filter(np.abs(change), 35, 41, mode="mirror") + 0.01
+    slow = percentile_filter(logs, 80, 41, mode="mirror")
+    early = logs - np.log(local)
+    return [
+        early,
+        np.log(after / local),
+        np.log(after / before),
+        change,
+        logs - slow,
+        logs - np.percentile(logs, 60),
+        np.log(after) - np.percentile(logs, 60),
+        np.log(unrest),
+        np.arcsinh(early / unrest / 3),
+        np.arcsinh(change / unrest / 3),
+        np.arcsinh(np.log(after / before) / unrest / 3),
+    ]
+
+
+def _unlikeness(waves: Floats, template: Floats, usual: Positions, part: slice) -> _Unlikeness:
+    ours, theirs = _level(waves[:, part]), _level(template[part])
+    plain = np.log(1.005 - unit_rows(ours) @ unit_rows(theirs))
+    residue = np.log((ours - theirs).std(axis=1) / (np.ptp(template[_QRS]) + _TINY) + 0.003)
+    return _Unlikeness(plain, plain - np.median(plain[usual]), residue - np.median(residue[usual]))
+
+
+def _level(waves: Floats) -> Floats:
+    """Without offset and tilt, which the baseline and the last T wave add."""
+    ramp = unit_rows(np.arange(waves.shape[-1], dtype=np.float64))
+    return np.asarray(waves - waves.mean(axis=-1, keepdims=True) - (waves @ ramp)[..., None] * ramp)
+
+
+def _shape(waves: Floats, template: Floats) -> list[Floats]:
+    both = np.vstack((waves, template))
+    slopes = np.diff(both, axis=1)
+    widths = np.log(_width(both))
+    energy = slopes[:, _WIDE] ** 2 + _TINY**2
+    spans = np.log(energy.sum(axis=1) ** 2 / (energy**2).sum(axis=1))
+    sizes = [
+        np.ptp(both[:, _QRS], axis=1),
+        np.abs(slopes[:, _QRS]).max(axis=1),
+        both[:, _T].std(axis=1),
+        _level(both[:, _P]).std(axis=1),
+        np.abs(np.diff(slopes[:, _T], axis=1)).mean(axis=1),
+    ]
+    logs = [np.log(size / (sizes[0][-1] + _TINY) + 1e-3) for size in sizes]
+    # Repolarisation runs against a ventricular QRS.
+    base = np.median(both, axis=1)
+    qrs, t_wave = ((both[:, part].mean(axis=1) - base) / (sizes[0] + _TINY) for part in (_QRS, _T))
+    discord = np.arcsinh(100 * qrs * t_wave)
+    return [each[:-1] - each[-1] for each in (widths, spans, discord, *logs)]
+
+
+def _width(waves: Floats) -> Floats:
+    """Size over steepness, which needs no onset or offset to be found."""
+    part = waves[:, _WIDE]
+    return np.asarray((part.std(axis=1) + _TINY) / (np.diff(part, axis=1).std(axis=1) + _TINY))
+
+
+def _peers(waves: Floats, part: slice, traits: Floats) -> list[Floats]:
+    """How common a beat's shape is, and how the beats of that shape behave on average."""
+    shapes = unit_rows(_level(waves[:, part]))
+    some = _spread(len(waves))
+    alike = np.exp((shapes @ shapes[some].T - 1) / 0.05)
+    alike[some, np.arange(len(some))] = 0
+    total = alike.sum(axis=1) + 0.3
+    means = (alike @ traits[some] + 0.3 * traits) / total[:, None]
+    return [np.log(total / len(some) + 0.005), *means.T]
+
+
+def _neighbours(waves: Floats, unlike: Floats) -> list[Floats]:
+    shapes = unit_rows(waves[:, _WIDE])
+    steps = np.log(1.005 - (shapes[1:] * shapes[:-1]).sum(axis=1))
+    return [
+        np.append(steps[0], steps),
+        np.append(steps, steps[-1]),
+        np.append(unlike[1], unlike[:-1]),
+        np.append(unlike[1:], unlike[-2]),
+        unlike - percentile_filter(unlike, 30, 15, mode="mirror"),
+    ]

@@ -1,0 +1,120 @@
+"""Labels each beat of an ECG."""
+
+import os
+import shutil
+import tempfile
+from collections import Counter
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bioauth.diagnostics import _wavelet_features as wavelets
+from bioauth.diagnostics._beat_context import context_features
+from bioauth.diagnostics._lead import Lead, centred, chunks
+from bioauth.diagnostics._network import shipped_arrays, shipped_committee
+from bioauth.diagnostics._series import Floats, Positions
+from bioauth.diagnostics._vote import Duels
+from bioauth.errors import InputError
+from bioauth.recording import Recording
+
+if TYPE_CHECKING:
+    from sklearn.base import ClassifierMixin
+
+CLASSES = ("N", "S", "V", "F")
+UNREADABLE = "Q"
+STRETCH = 3000  # beats that share one idea of the person's usual beat
+_LEAST_SECONDS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class BeatLabels:
+    """The sample position and WFDB symbol of each beat, in a recording of rate `fs`."""
+
+    positions: Positions
+    labels: NDArray[np.str_]
+    fs: float
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """Beats of each label, commonest first."""
+        return dict(Counter(self.labels.tolist()).most_common())
+
+    def write_annotations(self, path: str | os.PathLike[str], *, replace: bool = False) -> None:
+        """Write WFDB annotations, such as ``100.beats`` for ``wfdb.rdann("100", "beats")``."""
+        import wfdb
+
+        target = Path(path)
+        if not target.suffix or not target.parent.is_dir():
+            raise InputError(f"Name {target} as RECORD.EXTENSION, in a folder that exists.")
+        if target.exists() and not replace:
+            raise InputError(f"{target} exists. Choose another name, or ask to replace it.")
+        # Under a name of ours, since wfdb refuses many that are fine on disk.
+        with tempfile.TemporaryDirectory(dir=target.parent) as folder:
+            symbols = self.labels.tolist()
+            wfdb.wrann("draft", "ann", self.positions, symbols, fs=self.fs, write_dir=folder)
+            shutil.move(Path(folder, "draft.ann"), target)
+
+
+def classify_beats(
+    recording: Recording,
+    positions: ArrayLike | None = None,
+    *,
+    model: "Literal['default', 'thesis'] | ClassifierMixin" = "default",
+) -> BeatLabels:
+    """Label the beats in one lead (II, or else the first) of at least 8 s. Not a diagnosis.
+
+    Linear in the recording's length; thread safe. A beat in noise or in a gap is labelled Q.
+
+    Args:
+        positions: ascending sample positions of the beats; detected if not given.
+        model: ``"default"`` is made for people it has not seen, and gives AAMI's classes: N
+            (normal or bundle branch block), S (supraventricular), V (ventricular), F (fusion).
+            ``"thesis"`` is Chang's whole method, with the classes N L R V A E j / F. An estimator
+            that you fitted to `wavelet_features`, with WFDB symbols as labels, takes its place.
+    """
+    if model not in ("default", "thesis") and not hasattr(model, "predict"):
+        raise InputError(f"model must be 'default', 'thesis' or a fitted estimator; got {model!r}.")
+    lead = Lead.of(recording, _LEAST_SECONDS)
+    if positions is None and model != "default":
+        positions = wavelets.detect_by_delay(lead)
+    found, signal = lead.beats(positions), lead.filtered()
+    readable = lead.readable(signal, found)
+    if model == "default":
+        labels = _by_context(signal, lead.at_rate(found[readable]))
+    else:
+        labels = _by_wavelets(lead, found, model)[readable]
+    everything = np.full(len(found), UNREADABLE, dtype=labels.dtype)
+    everything[readable] = labels
+    return BeatLabels(found, everything, recording.fs)
+
+
+def _by_context(signal: Floats, positions: Positions) -> NDArray[np.str_]:
+    committee = shipped_committee("beats")
+    best = [
+        committee.probabilities(context_features(signal, stretch)).argmax(axis=1)
+        for stretch in chunks(centred(signal, positions), STRETCH)
+    ]
+    return np.array(CLASSES)[np.concatenate(best)]
+
+
+def _by_wavelets(lead: Lead, positions: Positions, model: Any) -> NDArray[np.str_]:
+    predict = _thesis_labels if model == "thesis" else model.predict
+    blocks = wavelets.feature_blocks(lead, positions, high_pass=True)
+    return np.concatenate([predict(block) for block in blocks]).astype(str)
+
+
+def _thesis_labels(features: Floats) -> NDArray[np.str_]:
+    duels, subclasses = _thesis_model()
+    return subclasses[duels.winners(features)]
+
+
+@cache
+def _thesis_model() -> tuple[Duels, NDArray[np.str_]]:
+    arrays = shipped_arrays("beats_thesis")
+    subclasses = arrays.pop("subclasses")
+    arrays["vectors"] = arrays["vectors"].astype(np.float32) / 16
+    return Duels(**arrays), subclasses

@@ -1,0 +1,37 @@
+"""Takes from a recording the series whose complexity is measured."""
+
+import numpy as np
+
+from bioauth.diagnostics._lead import RATE, Lead, columns_by_preference
+from bioauth.diagnostics._series import Floats
+from bioauth.ecg._filter import bandpass, resample
+from bioauth.errors import InputError
+from bioauth.recording import Recording
+
+_SOUND_RATE, _SOUND_BAND = 1000, (25, 400)
+
+
+def series_of(
+    recording: Recording, kind: str, start: float, most: int
+) -> tuple[Floats, float | None]:
+    """Up to `most` values of the kind "wave", "rr" or "raw", and their rate if they have one."""
+    if not start < recording.duration:
+        raise InputError(f"The recording lasts {recording.duration:.1f} s: start before that.")
+    if kind == "rr":
+        lead = Lead.of(recording, least_seconds=30)
+        beats = lead.beats()
+        clear = lead.readable(lead.filtered(), beats) & (beats >= start * lead.fs)
+        unbroken = np.diff(np.searchsorted(lead.missing, beats)) == 0
+        return np.diff(beats)[clear[1:] & clear[:-1] & unbroken][:most] / lead.fs, None
+    if kind == "wave" and recording.modality == "ecg":
+        wave = Lead.of(recording, least_seconds=2).filtered()
+        return wave[round(start * RATE) :][:most], RATE
+    column = columns_by_preference(recording)[0]
+    samples = recording.samples.reshape(len(recording.samples), -1)[:, column]
+    samples = samples[round(start * recording.fs) :]
+    if kind == "raw":
+        return samples[:most], recording.fs
+    if recording.fs < _SOUND_RATE:
+        raise InputError(f"A heart sound needs {_SOUND_RATE} Hz or more; got {recording.fs:g} Hz.")
+    wave = resample(samples, recording.fs, _SOUND_RATE)[:most]
+    return bandpass(wave, _SOUND_RATE, *_SOUND_BAND), _SOUND_RATE

@@ -1,0 +1,46 @@
+"""Checks and small transforms of a plain series."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bioauth.errors import Cause, InputError, PoorSignalError
+
+Floats = NDArray[np.float64]
+Positions = NDArray[np.int64]
+
+
+def as_series(values: ArrayLike, least: int) -> Floats:
+    """One dimension, finite, varying and at least `least` long."""
+    try:
+        series = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError("The series must be real numbers.") from None
+    if series.ndim != 1 or not np.isfinite(series).all():
+        raise InputError("The series must be one column of numbers, with none missing.")
+    if len(series) < least:
+        raise PoorSignalError(
+            f"Only {len(series)} values: this needs at least {least}.", Cause.TOO_SHORT
+        )
+    if series.min() == series.max():
+        raise PoorSignalError("The series is flat: check the sensor.", Cause.FLAT)
+    return series
+
+
+def blocks(series: Floats, size: int) -> Floats:
+    """Consecutive blocks, a row each. An incomplete last one is dropped."""
+    return series[: len(series) // size * size].reshape(-1, size)
+
+
+def coarse_grained(series: Floats, scale: int) -> Floats:
+    return np.asarray(blocks(series, scale).mean(axis=1))
+
+
+def windows_at(series: Floats, positions: Positions, before: int, after: int) -> Floats:
+    """A row of samples around each position. The ends of the series repeat outwards."""
+    return series.take(positions[:, None] + np.arange(-before, after), mode="clip")
+
+
+def unit_rows(rows: Floats) -> Floats:
+    """Centred and of length 1, so that dot products are correlations. Flat rows become 0."""
+    centred = rows - rows.mean(axis=-1, keepdims=True)
+    return np.asarray(centred / (np.linalg.norm(centred, axis=-1, keepdims=True) + 1e-12))

@@ -1,0 +1,96 @@
+"""The vote among pairwise SVMs, as plain arrays."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bioauth._jit import kernel
+from bioauth.diagnostics._series import Floats, Positions
+
+Singles = NDArray[np.float32]
+
+
+def quantised(rows: Floats, mean: Floats, deviation: Floats) -> Singles:
+    """Standard scores in sixteenths, so that support vectors take a byte a value on disk."""
+    sixteenths = np.rint((rows - mean) * (16 / deviation)).clip(-127, 127)
+    return np.ascontiguousarray(sixteenths / 16, dtype=np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Duels:
+    """One RBF SVM for each pair of subclasses, in the order (0, 1), (0, 2), ..., (1, 2), ...
+
+    Duel d reads the columns `features[d]`, and owns `starts[d]:starts[d + 1]` of `weights` and of
+    `support`, which points into `vectors`.
+    """
+
+    mean: Floats
+    deviation: Floats
+    vectors: Singles
+    features: NDArray[np.int32]
+    starts: Positions
+    support: NDArray[np.int32]
+    weights: Singles
+    biases: Floats
+    gammas: Floats
+
+    def winners(self, rows: Floats) -> Positions:
+        """For each row, the subclass with most votes; the first of those that tie."""
+        owned = np.split(self.support, self.starts[1:-1])
+        seen = [self.vectors[np.ix_(*pair)] for pair in zip(owned, self.features, strict=True)]
+        return _winners(
+            quantised(rows, self.mean, self.deviation),
+            self.features,
+            self.starts,
+            np.vstack(seen).astype(np.float32, copy=False),
+            self.weights,
+            self.biases,
+            self.gammas,
+        )
+
+
+@kernel
+def _winners(
+    rows: Singles,
+    features: NDArray[np.int32],
+    starts: Positions,
+    vectors: Singles,
+    weights: Singles,
+    biases: Floats,
+    gammas: Floats,
+) -> Positions:
+    # Whoever has lost least plays next. Once it has met everyone, nobody can overtake it, so
+    # most duels are never held and the winner is still that of the full vote.
+    count = round((1 + math.sqrt(1 + 8 * len(biases))) / 2)
+    winners, seen = np.empty(len(rows), np.int64), np.empty(features.shape[1], np.float32)
+    for row in range(len(rows)):
+        losses, met = np.zeros(count, np.int64), np.eye(count, dtype=np.bool_)
+        while True:
+            leader, rival = int(np.argmin(losses)), -1
+            for other in range(count):
+                if not met[leader, other] and (rival < 0 or losses[other] < losses[rival]):
+                    rival = other
+            if rival < 0:
+                break
+            met[leader, rival] = met[rival, leader] = True
+            first, second = min(leader, rival), max(leader, rival)
+            duel = first * (2 * count - first - 3) // 2 + second - 1
+            for column in range(len(seen)):
+                seen[column] = rows[row, features[duel, column]]
+            score = biases[duel]
+            for vector in range(starts[duel], starts[duel + 1]):
+                score += weights[vector] * math.exp(-gammas[duel] * _apart(seen, vectors[vector]))
+            losses[first if score > 0 else second] += 1
+        winners[row] = leader
+    return winners
+
+
+@kernel
+def _apart(one: Singles, other: Singles) -> float:
+    total = np.float32(0)
+    for index in range(len(one)):
+        step = one[index] - other[index]
+        total += step * step
+    return float(total)

@@ -1,0 +1,29 @@
+"""Rebuilds bioauth/models/beats_thesis.npz: `python -m training.beats_thesis`."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from benchmarks.beats_data import THESIS_CLASSES, load_record, training_names
+from bioauth.diagnostics import SubclassSVM, wavelet_features
+from training.beats_committee import save
+
+_MOST_BEATS = 100  # of each class from one record, which keeps the support vectors few
+
+
+def main() -> None:
+    rng = np.random.default_rng(0)
+    rows, labels = [], []
+    for record in map(load_record, training_names("DS1", "paced")):
+        features = wavelet_features(record.recording, record.positions)
+        for symbol in THESIS_CLASSES:
+            rows.append(rng.permutation(features[record.symbols == symbol])[:_MOST_BEATS])
+            labels += [symbol] * len(rows[-1])
+    svm = SubclassSVM().fit(np.vstack(rows), labels)
+    arrays = asdict(svm.duels_)
+    arrays["vectors"] = (arrays["vectors"] * 16).astype(np.int8)
+    save("beats_thesis", {**arrays, "subclasses": svm.subclasses_})
+
+
+if __name__ == "__main__":
+    main()
