@@ -25,12 +25,17 @@ class Files:
         if not self.paths and not self.sounds:
             raise click.UsageError("Name at least one FILE.", click.get_current_context())
         # Beside other files, audio is the heart sound, and --fs and the rest describe the others.
-        described = [path for path in self.paths if not _is_audio(path)] or list(self.paths)
-        sounds = [*(path for path in self.paths if path not in described), *self.sounds]
+        mixed = not all(map(_is_audio, self.paths))
         return [
-            bioauth.read(path, fs=self.fs, modality=self.modality, channels=self.channels)
-            for path in described
-        ] + [bioauth.read(path, fs=self.sound_fs, modality="pcg") for path in sounds]
+            self._read_sound(path) if mixed and _is_audio(path) else self._read_described(path)
+            for path in self.paths
+        ] + [self._read_sound(path) for path in self.sounds]
+
+    def _read_described(self, path: str) -> "bioauth.Recording":
+        return bioauth.read(path, fs=self.fs, modality=self.modality, channels=self.channels)
+
+    def _read_sound(self, path: str) -> "bioauth.Recording":
+        return bioauth.read(path, fs=self.sound_fs, modality="pcg")
 
 
 def files_argument(command: Callable[..., Any]) -> Callable[..., Any]:

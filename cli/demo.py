@@ -54,7 +54,8 @@ def _enrol(auth: "bioauth.Authenticator") -> None:
 
     for seed, name in progress(enumerate(_NAMES), "Enrolling", len(_NAMES)):
         person = Person(seed)
-        auth.enroll(name, [person.ecg(), person.ecg(take=1), person.pcg(), person.pcg(take=1)])
+        for day in (0, 1):
+            auth.enroll(name, [person.ecg(day=day), person.pcg(day=day)], add=True)
 
 
 def _attempts(
@@ -64,13 +65,13 @@ def _attempts(
 
     alice, bob, stranger = Person(0), Person(1), Person(len(_NAMES))
     for story, recordings in {
-        "Alice comes back on another day, with 15 s of ECG.": [alice.ecg(day=1)],
+        "Alice comes back on another day, with 15 s of ECG.": [alice.ecg(day=2)],
         "An impostor claims to be Alice.": [stranger.ecg()],
-        "Someone plays back Alice's recording.": [alice.ecg(day=1)],
-        "Alice lets go of the sensor after 2 s.": [alice.ecg(2, day=2)],
-        "Alice gives heart sound alone.": [alice.pcg(take=2)],
+        "Someone plays back Alice's recording.": [alice.ecg(day=2)],
+        "Alice lets go of the sensor after 2 s.": [alice.ecg(2, day=3)],
+        "Alice gives heart sound alone, which is weaker evidence.": [alice.pcg(day=2)],
         "The impostor tries heart sound.": [stranger.pcg()],
-        "Alice gives ECG and heart sound at once.": [alice.ecg(day=3), alice.pcg(day=3)],
+        "Alice gives ECG and heart sound at once.": [alice.ecg(day=4), alice.pcg(day=4)],
     }.items():
         yield story, auth.verify("alice", recordings)
-    yield "Bob gives his ECG and no name.", auth.identify(bob.ecg(day=1))
+    yield "Bob gives his ECG and no name.", auth.identify(bob.ecg(day=2))

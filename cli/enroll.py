@@ -1,5 +1,6 @@
 """enroll: one user, or a whole manifest."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -57,8 +58,16 @@ def enroll(
     recordings = files.read()
     with store.open() as auth:
         done = auth.enroll(user, recordings, add=add, replace=replace)
+    paths = {f"recording {n}": path for n, path in enumerate(files.paths + files.sounds, 1)}
+    refused = tuple(
+        dataclasses.replace(one, source=paths.get(one.source, one.source)) for one in done.refused
+    )
     summary = f"Enrolled {printable(user)} from {counted(done.recordings, 'recording')}."
-    emit(as_json, done, "\n".join([summary, *_refusals(done.refused)]))
+    emit(
+        as_json,
+        dataclasses.replace(done, refused=refused),
+        "\n".join([summary, *_refusals(refused)]),
+    )
     warn(*done.warnings)
 
 

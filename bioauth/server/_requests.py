@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, FailFast, Field, InstanceOf, WithJsonSchema
+from pydantic import BaseModel, ConfigDict, Field, InstanceOf, WithJsonSchema
 
 from bioauth.errors import InputError
 from bioauth.io._bytes import read_bytes
@@ -14,8 +14,8 @@ MAX_RECORDINGS = 32
 
 _Modality = Literal["ecg", "pcg"]
 _Rate = Annotated[float, Field(gt=0, allow_inf_nan=False, description="Samples a second.")]
-# Without FailFast, a million bad samples would make a million error messages.
-_Numbers = Annotated[list[float | None], FailFast()]
+_FAIL_FAST = Field(fail_fast=True)  # or a million bad samples would make a million messages
+_Numbers = Annotated[list[float | None], _FAIL_FAST]
 
 
 @dataclass(frozen=True)
@@ -35,20 +35,20 @@ class Body(BaseModel):
 class Samples(Body):
     """One recording, as the sensor delivered it."""
 
-    samples: _Numbers | Annotated[list[_Numbers], FailFast()] = Field(
+    samples: _Numbers | Annotated[list[_Numbers], _FAIL_FAST] = Field(
         union_mode="left_to_right",
         description="Any unit. A number an instant, or a row with one for each lead. "
         "null marks a missing sample.",
     )
     fs: _Rate
     modality: _Modality = "ecg"
-    leads: Annotated[list[str], FailFast()] | None = Field(
+    leads: Annotated[list[str], _FAIL_FAST] | None = Field(
         None, max_length=MAX_LEADS, description="A name for each lead, such as I or V2."
     )
 
 
 class WithSamples(Body):
-    recordings: Annotated[list[Samples], FailFast()] = Field(
+    recordings: Annotated[list[Samples], _FAIL_FAST] = Field(
         min_length=1, max_length=MAX_RECORDINGS
     )
 

@@ -1,0 +1,90 @@
+import time
+
+import pytest
+from fastapi.testclient import TestClient
+
+from benchmarks._server import encode
+from bioauth.server._app import create_app
+from bioauth.server._guard import RateLimit
+from bioauth.simulate import Person
+
+ALLOWED = {
+    "/v1/verify": {"terminal", "admin"},
+    "/v1/identify": {"terminal", "admin"},
+    "/v1/enroll": {"admin"},
+    "/v1/remove": {"admin"},
+    "/v1/unlock": {"admin"},
+    "/v1/status": {"admin"},
+    "/metrics": {"monitor", "admin"},
+}
+TOLD_TO_TERMINALS = {"accepted", "outcome", "reason", "retry_after", "cause"}
+
+
+@pytest.mark.parametrize("header", [None, b"Bearer", b"Bearer wrong", b"Basic x", b"Bearer \xff"])
+def test_only_health_and_the_description_need_no_token(client, header):
+    paths = client.get("/openapi.json").json()["paths"]
+    assert set(paths) == {*ALLOWED, "/healthz"}
+    for path, (method,) in paths.items():
+        answer = client.request(method, path, headers={"Authorization": header} if header else {})
+        assert answer.status_code == (200 if path == "/healthz" else 401)
+    assert client.get("/docs").status_code == client.get("/redoc").status_code == 404
+
+
+def test_each_role_reaches_only_its_routes(call, tokens):
+    for route, roles in ALLOWED.items():
+        assert {role for role in tokens if call(role, route).status_code != 403} == roles
+
+
+def test_revocation_holds_at_once(call, auth):
+    assert call("admin", "/v1/status").status_code == 200
+    auth.tokens.revoke("admin")
+    assert call("admin", "/v1/status").status_code == 401
+
+
+def test_a_terminal_sees_no_score_and_no_candidate(call):
+    decision = call("terminal", "/v1/verify", encode(Person(0).ecg(take=1), user_id="alice")).json()
+    assert decision["accepted"]
+    assert set(decision) == TOLD_TO_TERMINALS
+    found = call("terminal", "/v1/identify", encode(Person(0).ecg(take=2))).json()
+    assert found["user_id"] == "alice"
+    assert set(found) == TOLD_TO_TERMINALS | {"user_id"}
+    assert "alice" not in call("terminal", "/v1/identify", encode(Person(1).ecg())).text
+
+
+def test_a_terminal_cannot_tell_an_unknown_user_from_a_mismatch(call):
+    first = Person(1).ecg()
+    tries = [Person(1).ecg(2), first, first, Person(1).pcg()]
+    tries += [Person(seed).ecg() for seed in (2, 3, 4)]
+
+    def answers(user):
+        for recording in tries:
+            start = time.monotonic()
+            answer = call("terminal", "/v1/verify", encode(recording, user_id=user)).json()
+            assert time.monotonic() - start >= 0.1
+            # The wait, and the sentence that states it, depend on the clock.
+            yield {**answer, "retry_after": 0, "reason": ""} if answer["retry_after"] else answer
+
+    known = list(answers("alice"))
+    assert known == list(answers("nobody"))
+    assert {one["outcome"] for one in known} == {"poor_signal", "no_match", "replay", "locked"}
+
+
+def test_each_token_has_its_own_rate_limit(auth, tokens):
+    def get(role):
+        return client.get("/metrics", headers={"Authorization": f"Bearer {tokens[role]}"})
+
+    with TestClient(create_app(auth, max_body=100, rate_limit=0.01)) as client:
+        assert get("monitor").status_code == 200
+        refused = get("monitor")
+        assert refused.status_code == 429
+        assert 1 <= int(refused.headers["Retry-After"]) <= 100
+        assert get("admin").status_code == 200
+
+
+def test_the_rate_limit_refills_but_does_not_save_up():
+    now = 0.0
+    limit = RateLimit(2, clock=lambda: now)
+    for now in (0.0, 1000.0):  # noqa: B007 (the clock reads it)
+        assert [limit.wait("door") for _ in range(5)] == [0, 0, 0, 0, 0.5]
+    now += 0.5
+    assert [limit.wait("door"), limit.wait("door")] == [0, 0.5]

@@ -1,0 +1,27 @@
+"""Two real servers on a PostgreSQL of their own, which the test crashes."""
+
+import os
+
+import pytest
+
+from benchmarks import server_fleet
+from bioauth import Policy
+
+pytestmark = pytest.mark.skipif(
+    not os.environ.get("BIOAUTH_TEST_POSTGRES"), reason="PostgreSQL: set BIOAUTH_TEST_POSTGRES"
+)
+
+
+def test_two_servers_act_as_one_and_lose_nothing_in_a_crash():
+    with server_fleet.running_fleet() as fleet:
+        assert server_fleet.across_servers(fleet) == ["accepted", "accepted", "replay"]
+
+        impostors = server_fleet.parallel_impostors(fleet)
+        assert impostors == {"no_match": Policy.max_failures, "locked": 32 - Policy.max_failures}
+
+        ledger, _ = server_fleet.crash_under_load(fleet, writes=10)
+        assert set(ledger.statuses) == {0, 200, 503}
+        assert ledger.removed
+        assert server_fleet.losses(fleet, ledger) == []
+        password = fleet.url.split(":")[2].split("@")[0]
+        assert password not in fleet.key_file.with_name("server.log").read_text()

@@ -1,0 +1,54 @@
+"""Follows the ATM's part of docs/integration.md against a real server."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from benchmarks._server import serving
+from bioauth.simulate import Person
+from tests.cli.week import write_week
+
+GUIDE = (Path(__file__).parents[2] / "docs" / "integration.md").read_text()
+
+
+def blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", GUIDE, re.S)
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="the guide's examples: install curl")
+def test_the_examples(tmp_path, monkeypatch):
+    def shell(script, url=""):
+        alias = f'bioauth() {{ {shlex.quote(sys.executable)} -m bioauth_cli "$@"; }}'
+        env = {name: value for name, value in os.environ.items() if not name.startswith("BIOAUTH_")}
+        command = ["bash", "-euo", "pipefail", "-c", f"{alias}\n{script}"]
+        return subprocess.check_output(command, cwd=tmp_path, env={**env, "URL": url}, text=True)
+
+    monkeypatch.setenv("no_proxy", "*")
+    write_week(tmp_path)
+    setup, *requests = blocks("sh")
+    shell(setup)
+    with serving(tmp_path / "bioauth.db", tmp_path / "bioauth.key") as server:
+        output = shell("".join(requests), server.url)
+        enrolment, *decisions = json.loads(f"[{output.replace('}{', '},{')}]")
+        assert enrolment["recordings"] == 1
+        assert decisions == [json.loads(blocks("json")[0])] * 2
+
+        example = {}
+        exec(blocks("python")[1], example)
+        token = (tmp_path / "atm.token").read_text().strip()
+        samples = Person(0).ecg(take=9).samples.tolist()
+        assert example["ask"]([server.url], token, "alice", samples, 250)["accepted"]
+        with pytest.raises(RuntimeError, match="valid token"):
+            example["ask"]([server.url], "wrong", "alice", samples, 250)
+
+
+def test_every_route_is_in_the_guide(client):
+    for path, (method,) in client.get("/openapi.json").json()["paths"].items():
+        assert f"`{method.upper()} {path}`" in GUIDE
