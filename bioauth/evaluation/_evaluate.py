@@ -51,7 +51,7 @@ def evaluate(
     """Enrol everyone in a manifest, and score each of their other recordings against them all.
 
     Touches no store, gives the same result every time, and is thread safe. Reading is linear in
-    the recordings; scoring takes about 50 bytes for each pair of a probe and a person.
+    the recordings; scoring takes about 65 bytes for each pair of a probe and a person.
 
     Args:
         manifest: a CSV with the columns ``path``, ``person`` and ``session``.
@@ -165,7 +165,10 @@ def _stores(
         people, held_out = by_person(parts[name]), set(everyone[fold::folds])
         others = {p: calendar.sessions(own) for p, own in people.items() if p not in held_out}
         tested = {p: own for p, own in people.items() if p in held_out}
-        stores.append(_Store(name, StoreMethod().calibrated(others, settings.fmr), tested))
+        try:
+            stores.append(_Store(name, StoreMethod().calibrated(others, settings.fmr), tested))
+        except CalibrationError as error:
+            raise CalibrationError(f"With one fold of {folds} held out, {error}") from None
     return stores
 
 
@@ -221,16 +224,32 @@ def _warnings(
     leading = later or same
     assert leading is not None
     trials, lost = leading.impostor_trials, leading.attempts - leading.genuine_trials
-    cases = {
-        "There are no later-day figures, and same-day ones flatter any matcher.": later is None,
-        "Where the manifest gives no date, each session is taken to be another day.": undated,
-        f"{trials:,} impostor trials are few for a false-match rate of {fmr:g}: "
-        f"it takes about {_TRIALS_TO_TRUST / fmr:,.0f}.": trials * fmr < _TRIALS_TO_TRUST,
-        f"{lost} of {leading.attempts} attempts have no genuine score, since they or the person's "
-        "enrolment were refused. Only the shares accepted count them.": lost
-        > _LOSS_TO_MENTION * leading.attempts,
-        f"Recordings that are listed more than once: {duplicates}. The copies are scored like "
-        "the rest, which distorts the figures: remove them.": duplicates > 0,
-        f"Files left out because they could not be read: {unreadable}.": unreadable > 0,
-    }
-    return [message for message, applies in cases.items() if applies]
+    obtained = leading.at_policy.fmr if leading.at_policy else None
+    messages = []
+    if obtained and obtained.low > fmr:
+        messages.append(
+            f"Impostors were accepted more often than promised: {obtained.value:.2g} against "
+            f"{fmr:g}. Check the closest impostors for wrong labels, then calibrate."
+        )
+    if later is None:
+        messages.append("There are no later-day figures, and same-day ones flatter any matcher.")
+    if undated:
+        messages.append("Where the manifest gives no date, each session is taken as another day.")
+    if trials * fmr < _TRIALS_TO_TRUST:
+        messages.append(
+            f"{trials:,} impostor trials are few for a false-match rate of {fmr:g}: "
+            f"it takes about {_TRIALS_TO_TRUST / fmr:,.0f}."
+        )
+    if lost > _LOSS_TO_MENTION * leading.attempts:
+        messages.append(
+            f"{lost} of {leading.attempts} attempts have no genuine score, since they or the "
+            "person's enrolment were refused. Only the shares accepted count them."
+        )
+    if duplicates:
+        messages.append(
+            f"Recordings with duplicates: {duplicates}. The copies are scored like the rest, "
+            "which distorts the figures: remove them."
+        )
+    if unreadable:
+        messages.append(f"Files left out because they could not be read: {unreadable}.")
+    return messages

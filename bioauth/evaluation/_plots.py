@@ -47,7 +47,7 @@ def det(axes: Axes, named: Mapping[str, Figures]) -> None:
 
 def _svg(draw: Callable[[Axes, Figures], None], figures: Figures) -> bytes:
     figure = Figure(figsize=(4.2, 3.3))
-    figure.subplots_adjust(left=0.18, right=0.95, bottom=0.15, top=0.97)
+    figure.subplots_adjust(left=0.18, right=0.95, bottom=0.15, top=0.92)
     axes = figure.subplots()
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
@@ -96,7 +96,8 @@ def _against_threshold(axes: Axes, figures: Figures) -> None:
 def _mark_threshold(axes: Axes, figures: Figures) -> None:
     if figures.at_policy:
         axes.axvline(figures.at_policy.threshold, color="black", linestyle="--", label="Policy")
-    axes.legend(loc="center right", edgecolor="white", framealpha=0.9)
+    above = {"loc": "lower center", "bbox_to_anchor": (0.45, 0.98), "ncols": 4}
+    axes.legend(frameon=False, fontsize="small", handlelength=1.2, columnspacing=0.8, **above)
 
 
 def _cmc(axes: Axes, figures: Figures) -> None:

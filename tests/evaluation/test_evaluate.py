@@ -95,6 +95,12 @@ def test_refusals_and_duplicates_are_counted(write_manifest, rows):
     assert any("3 of 16" in warning for warning in result.warnings)
 
 
+def test_a_broken_promise_is_announced(manifest, monkeypatch, result):
+    monkeypatch.setattr(StoreMethod, "scores", lambda _, users, tries: np.full((len(tries), 8), 9))
+    assert "more often than promised" in evaluate(manifest).warnings[0]
+    assert "more often than promised" not in result.warnings[0]
+
+
 def test_an_unreadable_file_stops_the_run_unless_skipped(write_manifest, rows):
     manifest = write_manifest(rows[:8])
     (manifest.parent / "3.csv").unlink()
