@@ -7,6 +7,7 @@ __version__ = "1.0.0"
 
 if TYPE_CHECKING:
     from bioauth.authenticator import Authenticator, Caller
+    from bioauth.capture import Capture, CaptureStatus
     from bioauth.decision import Candidate, Decision, Identification, Outcome
     from bioauth.errors import BioauthError, Cause, InputError, PoorSignalError
     from bioauth.io import read
@@ -19,6 +20,8 @@ __all__ = [
     "BioauthError",
     "Caller",
     "Candidate",
+    "Capture",
+    "CaptureStatus",
     "Cause",
     "Decision",
     "Identification",
@@ -32,7 +35,7 @@ __all__ = [
 ]
 
 # Searched in order, lightest first, so that `import bioauth` costs nothing.
-_HOMES = ("errors", "decision", "policy", "recording", "io", "store", "authenticator")
+_HOMES = ("errors", "decision", "policy", "recording", "capture", "io", "store", "authenticator")
 _SUBPACKAGES = ("codecs", "diagnostics", "ecg", "evaluation", "pcg", "phasespace", "simulate")
 
 if not TYPE_CHECKING:

@@ -45,7 +45,7 @@ def usable_beats(samples: Floats, fs: float, max_heart_rate: float) -> Beats:
         advice = f"Only {clean} clean beat{'s' * (clean != 1)}: hold still for 10 s."
         raise PoorSignalError(*_sensor_fault(lead) or (advice, Cause.TOO_FEW_BEATS))
     evidence, heart_rate = gather(beats, lead.samples, fs), 60 / beats.period
-    fault = _noise_fault(evidence, beats.noise) or _shape_fault(evidence, heart_rate)
+    fault = _noise_fault(evidence, beats.noise, clean) or _shape_fault(evidence, heart_rate)
     if fault:
         raise PoorSignalError(*_sensor_fault(lead) or fault)
     if not _MIN_HEART_RATE <= heart_rate <= max_heart_rate:
@@ -60,6 +60,8 @@ def usable_beats(samples: Floats, fs: float, max_heart_rate: float) -> Beats:
 def beats_of(lead: Repaired, fs: float) -> Beats | None:
     """Whatever beats the lead holds, usable or not."""
     signal = filtered(lead.samples, fs)
+    if not lead.spoiled.any():
+        return find_beats(signal, np.zeros(len(signal), bool))
     return find_beats(signal, lead.spoiled[(np.arange(len(signal)) * (fs / RATE)).astype(np.intp)])
 
 
@@ -70,27 +72,39 @@ def _sensor_fault(lead: Repaired) -> tuple[str, Cause] | None:
     return _FLAT if lead.spoiled.mean() > 0.5 else None
 
 
-def _noise_fault(evidence: Evidence, noise: float) -> tuple[str, Cause] | None:
+def _noise_fault(evidence: Evidence, noise: float, clean: int) -> tuple[str, Cause] | None:
     if not evidence.clean_misfit < 0.15:
         return _NO_BEAT
     # A moving electrode makes blunt, erratic "beats". So do some hearts, which must be cleaner.
     doubts = (evidence.sharpness < 16) + (evidence.irregularity > 0.25)
-    if noise * evidence.clean_misfit > (0.03, 0.005, 0.0015)[doubts]:
+    # Averaging smooths noise too, so beats past the first few dozen earn nothing here.
+    if noise * max(clean / 40, 1) ** 0.5 * evidence.clean_misfit > (0.03, 0.005, 0.0015)[doubts]:
         return _NOISY
     # However bad the worst beats are, the others may still pin the mean down.
     return None if noise**2 * min(evidence.rough_misfit, 0.35) < 0.0037 else _NOISY
 
 
 def _shape_fault(evidence: Evidence, heart_rate: float) -> tuple[str, Cause] | None:
-    if evidence.sharpness < 9:
+    if evidence.sharpness < 9.3:
         return _TOO_WIDE
-    # At four times its rate, even a slow heart races, and its T wave passes for a QRS.
-    sharpest = 19 if evidence.treble > 3 else 26 if heart_rate > 100 else 29
-    hurried = heart_rate > 140 and evidence.treble > 5
-    if evidence.sharpness > sharpest or evidence.pitch > 21.5 or hurried:
+    if _too_narrow(evidence, heart_rate):
         return _TOO_NARROW
     # Sines, ramps and pulses read the same backwards. A heart, with P before and T after, does not.
     mirrored = evidence.asymmetry < 0.024 + 1.7 * evidence.blur
     bare = evidence.waves < max(0.015, min(0.25 * evidence.asymmetry, 0.035), 4 * evidence.blur)
     stepped = evidence.sharpness > 2.6 * evidence.pitch and evidence.asymmetry < 0.14
     return _NOT_A_HEART if mirrored or bare or stepped or evidence.rival > 0.8 else None
+
+
+def _too_narrow(evidence: Evidence, heart_rate: float) -> bool:
+    """Heart sounds, and an ECG at four times its rate, in which even a slow heart races.
+
+    At an ordinary heart rate treble says little: a sensor with no filter gives a QRS plenty.
+    """
+    if heart_rate > 140 and evidence.treble > 5:
+        return True
+    if heart_rate > 100:
+        sharpest = 19 if evidence.treble > 3 else 26
+    else:
+        sharpest = 24 if evidence.treble > 10 else 29
+    return evidence.sharpness > sharpest or evidence.pitch > 22

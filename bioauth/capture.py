@@ -1,0 +1,179 @@
+"""Guides a person through one attempt, while the samples arrive."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bioauth._frontends import frontend, measure
+from bioauth._modality import Floats, Reading
+from bioauth.errors import Cause, InputError, PoorSignalError
+from bioauth.policy import Policy
+from bioauth.recording import Recording
+
+__all__ = ["Capture", "CaptureStatus"]
+
+_STEP = 0.5  # seconds of signal between two assessments
+_RECENT = 7.0  # seconds in which the current problem is sought: four beats of the slowest heart
+_CONTACT = 2.0  # seconds without change that show a lost contact
+_KEPT = 3  # times the clean signal asked for: enough even if every second beat is ectopic
+_NO_CONTACT = {
+    "ecg": "The signal is flat: touch both electrodes.",
+    "pcg": "The sound is silent: check the stethoscope.",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class CaptureStatus:
+    """How a capture stands.
+
+    Attributes:
+        progress: 0 to 1, the share of the clean signal needed. It falls if the signal is spoiled.
+        enough: there is enough to decide on.
+        done: `enough`, or the time is up. Stop pushing and take the recording.
+        cause: what is wrong just now, or None.
+        advice: a sentence for the person at the door.
+        heart_rate: beats a minute, once known.
+    """
+
+    progress: float = 0.0
+    enough: bool = False
+    done: bool = False
+    cause: Cause | None = None
+    advice: str = "Hold still."
+    heart_rate: float | None = None
+
+
+class Capture:
+    """Collects chunks from a sensor until there is enough for one `verify`, `identify` or `enroll`.
+
+    It touches no store and compares with nobody, so only the call that takes `recording()` counts
+    as an attempt. The signal is assessed after each half second of it, however it is cut into
+    chunks; that takes a millisecond or two for ECG. Only the last ``3 * seconds`` are kept.
+    Use a new one for each attempt, from one thread at a time.
+
+    Args:
+        fs, modality, leads: as for `Recording`.
+        seconds: how much clean signal is enough, 5 to 40.
+        timeout: seconds of signal after which to give up, or None to wait for ever. It counts
+            samples, so a sensor that stops sending needs a timeout of your own.
+        policy: the store's, for its upper heart rate.
+    """
+
+    def __init__(
+        self,
+        fs: float,
+        modality: str = "ecg",
+        leads: Sequence[str] | None = None,
+        *,
+        seconds: float = 10,
+        timeout: float | None = 45,
+        policy: Policy | None = None,
+    ) -> None:
+        named = 1 if leads is None or isinstance(leads, str) else len(leads)
+        self._like = Recording(np.empty((0, named)), fs, modality, leads)
+        self._seconds = _within("seconds", seconds, 5, 40)
+        patience = math.inf if timeout is None else _within("timeout", timeout, seconds, math.inf)
+        self._limit = patience * self._like.fs
+        self._max_heart_rate = (policy or Policy()).max_heart_rate
+        self._window: Floats | None = None  # the latest samples that have been assessed
+        self._waiting: list[Floats] = []  # those that have not
+        self._count = 0  # samples taken so far
+        self._chosen: Floats | None = None
+        self._status = CaptureStatus()
+        self._measure(self._like.samples)  # an impossible rate fails now
+        frontend(modality).warm()  # so that no push waits for a compiler
+
+    @property
+    def status(self) -> CaptureStatus:
+        """What the last `push` returned."""
+        return self._status
+
+    def push(self, samples: ArrayLike) -> CaptureStatus:
+        """Add one sample, or a chunk of shape (n,) or (n, leads). Ignored once `done`.
+
+        Push NaN for samples that were lost, so that the rest keep their times.
+        """
+        rows, step = self._as_rows(samples), math.ceil(_STEP * self._like.fs)
+        while len(rows) and not self._status.done:
+            piece, rows = np.split(rows, [step - self._count % step])
+            self._waiting.append(piece.copy())
+            self._count += len(piece)
+            if self._count % step == 0:
+                self._window = self._last(_KEPT * self._seconds)
+                self._waiting.clear()
+                self._assess()
+        return self._status
+
+    def recording(self) -> Recording:
+        """The best stretch so far. A poor one gets `POOR_SIGNAL` from the call that takes it."""
+        kept = self._last(_KEPT * self._seconds)
+        return self._as_recording(kept if self._chosen is None else self._chosen)
+
+    def _as_rows(self, samples: ArrayLike) -> Floats:
+        given = Recording([samples] if isinstance(samples, Real) else samples, self._like.fs)
+        rows = given.samples[:, None] if given.samples.ndim == 1 else given.samples
+        if not len(rows):
+            return rows
+        if not self._count and self._like.leads is None:
+            self._like = Recording(rows[:0], self._like.fs, self._like.modality)
+        columns = self._like.samples.shape[1]
+        if rows.shape[1] != columns:
+            raise InputError(f"Each chunk must have shape (n, {columns}); got {rows.shape}.")
+        return rows
+
+    def _last(self, seconds: float) -> Floats:
+        assessed = self._like.samples if self._window is None else self._window
+        return np.concatenate([assessed, *self._waiting])[-round(seconds * self._like.fs) :]
+
+    def _as_recording(self, rows: Floats) -> Recording:
+        samples = rows[:, 0] if rows.shape[1] == 1 else rows
+        return Recording(samples, self._like.fs, self._like.modality, self._like.leads)
+
+    def _measure(self, rows: Floats) -> Reading | PoorSignalError:
+        try:
+            return measure(self._as_recording(rows), self._max_heart_rate)
+        except PoorSignalError as refusal:
+            return refusal
+
+    def _assess(self) -> None:
+        # A bad start must not hold up what came after it, so the latest part is tried alone too.
+        spans = (_RECENT, self._seconds + 3, _KEPT * self._seconds)
+        stretches = {len(rows): rows for rows in map(self._last, sorted(spans))}
+        results = [self._measure(rows) for rows in stretches.values()]
+        clean, heart_rate, self._chosen = 0.0, None, None
+        for rows, result in zip(stretches.values(), results, strict=True):
+            if isinstance(result, Reading) and _clean_seconds(result) > clean:
+                clean, heart_rate, self._chosen = _clean_seconds(result), result.heart_rate, rows
+        enough = clean >= self._seconds
+        problem = None if enough else self._problem(results[0])
+        self._status = CaptureStatus(
+            progress=min(clean / self._seconds, 1.0),
+            enough=enough,
+            done=enough or self._count >= self._limit,
+            cause=problem.cause if problem else None,
+            advice=str(problem) if problem else "Done." if enough else CaptureStatus.advice,
+            heart_rate=heart_rate,
+        )
+
+    def _problem(self, recent: Reading | PoorSignalError) -> PoorSignalError | None:
+        elapsed, latest = self._count / self._like.fs, self._last(_CONTACT)
+        changing = np.fmax.reduce(latest) > np.fmin.reduce(latest)
+        if elapsed >= _CONTACT and not changing.any():
+            return PoorSignalError(_NO_CONTACT[self._like.modality], Cause.FLAT)
+        # Sooner than this, a good signal is refused too, for want of beats.
+        return recent if isinstance(recent, PoorSignalError) and elapsed >= _RECENT else None
+
+
+def _clean_seconds(reading: Reading) -> float:
+    return int(reading.clean.sum()) * 60 / reading.heart_rate
+
+
+def _within(name: str, value: object, low: float, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
+        bounds = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise InputError(f"{name} must be a number, {bounds}; got {value!r}.")
+    return float(value)
