@@ -1,6 +1,6 @@
 """32 clients against one server, beside `verify()` in process on the same cores.
 
-The policy is the default, replay check included, and each attempt is a fresh simulated recording.
+Each attempt is a fresh simulated recording, with replay check, lockout counter and durable audit.
 The clients share the cores with the server, which counts against the server.
 """
 
@@ -10,27 +10,28 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
 import click
 import httpx
 import numpy as np
+from numpy.typing import NDArray
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks._common import print_table
 from benchmarks._server import Client, encode, serving
-from bioauth import Authenticator, Key, Recording
+from bioauth import Authenticator, Key, Policy, Recording
 from bioauth.simulate import Person
 
-CLIENTS = 32
+CLIENTS, USERS = 32, 12
+POLICY = Policy(fmr=0.01, max_failures=50)  # so that nobody is locked out, which is less work
 TAKES = 320  # more than a user's replay history holds, so the first is fresh again after the last
 
 
 class Attempt(NamedTuple):
     user: str
-    samples: np.ndarray
+    samples: NDArray[np.int16]
     body: bytes
 
 
@@ -59,39 +60,37 @@ def attempts_of(seed: int) -> list[Attempt]:
 
 
 def drive(
-    workers: list[tuple[Callable[[Attempt], str], Iterator[Attempt]]],
+    senders: list[Callable[[Attempt], str]],
+    attempts: Iterator[Attempt],
     seconds: float,
     meanwhile: Callable[[], object] = lambda: None,
 ) -> Run:
-    """Each worker sends its next attempt as soon as the last is answered."""
+    """Each sender takes the next attempt as soon as its last is answered."""
     start = time.perf_counter()
 
-    def work(
-        send: Callable[[Attempt], str], attempts: Iterator[Attempt]
-    ) -> list[tuple[float, str]]:
+    def work(send: Callable[[Attempt], str]) -> list[tuple[float, str]]:
         results = []
         while (before := time.perf_counter()) < start + seconds:
             outcome = send(next(attempts))
             results.append((time.perf_counter() - before, outcome))
         return results
 
-    with ThreadPoolExecutor(len(workers)) as pool:
-        futures = [pool.submit(work, *worker) for worker in workers]
+    with ThreadPoolExecutor(len(senders)) as pool:
+        futures = [pool.submit(work, send) for send in senders]
         meanwhile()
         latencies, outcomes = zip(*(one for done in futures for one in done.result()), strict=True)
     return Run(time.perf_counter() - start, list(latencies), Counter(outcomes))
 
 
-def in_process(auth: Authenticator, streams: list[Iterator[Attempt]], threads: int) -> Run:
+def in_process(auth: Authenticator, attempts: Iterator[Attempt], threads: int) -> Run:
     def send(attempt: Attempt) -> str:
         return auth.verify(attempt.user, Recording(attempt.samples, 250)).outcome
 
-    shares = [map(next, itertools.cycle(streams[first::threads])) for first in range(threads)]
-    return drive([(send, share) for share in shares], seconds=4)
+    return drive([send] * threads, attempts, seconds=4)
 
 
 def over_http(
-    url: str, tokens: dict[str, str], streams: list[Iterator[Attempt]], seconds: float
+    url: str, tokens: dict[str, str], attempts: Iterator[Attempt], seconds: float
 ) -> tuple[Run, list[float]]:
     memory = []
 
@@ -107,8 +106,8 @@ def over_http(
 
         return send
 
-    clients = [Client(url, tokens["terminal"]) for _ in streams]
-    run = drive(list(zip(map(sender, clients), streams, strict=True)), seconds, watch_memory)
+    clients = [Client(url, tokens["terminal"]) for _ in range(CLIENTS)]
+    run = drive(list(map(sender, clients)), attempts, seconds, watch_memory)
     for client in clients:
         client.close()
     return run, memory
@@ -126,18 +125,19 @@ def resident_megabytes(url: str, token: str) -> float:
 @click.option("--store", help="An empty PostgreSQL database to use in place of SQLite.")
 def main(seconds: float, store: str | None) -> None:
     with ProcessPoolExecutor() as pool:
-        streams = [itertools.cycle(one) for one in pool.map(attempts_of, range(CLIENTS))]
+        turns = zip(*pool.map(attempts_of, range(USERS)), strict=True)
+    attempts = itertools.cycle([attempt for turn in turns for attempt in turn])
     with tempfile.TemporaryDirectory() as folder:
         key_file, location = Path(folder, "key"), store or Path(folder, "doors.db")
         Key.generate().save(key_file)
-        with closing(Authenticator.create(location, Key.load(key_file))) as auth:
-            for seed in range(CLIENTS):
+        with Authenticator.create(location, Key.load(key_file), policy=POLICY) as auth:
+            for seed in range(USERS):
                 auth.enroll(f"user{seed}", Person(seed).ecg())
             tokens = {role: auth.tokens.create(role, role) for role in ("terminal", "monitor")}
-            local = {"before": [in_process(auth, streams, threads) for threads in (1, 4)]}
+            local = {"before": [in_process(auth, attempts, threads) for threads in (1, 4)]}
             with serving(location, key_file, "--rate-limit", "100000") as server:
-                served, memory = over_http(server.url, tokens, streams, seconds)
-            local["after"] = [in_process(auth, streams, threads) for threads in (1, 4)]
+                served, memory = over_http(server.url, tokens, attempts, seconds)
+            local["after"] = [in_process(auth, attempts, threads) for threads in (1, 4)]
     rows = [
         run.row(f"in process, {threads}, {when}")
         for when, runs in local.items()

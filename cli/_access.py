@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 import bioauth
+from bioauth.errors import WrongKeyError
 
 
 @dataclass(frozen=True, repr=False)  # no repr: a URL may hold a password
@@ -17,6 +18,11 @@ class StoreAccess:
 
     def open(self, *, warm: bool = False) -> "bioauth.Authenticator":
         """Cold by default: a command that runs once should load only the kernels it uses."""
+        if not self.passphrase and not self.key_file.exists():
+            raise WrongKeyError(
+                f"There is no key file {self.key_file}. Give --key-file or --passphrase, "
+                "or start with 'bioauth init'."
+            )
         key = passphrase_key() if self.passphrase else bioauth.Key.load(self.key_file)
         return bioauth.Authenticator.open(self.location, key, warm=warm)
 

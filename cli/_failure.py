@@ -5,6 +5,7 @@ import re
 import sys
 import traceback
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import takewhile
 from typing import NoReturn
 
@@ -39,14 +40,24 @@ def report(error: Exception, arguments: Sequence[str]) -> int:
     # Read from the raw arguments, since parsing them may be what failed.
     if "--json" in takewhile(lambda argument: argument != "--", arguments):
         cause = {"cause": error.cause} if isinstance(error, PoorSignalError) else {}
-        emit_json({"error": kind, "message": message, **cause})
+        with suppress(OSError):  # standard output may be what failed
+            emit_json({"error": kind, "message": message, **cause})
+    if isinstance(error, OSError):
+        _drop_unwritable_output()
     return POOR_SIGNAL if isinstance(error, PoorSignalError) else ERROR
 
 
 def leave_quietly() -> NoReturn:
-    """Exit after a broken pipe, without Python's complaint about the last flush."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    _drop_unwritable_output()
     raise click.exceptions.Exit(ERROR)
+
+
+def _drop_unwritable_output() -> None:
+    """Or Python would try again as it exits, complain, and change the status."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _describe(error: Exception) -> tuple[str, str]:

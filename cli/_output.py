@@ -43,17 +43,20 @@ def progress(iterable: Iterable[_Item], label: str, length: int | None = None) -
 
 @contextmanager
 def progress_callback(label: str) -> Iterator[Callable[[int, int], None]]:
-    """The same bar, for work that reports (done, total) and learns the total as it starts."""
+    """For work that reports (done, total): a bar on a terminal, else a line for each tenth."""
     with ExitStack() as stack:
-        bar = None
+        bar, tenths = None, 0
 
         def advance(done: int, total: int) -> None:
-            nonlocal bar
-            if bar is None:
-                bar = stack.enter_context(
+            nonlocal bar, tenths
+            if sys.stderr.isatty():
+                bar = bar or stack.enter_context(
                     click.progressbar(length=total, label=label, file=sys.stderr)
                 )
-            bar.update(done - bar.pos)
+                bar.update(done - bar.pos)
+            elif total and 10 * done // total > tenths:
+                tenths = 10 * done // total
+                click.echo(f"{label}: {done:,} of {total:,}", err=True)
 
         yield advance
 

@@ -31,7 +31,7 @@ def check(head: str | None, repair: bool, store: StoreAccess, as_json: bool) -> 
     if not report.ok:
         emit(as_json, payload, "\n".join(f"Problem: {printable(one)}" for one in report.problems))
         click.get_current_context().exit(ERROR)
-    contents = f"{counted(report.users, 'user')}, {report.audit_entries:,} in the audit trail"
+    contents = f"{counted(report.users, 'user')}, {counted(report.audit_entries, 'audited act')}"
     emit(as_json, payload, f"The store is sound: {contents}.\nHead: {report.head}")
 
 

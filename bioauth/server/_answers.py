@@ -59,4 +59,4 @@ class Problem(_Answer):
 
     error: str = Field(description="A stable name for programs, such as `user_exists`.")
     message: str = Field(description="The cause and the remedy.")
-    cause: Cause | None = Field(None, description="Only with `poor_signal`.")
+    cause: Cause | None = Field(default=None, description="Only with `poor_signal`.")

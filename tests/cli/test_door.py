@@ -82,7 +82,8 @@ def test_a_manifest_is_enrolled_with_its_refusals_listed_and_resumes(run, tmp_pa
     with Path("staff.csv").open("a") as manifest:
         manifest.write("short.csv,hasty,0,250\nlost.csv,absent,0,250\n")
     run("init")
-    first = run("enroll --manifest staff.csv --workers 1").stdout
+    first = run("enroll --manifest staff.csv --workers 1").output
+    assert "Enrolling: 5 of 5" in first
     assert "short.csv of hasty" in first
     assert "lost.csv of absent" in first
     assert "Enrolled 3 users" in first
@@ -105,9 +106,12 @@ def test_the_demo_shows_each_outcome_and_says_that_it_is_simulated(run):
     assert outcomes[-3:] == ["no_match", "accepted", "accepted"]
 
 
-def test_real_recordings(run, data):
+def test_real_recordings_in_their_publishers_layout(run, data):
     first, second = (data / "ecg-id" / person for person in ("Person_02", "Person_03"))
-    run("init")
+    run("init --fmr 1e-9")
     run("enroll one", str(first / "rec_1.hea"))
-    run("verify one", str(first / "rec_2.hea"))
-    run("verify one", str(second / "rec_1.hea"), status=1)
+    own, other = (
+        run("verify one --json", str(path), status=1).json["score"]
+        for path in (first / "rec_2", second / "rec_1.dat")
+    )
+    assert own > other

@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -103,3 +104,10 @@ def test_a_closed_pipe_is_quiet_and_not_a_refusal(enrolled):
     done = python("-m", "bioauth_cli", "users", stdout=writer)
     os.close(writer)
     assert (done.returncode, done.stderr) == (2, "")
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_full_disk_under_the_output_is_an_error(enrolled):
+    with Path("/dev/full").open("w") as full:
+        done = python("-m", "bioauth_cli", "users", "--json", stdout=full)
+    assert (done.returncode, done.stderr) == (2, "Error: No space left on device.\n")
