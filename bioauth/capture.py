@@ -73,7 +73,7 @@ class Capture:
         timeout: float | None = 45,
         policy: Policy | None = None,
     ) -> None:
-        named = 1 if leads is None or isinstance(leads, str) else len(leads)
+        named = len(leads) if isinstance(leads, Sequence) and not isinstance(leads, str) else 1
         self._like = Recording(np.empty((0, named)), fs, modality, leads)
         self._seconds = _within("seconds", seconds, 5, 40)
         patience = math.inf if timeout is None else _within("timeout", timeout, seconds, math.inf)
@@ -137,7 +137,7 @@ class Capture:
         try:
             return measure(self._as_recording(rows), self._max_heart_rate)
         except PoorSignalError as refusal:
-            return refusal
+            return PoorSignalError(str(refusal), refusal.cause)  # no traceback, to hold no samples
 
     def _assess(self) -> None:
         # A bad start must not hold up what came after it, so the latest part is tried alone too.

@@ -66,6 +66,13 @@ def find_beats(signal: Floats, spoiled: Flags) -> Beats | None:
         alike = _alike(complexes @ pattern, whole)
         pattern = unit_rows((alike @ complexes)[None])[0]
 
+    # Alignment may have drawn two detections to one beat.
+    if (doubled := centres[1:] - centres[:-1] < _QRS.stop - BEFORE).any():
+        kept = np.append(True, ~doubled)
+        centres, whole, alike = centres[kept], whole[kept], alike[kept]
+        if not alike.any():
+            return None
+
     windows = cut(signal, centres)
     # Only the core is compared, so an artefact that towers beside it must be looked for.
     peaks = np.abs(windows).max(axis=1)
@@ -73,11 +80,8 @@ def find_beats(signal: Floats, spoiled: Flags) -> Beats | None:
     centres += _qrs_centre(weights @ windows) - BEFORE
     windows = cut(signal, centres)
     clean = weights > 0
-    between_clean = (centres[1:] - centres[:-1])[clean[1:] & clean[:-1]]
-    if len(between_clean) >= 3:
-        period = float(median(between_clean))
-    mean = weights @ windows
-    return Beats(signal, centres, windows, clean, mean, period / RATE, noise, whole, core)
+    seconds = _usual_interval(centres, clean, period) / RATE
+    return Beats(signal, centres, windows, clean, weights @ windows, seconds, noise, whole, core)
 
 
 def cut(signal: Floats, centres: Floats) -> Floats:
@@ -95,6 +99,15 @@ def _cut(signal: Floats, centres: Floats, part: slice) -> Floats:
     return excerpts(signal, centres, part.start - BEFORE, part.stop - BEFORE)
 
 
+def _usual_interval(centres: Floats, clean: Flags, rough: float) -> float:
+    between_clean = (centres[1:] - centres[:-1])[clean[1:] & clean[:-1]]
+    if len(between_clean) >= 3:
+        return float(median(between_clean))
+    # Clean beats that are never neighbours mean bigeminy, whose T waves may have been counted too.
+    apart = np.diff(centres[clean])
+    return max(rough, float(median(apart)) / 2) if len(apart) else rough
+
+
 def _leading_complex(signal: Floats, centres: Floats, whole: Flags, period: float) -> Floats:
     """The QRS that most others resemble.
 
@@ -105,9 +118,10 @@ def _leading_complex(signal: Floats, centres: Floats, whole: Flags, period: floa
     waits[1:] = np.minimum((centres[1:] - centres[:-1]) / period, 1)
     complexes = unit_rows(_cut(signal, centres[whole], _QRS))
     sharpness = np.abs(complexes[:, 1:] - complexes[:, :-1]).sum(axis=1)
+    say = np.square(waits[whole] * np.minimum(sharpness, 1.5 * median(sharpness)))
     candidates = complexes[:: 1 + len(complexes) // _MAX_CANDIDATES]
     support = np.square(np.square(np.maximum(candidates @ complexes.T, 0)))
-    return np.asarray(candidates[(support @ (waits[whole] * sharpness)).argmax()])
+    return np.asarray(candidates[(support @ say).argmax()])
 
 
 def _alike(likeness: Floats, whole: Flags) -> Flags:

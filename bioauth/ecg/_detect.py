@@ -83,7 +83,7 @@ def _decimated(signal: Floats, step: int) -> Floats:
         total = 0.0
         for offset in range(step):
             total += signal[np.uint64(index * step + offset)]
-        if not math.isfinite(total):
+        if not abs(total) < math.inf:  # fast maths folds `isfinite` of a sum to True
             in_gap = True
         else:
             if in_gap:

@@ -11,6 +11,7 @@ from bioauth.ecg._align import unit_rows
 from bioauth.ecg._beats import BEFORE, RATE, Beats, median
 
 _LAG = 4  # samples over which a slope is taken; slopes ignore what is left of baseline wander
+_SMOOTHER = np.hanning(13) / 6  # so that an axis between two samples costs a steep edge little
 _MIN_RUN = 4  # beats that make a stretch of one person
 
 
@@ -23,6 +24,7 @@ class Evidence:
     )
     rough_misfit: float  # the same at the worst quarter of all beats
     irregularity: float  # typical change from one interval to the next, as a share of one
+    height: float  # of the QRS, where the lead spans 2
     pitch: float  # hertz: RMS frequency of the QRS
     sharpness: float  # hertz: RMS frequency of its slope
     treble: float  # power of the beat's curvature before filtering, to that after
@@ -52,10 +54,11 @@ def gather(beats: Beats, samples: Floats, fs: float) -> Evidence:
         clean_misfit,
         float(ordered[round(0.75 * (len(ordered) - 1))]),
         float(median(np.abs(intervals[1:] - intervals[:-1]))) / period,
+        height,
         *_frequencies(mean[BEFORE - 30 : BEFORE + 32]),
         # Hum and muscle noise are as strong just before the QRS as within it, so they cancel.
         max(on - 2 * off, off - 2 * on, 0) / (_curvature(beats.signal, times, RATE) + 1e-300),
-        _asymmetry(mean, int(period / 2)) / height,
+        _asymmetry(np.convolve(mean, _SMOOTHER, "same"), int(period / 2)) / height,
         _side_waves(mean, period) / height,
         _rival(mean, period),
         math.sqrt(clean_misfit * qrs_power / (2 * len(times))) / height,

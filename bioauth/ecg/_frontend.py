@@ -43,11 +43,12 @@ def usable_leads(recording: Recording, max_heart_rate: float) -> tuple[float, di
             try:
                 usable[name] = usable_beats(samples[excerpt], recording.fs, max_heart_rate)
             except PoorSignalError as refusal:
-                refusals.append(refusal)
+                # Not the error itself, whose traceback would keep these arrays alive.
+                refusals.append((str(refusal), refusal.cause))
         if usable:
             return excerpt.start / recording.fs, usable
     # An unconnected lead says least about what to do.
-    raise min(refusals, key=lambda refusal: refusal.cause is Cause.FLAT)
+    raise PoorSignalError(*min(refusals, key=lambda refusal: refusal[1] is Cause.FLAT))
 
 
 def clearest(usable: dict[str, Beats]) -> tuple[str, Beats]:

@@ -73,7 +73,7 @@ def _sensor_fault(lead: Repaired) -> tuple[str, Cause] | None:
 
 
 def _noise_fault(evidence: Evidence, noise: float, clean: int) -> tuple[str, Cause] | None:
-    if not evidence.clean_misfit < 0.15:
+    if not evidence.clean_misfit < 0.15 or evidence.height < 1e-9:  # the latter is rounding error
         return _NO_BEAT
     # A moving electrode makes blunt, erratic "beats". So do some hearts, which must be cleaner.
     doubts = (evidence.sharpness < 16) + (evidence.irregularity > 0.25)
@@ -90,8 +90,8 @@ def _shape_fault(evidence: Evidence, heart_rate: float) -> tuple[str, Cause] | N
     if _too_narrow(evidence, heart_rate):
         return _TOO_NARROW
     # Sines, ramps and pulses read the same backwards. A heart, with P before and T after, does not.
-    mirrored = evidence.asymmetry < 0.024 + 1.7 * evidence.blur
-    bare = evidence.waves < max(0.015, min(0.25 * evidence.asymmetry, 0.035), 4 * evidence.blur)
+    mirrored = evidence.asymmetry < 0.011 + 1.7 * evidence.blur
+    bare = evidence.waves < max(0.01, min(0.32 * evidence.asymmetry, 0.033), 3 * evidence.blur)
     stepped = evidence.sharpness > 2.6 * evidence.pitch and evidence.asymmetry < 0.14
     return _NOT_A_HEART if mirrored or bare or stepped or evidence.rival > 0.8 else None
 
@@ -107,4 +107,6 @@ def _too_narrow(evidence: Evidence, heart_rate: float) -> bool:
         sharpest = 19 if evidence.treble > 3 else 26
     else:
         sharpest = 24 if evidence.treble > 10 else 29
-    return evidence.sharpness > sharpest or evidence.pitch > 22
+    # A sound never repeats as exactly as a narrow QRS does.
+    highest = 22 if evidence.clean_misfit < 0.02 else 20
+    return evidence.sharpness > sharpest or evidence.pitch > highest

@@ -40,7 +40,7 @@ def _normalise(signal: Floats) -> bool:
     """Stretch to ±1, with NaN for whatever is not finite."""
     low, high = math.inf, -math.inf
     for value in signal:
-        if math.isfinite(value):
+        if abs(value) < math.inf:
             low, high = min(low, value), max(high, value)
     half_range = high / 2 - low / 2
     if not half_range > 1e-300:
@@ -50,7 +50,7 @@ def _normalise(signal: Floats) -> bool:
         if value in (low, high):  # exactly, so that clipping can be told
             signal[index] = 1.0 if value == high else -1.0
         else:
-            signal[index] = (value - middle) / half_range if math.isfinite(value) else math.nan
+            signal[index] = (value - middle) / half_range if abs(value) < math.inf else math.nan
     return True
 
 
