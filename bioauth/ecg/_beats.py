@@ -125,11 +125,11 @@ def _leading_complex(signal: Floats, centres: Floats, whole: Flags, period: floa
 
 
 def _alike(likeness: Floats, whole: Flags) -> Flags:
-    """The beats that fit the pattern nearly as well as the best third do."""
+    """The beats that fit the pattern nearly as well as the best quarter do."""
     misfit = 1 - likeness
-    among_whole = np.sort(misfit[whole])
-    good = among_whole[max(1, len(among_whole) // 3)]
-    return np.asarray(whole & (misfit <= max(min(0.05 + 4 * good, 0.3), good)))
+    ordered = np.sort(misfit[whole])
+    quarter, third = ordered[max(1, len(ordered) // 4)], ordered[len(ordered) // 3]
+    return np.asarray(whole & (misfit <= min(0.05 + 4 * quarter, max(0.3, third))))
 
 
 def _weights(windows: Floats, alike: Flags) -> tuple[Floats, float]:

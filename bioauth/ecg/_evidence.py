@@ -12,6 +12,7 @@ from bioauth.ecg._beats import BEFORE, RATE, Beats, median
 
 _LAG = 4  # samples over which a slope is taken; slopes ignore what is left of baseline wander
 _SMOOTHER = np.hanning(13) / 6  # so that an axis between two samples costs a steep edge little
+_SWING = 10  # samples on either side
 _MIN_RUN = 4  # beats that make a stretch of one person
 
 
@@ -62,7 +63,7 @@ def gather(beats: Beats, samples: Floats, fs: float) -> Evidence:
         _side_waves(mean, period) / height,
         _rival(mean, period),
         math.sqrt(clean_misfit * qrs_power / (2 * len(times))) / height,
-        *_lasting_change(unit_rows(slopes[beats.whole])),
+        *_lasting_change(unit_rows(_swings(beats))),
     )
 
 
@@ -71,6 +72,12 @@ def _frequencies(wave: Floats) -> tuple[float, float]:
     bend, hertz = slope[1:] - slope[:-1], RATE / (2 * math.pi)
     low, middle, high = (float(part @ part) + 1e-300 for part in (level, slope, bend))
     return hertz * math.sqrt(middle / low), hertz * math.sqrt(high / middle)
+
+
+def _swings(beats: Beats) -> Floats:
+    """Slopes of each whole beat over 80 ms, in which P and T count beside the QRS."""
+    rows = beats.windows[beats.whole, beats.core.start - _SWING : beats.core.stop + _SWING]
+    return rows[:, 2 * _SWING :] - rows[:, : -2 * _SWING]
 
 
 def _lasting_change(rows: Floats) -> tuple[float, float]:

@@ -85,13 +85,17 @@ def _noise_fault(evidence: Evidence, noise: float, clean: int) -> tuple[str, Cau
 
 
 def _shape_fault(evidence: Evidence, heart_rate: float) -> tuple[str, Cause] | None:
-    if evidence.sharpness < 9.3:
+    # A bundle-branch block widens the QRS too, so an ordinary rhythm gets more room.
+    ordinary = heart_rate > 50 and evidence.irregularity < 0.25
+    if evidence.sharpness < (8.2 if ordinary else 9.3):
         return _TOO_WIDE
     if _too_narrow(evidence, heart_rate):
         return _TOO_NARROW
     # Sines, ramps and pulses read the same backwards. A heart, with P before and T after, does not.
     mirrored = evidence.asymmetry < 0.011 + 1.7 * evidence.blur
-    bare = evidence.waves < max(0.01, min(0.32 * evidence.asymmetry, 0.033), 3 * evidence.blur)
+    # A pulse with a tail is lopsided, but has no waves. Nor have a few hearts, whose pace varies.
+    tail = min((0.35 if evidence.irregularity < 0.005 else 0.25) * evidence.asymmetry, 0.035)
+    bare = evidence.waves < max(0.008, tail, 3 * evidence.blur)
     stepped = evidence.sharpness > 2.6 * evidence.pitch and evidence.asymmetry < 0.14
     return _NOT_A_HEART if mirrored or bare or stepped or evidence.rival > 0.8 else None
 
