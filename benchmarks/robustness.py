@@ -81,7 +81,7 @@ def _changes() -> Iterator[tuple[str, Change]]:
 
 def _enrolled() -> tuple[dict[str, Template], Probes]:
     """Someone who cannot enrol still probes, and is never accepted."""
-    matcher, items = Matcher(shipped_model), list(load(heartprint_test(), measure))
+    matcher, items = Matcher(shipped_model), load(heartprint_test(), measure)[0]
     calendar, templates, probes = Calendar(items), {}, []
     for person, recordings in by_person(items).items():
         plan = calendar.later_day(recordings)
