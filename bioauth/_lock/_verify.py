@@ -53,6 +53,8 @@ class _Verification:
         user = self._users.get(self._user_id)
         if user is not None:
             decision = self._try(user, attempt)
+            if self._caller.terminal and not decision:
+                self._match_decoy_queries(decision)
         elif self._caller.terminal:
             decision = self._try(self._users.decoy(self._user_id), attempt)
         else:
@@ -118,6 +120,12 @@ class _Verification:
             evidence.is_replay(History.from_bytes(someone.history), self._policy)
             self._matcher.match(Template.from_bytes(someone.template), evidence.probe)
         return self._judged(None, evidence)
+
+    def _match_decoy_queries(self, refusal: Decision) -> None:
+        """Make the round trips that an unknown user costs, which a remote database would show."""
+        self._users.decoy(self._user_id)
+        if refusal.outcome is Outcome.NO_MATCH:
+            self._users.stand_in(self._user_id)
 
     def _judged(self, match: Match | None, evidence: Evidence) -> Decision:
         if match is None:

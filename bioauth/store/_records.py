@@ -29,12 +29,12 @@ class Kind(IntEnum):
     HEAD = 10
     ANSWER = 11
     SEGMENT = 12
-    BLOB = 13
 
 
-DISPOSABLE = frozenset({Kind.ANSWER, Kind.SEGMENT, Kind.BLOB})
+_KINDS = frozenset(Kind)
+DISPOSABLE = frozenset({Kind.ANSWER, Kind.SEGMENT})
 # The digest of these is kept in the heads, so `check` finds one that is missing, extra or old.
-DIGESTED = frozenset(Kind) - DISPOSABLE - {Kind.HEAD}
+DIGESTED = _KINDS - DISPOSABLE - {Kind.HEAD}
 ERASABLE = frozenset({Kind.CALIBRATION, Kind.TEMPLATE, Kind.GUARD, Kind.DECOY, Kind.SEGMENT})
 
 
@@ -135,7 +135,7 @@ class Records:
         return tag, self.sealer.seal(plain, bytes([kind]) + tag)
 
     def open(self, kind: int, tag: bytes, sealed: bytes) -> tuple[str, bytes]:
-        if not isinstance(kind, int) or not min(Kind) <= kind <= max(Kind):
+        if not isinstance(kind, int) or kind not in _KINDS:
             raise damaged("a record is of no known kind")
         plain = self.sealer.open(sealed, bytes([kind]) + tag)
         length = int.from_bytes(plain[:2])

@@ -1,11 +1,12 @@
 """Everything done with a store's data key."""
 
-import hmac
 import secrets
 from typing import NamedTuple, Self
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.hmac import HMAC
 
 from bioauth.errors import TamperError
 from bioauth.store._keys import Key, unwrap, wrap
@@ -36,8 +37,9 @@ class Sealer:
     def __init__(self, header: Header, data_key: bytes) -> None:
         self.header = header
         self._binding = _binding(header.format, header.store_id)
+        root = HMAC(data_key, SHA256())
         self._sealing, self._naming, self._marking = (
-            _derive(data_key, purpose) for purpose in (b"seal", b"name", b"mark")
+            HMAC(_derive(root, purpose), SHA256()) for purpose in (b"seal", b"name", b"mark")
         )
 
     @classmethod
@@ -64,19 +66,26 @@ class Sealer:
             raise damaged("a record fails its seal") from None
 
     def tag(self, name: bytes) -> bytes:
-        return hmac.digest(self._naming, name, "sha256")[:_TAG]
+        return _mac(self._naming, name)[:_TAG]
 
     def mark(self, sealed: bytes, place: bytes) -> int:
-        return int.from_bytes(hmac.digest(self._marking, place + sealed, "sha256"))
+        return int.from_bytes(_mac(self._marking, place + sealed))
 
     def _cipher(self, prefix: bytes) -> AESGCM:
         # A key for each record: a busy fleet would pass GCM's limit of 2**32 random nonces.
         return AESGCM(_derive(self._sealing, prefix[:_SALT]))
 
 
-def _derive(key: bytes, info: bytes) -> bytes:
+def _mac(key: HMAC, message: bytes) -> bytes:
+    """Copying a keyed state is three times as quick as keying one, and threads only read it."""
+    state = key.copy()
+    state.update(message)
+    return state.finalize()
+
+
+def _derive(key: HMAC, info: bytes) -> bytes:
     """HKDF-Expand (RFC 5869) to one block."""
-    return hmac.digest(key, info + b"\x01", "sha256")
+    return _mac(key, info + b"\x01")
 
 
 def _binding(version: int, store_id: bytes) -> bytes:

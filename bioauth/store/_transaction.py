@@ -45,10 +45,6 @@ class View:
         """The stored index of `SEGMENT` users. Changing one of them deletes it."""
         return self._disposable(Kind.SEGMENT, str(index))
 
-    def blob(self, name: str) -> bytes | None:
-        """A cache that holds no one person's data."""
-        return self._disposable(Kind.BLOB, name)
-
     def _disposable(self, kind: Kind, name: str) -> bytes | None:
         with suppress(TamperError):
             return self.records.get(kind, name)
@@ -77,9 +73,6 @@ class Transaction(View):
             return False
         self.records.put(Kind.SEGMENT, str(index), data)
         return True
-
-    def put_blob(self, name: str, data: bytes) -> None:
-        self.records.put(Kind.BLOB, name, data)
 
     def answer(self, request: str) -> bytes | None:
         """What `request` was lately answered. A retry that races the original waits here."""

@@ -97,3 +97,17 @@ def test_an_enrolment_can_be_retried(auth, fresh):
     assert auth.enroll("dave", recordings, caller=RETRIED) == first
     with pytest.raises(UserExistsError):
         auth.enroll("dave", fresh("mallory"), caller=RETRIED)
+
+
+def test_an_unknown_user_costs_as_many_queries_as_a_mismatch(auth, fresh, monkeypatch):
+    queries, database = [], auth._store.database
+    dialect = database.dialect
+    monkeypatch.setattr(database, "dialect", lambda sql: queries.append(sql) or dialect(sql))
+
+    def cost(name, probe):
+        queries.clear()
+        auth.verify(name, probe, caller=TERMINAL)
+        return sum("LIMIT 1" not in sql for sql in queries)  # finding a stand-in may wrap round
+
+    for probe in (Recording([0.0] * 5000, 250), *[fresh("mallory")] * 2):
+        assert cost("alice", probe) == cost("nobody", probe)
