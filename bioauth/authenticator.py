@@ -176,7 +176,7 @@ class Authenticator:
     def users(self) -> list[str]:
         """Every user id, sorted."""
         with self._store.read() as view:
-            return view.users.ids()
+            return sorted(view.users.everyone().values())
 
     @property
     def policy(self) -> Policy:

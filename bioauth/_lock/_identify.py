@@ -58,7 +58,7 @@ class Identifier:
         with store.read() as view:
             policy, matcher, everyone = view.settings.policy, self._engine.matcher(view), None
             if view.users.count <= max(_WITHOUT_INDEX, 2 * top):
-                everyone = [number for number, _ in view.users.names()]
+                everyone = list(view.users.everyone())
         attempt = Attempt(self._engine, recordings)
         evidence, shortlist = attempt.evidence(policy), everyone or []
         if everyone is None and isinstance(evidence, Evidence):

@@ -96,8 +96,9 @@ class Users:
         """Every number and user id, shuffled."""
         return ((int(number), _as_name(name)) for number, name in self._records.scan(Kind.NAME))
 
-    def ids(self) -> list[str]:
-        found = sorted(user_id for _, user_id in self.names())
+    def everyone(self) -> dict[int, str]:
+        """All of `names`, proved complete."""
+        found = dict(self.names())
         if len(found) != self.count:
             raise damaged("the list of users is incomplete")
         return found

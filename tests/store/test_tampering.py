@@ -48,6 +48,13 @@ def test_an_edited_or_deleted_record_fails_closed(
         assert not reopened.check()
 
 
+def test_a_user_missing_from_the_list_is_noticed(auth, rows, fresh):
+    rows.delete(Kind.NAME, "0")
+    for use in (auth.users, lambda: auth.identify(fresh("alice"))):
+        with pytest.raises(TamperError):
+            use()
+
+
 def test_the_throttle_cannot_be_deleted(auth, rows, fresh):
     rows.delete(Kind.THROTTLES)
     with pytest.raises(TamperError):
