@@ -23,8 +23,8 @@ def unpack(data: bytes | memoryview, form: int) -> NDArray[Any]:
     if form in _WHOLE:
         return np.frombuffer(data, _WHOLE[form], count)
     if form in _OFFSET_BINARY:
-        stored: NDArray[Any] = np.frombuffer(data, _OFFSET_BINARY[form], count)
-        return stored.astype(np.int32) - 2 ** (BITS[form] - 1)
+        stored = np.frombuffer(data, _OFFSET_BINARY[form], count)
+        return stored.astype(np.int32) - (1 << BITS[form] - 1)
     group = _groups(data, 3 if form in (24, 212) else 4)
     if form == 24:
         values = [group[0] | group[1] << 8 | group[2] << 16]
