@@ -49,17 +49,17 @@ def against_peer() -> None:
     print_table(["30 minutes", "bioauth", "`neurokit2.ecg_process`", "Faster"], rows)
 
 
-def long_recordings() -> None:
+def long_recordings(*lengths: int) -> None:
     """All 48 records end to end make a day, on two leads."""
     day = np.vstack([load_recording("mitdb", name).samples for name in record_names()])
     counts = np.rint(day * 200).astype("<i2")
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        for hours in (6, 12, 24):
+        for hours in lengths:
             part, path = counts[: hours * 3600 * 360], Path(folder, f"h{hours}")
             part.tofile(path.with_suffix(".dat"))
-            signal = f"{path.name}.dat 16 200/mV\n"
-            path.with_suffix(".hea").write_text(f"{path.name} 2 360 {len(part)}\n{2 * signal}")
+            leads = "".join(f"{path.name}.dat 16 200/mV 16 0 0 0 0 {n}\n" for n in ("MLII", "V1"))
+            path.with_suffix(".hea").write_text(f"{path.name} 2 360 {len(part)}\n{leads}")
             seconds, peak = process(*_OURS, f"{path}.hea", "--annotations", f"{path}.beats")
             beats = len(wfdb.rdann(str(path), "beats").sample)
             rows.append([hours, f"{beats:,}", f"{seconds:.1f} s", f"{peak:.2f} GB"])
@@ -68,4 +68,4 @@ def long_recordings() -> None:
 
 if __name__ == "__main__":
     against_peer()
-    long_recordings()
+    long_recordings(6, 12, 24)

@@ -53,7 +53,8 @@ def rhythm(
     """
     check_outputs(force, plot)
     intervals = _fit_intervals(reference, confidence) if reference else None
-    reports, lines, profiles, recordings = [], [], {}, {}
+    reports: list[dict[str, object]] = []
+    lines, profiles, recordings = [], {}, {}
     for file in progress(dict.fromkeys(files), "Analysing"):
         recording = bioauth.read(file, **described)
         try:

@@ -67,7 +67,7 @@ def usual_beats(waves: Floats, early: Floats) -> Positions:
     alike = np.exp((shapes @ shapes.T - 1) / 0.08)
     on_time = np.exp(4 * np.minimum(early[some] + 0.05, 0))
     best = np.argmax(alike @ (on_time / _width(waves[some]) ** 2))
-    return some[alike[best] >= min(0.4, np.sort(alike[best])[-3])]
+    return some[np.flatnonzero(alike[best] >= min(0.4, np.sort(alike[best])[-3]))]
 
 
 def _spread(count: int) -> Positions:

@@ -84,12 +84,13 @@ def classify_beats(
     found, signal = lead.beats(positions), lead.filtered()
     readable = lead.readable(signal, found)
     if model == "default":
-        labels = _by_context(signal, lead.at_rate(found[readable]))
+        labels = _by_context(signal, lead.at_rate(found))
     else:
-        labels = _by_wavelets(lead, found, model)[readable]
-    everything = np.full(len(found), UNREADABLE, dtype=labels.dtype)
-    everything[readable] = labels
-    return BeatLabels(found, everything, recording.fs)
+        labels = _by_wavelets(lead, found, model)
+    # A QRS that the recording's end cuts short looks odd for that reason alone.
+    cut = np.minimum(found, len(lead.samples) - found) < 0.1 * lead.fs
+    readable &= ~cut | (labels == "N")
+    return BeatLabels(found, np.where(readable, labels, UNREADABLE), recording.fs)
 
 
 def _by_context(signal: Floats, positions: Positions) -> NDArray[np.str_]:
@@ -104,7 +105,7 @@ def _by_context(signal: Floats, positions: Positions) -> NDArray[np.str_]:
 def _by_wavelets(lead: Lead, positions: Positions, model: Any) -> NDArray[np.str_]:
     predict = _thesis_labels if model == "thesis" else model.predict
     blocks = wavelets.feature_blocks(lead, positions, high_pass=True)
-    return np.concatenate([predict(block) for block in blocks]).astype(str)
+    return np.asarray(np.concatenate([predict(block) for block in blocks]), dtype=np.str_)
 
 
 def _thesis_labels(features: Floats) -> NDArray[np.str_]:

@@ -17,7 +17,7 @@ Flags = NDArray[np.bool_]
 
 RATE = 250
 _LEAST_RATE = 80
-_LEAST_BEATS = 8
+_LEAST_BEATS = 6
 LEAST_CONTRAST = 3.3  # noise alone gives about 2.5
 _CHUNK = 4096  # beats cut out at a time, which bounds memory
 

@@ -45,7 +45,7 @@ def plot_beats(recording: Recording, beats: BeatLabels) -> Figure:
 
 def plot_wave_tree(tree: WaveTree) -> Figure:
     figure = _figure(max(6, 1.1 * len(tree.means)), 6)
-    above, below = figure.subfigures(2, 1)
+    above, below = figure.subfigures(2, 1, squeeze=False)[:, 0]
     order = _draw_tree(above.subplots(), tree.dendrogram, "top")
     sizes = np.bincount(tree.groups)
     milliseconds = (np.arange(tree.means.shape[1]) * STRIDE - BEFORE) * 1000 / RATE
