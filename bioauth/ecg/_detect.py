@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bioauth._jit import kernel
 from bioauth._modality import Floats
+from bioauth.ecg._filter import convolve
 from bioauth.errors import InputError
 
 Positions = NDArray[np.int64]
@@ -95,20 +96,11 @@ def _decimated(signal: Floats, step: int) -> Floats:
 
 @kernel
 def _convolved(signal: Floats, taps: Floats) -> Floats:
-    half, count = len(taps) // 2, len(signal)
-    result = np.zeros(count)
-    for start in range(half, count - half, 1024):  # in blocks that stay in the cache
-        out = result[start : min(start + 1024, count - half)]
-        for tap in range(len(taps)):
-            weight, source = taps[tap], signal[start - half + tap :]
-            for index in range(len(out)):
-                out[index] += weight * source[index]
-    for edge in range(min(2 * half, count)):
-        index = edge if edge < half else count - 1 - (edge - half)
-        result[index] = 0.0
-        for tap in range(len(taps)):
-            result[index] += taps[tap] * signal[min(max(index - half + tap, 0), count - 1)]
-    return result
+    """Beyond the signal's ends, their values hold."""
+    padded = np.empty(len(signal) + len(taps) - 1)
+    for index in range(len(padded)):
+        padded[index] = signal[np.uint64(min(max(index - len(taps) // 2, 0), len(signal) - 1))]
+    return convolve(padded, taps)
 
 
 @kernel

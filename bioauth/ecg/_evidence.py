@@ -40,21 +40,17 @@ class Evidence:
 def gather(beats: Beats, samples: Floats, fs: float) -> Evidence:
     """`samples` is the lead before filtering."""
     mean, period = beats.mean, beats.period * RATE
-    slope = mean[_LAG:] - mean[:-_LAG]
-    slopes = beats.windows[:, _LAG:][:, beats.core] - beats.windows[:, :-_LAG][:, beats.core]
-    qrs = slope[BEFORE - 17 : BEFORE + 14]
-    qrs_power = float(qrs @ qrs) / len(qrs) + 1e-300
-    misfits = np.square(slopes - slope[beats.core]).sum(axis=1) / (slopes.shape[1] * qrs_power)
-    clean_misfit, ordered = float(median(misfits[beats.clean])), np.sort(misfits[beats.whole])
-    around = mean[BEFORE - 18 : BEFORE + 19]
-    height = float(around.max() - around.min()) + 1e-300
+    misfits, qrs_power = _misfits(beats.windows, mean, beats.core.start, beats.core.stop)
+    clean_misfit, ordered = median(misfits[beats.clean]), sorted(misfits[beats.whole].tolist())
+    around = mean[BEFORE - 18 : BEFORE + 19].tolist()
+    height = max(around) - min(around) + 1e-300
     intervals = beats.centres[1:] - beats.centres[:-1]
     times = beats.centres[beats.clean] / RATE
     on, off = _curvature(samples, times, fs), _curvature(samples, times - 0.09, fs)
     return Evidence(
         clean_misfit,
-        float(ordered[round(0.75 * (len(ordered) - 1))]),
-        float(median(np.abs(intervals[1:] - intervals[:-1]))) / period,
+        ordered[round(0.75 * (len(ordered) - 1))],
+        median(np.abs(intervals[1:] - intervals[:-1])) / period,
         height,
         *_frequencies(mean[BEFORE - 30 : BEFORE + 32]),
         # Hum and muscle noise are as strong just before the QRS as within it, so they cancel.
@@ -67,10 +63,31 @@ def gather(beats: Beats, samples: Floats, fs: float) -> Evidence:
     )
 
 
+@kernel
+def _misfits(windows: Floats, mean: Floats, start: int, stop: int) -> tuple[Floats, float]:
+    """How far each beat's slopes miss the mean's, over the power of its QRS's; and that power."""
+    power, misfits = 1e-300, np.empty(len(windows))
+    for at in range(BEFORE - 17, BEFORE + 14):
+        power += (mean[at + _LAG] - mean[at]) ** 2 / 31
+    usual = mean[start : stop + _LAG]
+    for beat in range(len(windows)):
+        own, total = windows[beat, start : stop + _LAG], 0.0
+        for at in range(stop - start):
+            total += (own[at + _LAG] - own[at] - usual[at + _LAG] + usual[at]) ** 2
+        misfits[beat] = total / ((stop - start) * power)
+    return misfits, power
+
+
+@kernel
 def _frequencies(wave: Floats) -> tuple[float, float]:
-    level, slope = wave - wave.sum() / len(wave), wave[1:] - wave[:-1]
-    bend, hertz = slope[1:] - slope[:-1], RATE / (2 * math.pi)
-    low, middle, high = (float(part @ part) + 1e-300 for part in (level, slope, bend))
+    level, low, middle, high = 0.0, 1e-300, 1e-300, 1e-300
+    for value in wave:
+        level += value / len(wave)
+    for at in range(len(wave)):
+        low += (wave[at] - level) ** 2
+        middle += (wave[at] - wave[at - 1]) ** 2 if at > 0 else 0.0
+        high += (wave[at] - 2 * wave[at - 1] + wave[at - 2]) ** 2 if at > 1 else 0.0
+    hertz = RATE / (2 * math.pi)
     return hertz * math.sqrt(middle / low), hertz * math.sqrt(high / middle)
 
 
@@ -85,7 +102,7 @@ def _lasting_change(rows: Floats) -> tuple[float, float]:
     if len(rows) < 2 * _MIN_RUN:
         return 0, 0
     steps = np.full(len(rows) + 1, 2.0)
-    steps[1:-1] = 1 - (rows[1:] * rows[:-1]).sum(axis=1)
+    steps[1:-1] = 1 - np.vecdot(rows[1:], rows[:-1])
     nearest = np.minimum(steps[1:], steps[:-1])
     return _clearest_split(rows[nearest < 3 * median(nearest) + 0.01])
 

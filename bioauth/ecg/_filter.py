@@ -45,6 +45,8 @@ def resample(
     passed, stopped = band or (0.8 * nyquist, nyquist)
     taps = _sinc_taps(passed / fs, stopped / fs)
     padded = _mirrored(signal, taps.shape[1] // 2)
+    if fs == new_fs:
+        return convolve(padded, taps[0])
     return _interpolate(padded, taps, fs / new_fs, int((len(signal) - 1) * new_fs / fs) + 1)
 
 
@@ -126,6 +128,19 @@ def _interpolate(padded: Floats, taps: Floats, step: float, count: int) -> Float
 
 
 @kernel
+def convolve(padded: Floats, taps: Floats) -> Floats:
+    """With symmetric `taps`, wherever they lie wholly within `padded`."""
+    result = np.zeros(len(padded) - len(taps) + 1)
+    for start in range(0, len(result), 1024):  # in blocks that stay in the cache
+        out = result[start : start + 1024]
+        for tap in range(len(taps)):
+            weight, source = taps[tap], padded[start + tap :]
+            for index in range(len(out)):
+                out[index] += weight * source[index]
+    return result
+
+
+@kernel
 def _filter_both_ways(signal: Floats, sections: Floats) -> None:
     last = len(signal) - 1
     for backward in range(2):
@@ -136,7 +151,7 @@ def _filter_both_ways(signal: Floats, sections: Floats) -> None:
             steady = first * (b0 + b1 + b2) / (1 + a1 + a2)
             near, far = steady - b0 * first, b2 * first - a2 * steady
             for step in range(last + 1):
-                index = last - step if backward else step
+                index = np.uint64(last - step if backward else step)
                 given = signal[index]
                 out = b0 * given + near
                 near = b1 * given - a1 * out + far
