@@ -84,4 +84,5 @@ def warm() -> None:
     """Load or compile the kernels."""
     beats = np.eye(8, 175, dtype=np.float32)
     reading = Reading("ecg", (), np.arange(8.0), np.ones(8, np.bool_), beats, 8.0)
-    History().remember([reading], "refused").has_seen([reading])
+    History().has_seen([reading])
+    is_looped(reading)

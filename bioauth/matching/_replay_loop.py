@@ -6,8 +6,9 @@ still breathes: the beats swell and the baseline sways, where a loop's differ by
 
 import numpy as np
 
+from bioauth._jit import kernel
 from bioauth._modality import Floats, Reading, Vectors
-from bioauth.matching._replay_marks import band_filters
+from bioauth.matching._replay_marks import band_filters, quantile
 
 _LONGEST_LOOP = 40  # beats
 _FEWEST_REPEATS = 4  # pairs of beats, for a loop of more than one
@@ -31,8 +32,8 @@ def is_looped(reading: Reading) -> bool:
     if len(times) < 3:
         return False
     jitters = _jitters(times)
-    steady = np.flatnonzero(jitters < _STEADY) + 1
-    if not len(steady):
+    steady = [lag for lag, jitter in enumerate(jitters.tolist(), 1) if jitter < _STEADY]
+    if not steady:
         return False
     # A pacemaker times the ECG, but valves close when the pressure says so.
     unpaced = jitters[0] > _UNEVEN or reading.modality == "pcg"
@@ -40,20 +41,24 @@ def is_looped(reading: Reading) -> bool:
         return True
     # Trying every lag would give a paced heart many chances of looking lifeless.
     sizes = np.array([_size(beats[lag:] - beats[:-lag]) for lag in steady])
-    lag = steady[np.argmax(sizes < _MUCH_CLOSER * sizes[0])]
+    lag = steady[int(np.argmax(sizes < _MUCH_CLOSER * sizes[0]))]
     beat = beats.mean(axis=0) - beats.mean()
     identical = sizes.min() <= _IDENTICAL * _size(beat[None])
     return bool(identical or _only_noise(beats[lag:] - beats[:-lag], beat))
 
 
+@kernel
 def _jitters(times: Floats) -> Floats:
     """For each lag from 1, how much the time that so many beats take varies: its upper quartile."""
-    lags = np.arange(1, min(_LONGEST_LOOP, max(len(times) - _FEWEST_REPEATS, 1)) + 1)
-    later = lags[:, None] + np.arange(len(times))
-    spans = np.append(times, np.inf).take(later, mode="clip") - times
-    rows, counts = lags - 1, len(times) - lags
-    usual = np.sort(spans)[rows, counts // 2]
-    jitters: Floats = np.sort(np.abs(spans - usual[:, None]))[rows, 3 * counts // 4]
+    jitters = np.empty(min(_LONGEST_LOOP, max(len(times) - _FEWEST_REPEATS, 1)))
+    for lag in range(1, len(jitters) + 1):
+        spans = np.empty(len(times) - lag)
+        for beat in range(len(spans)):
+            spans[beat] = times[beat + lag] - times[beat]
+        usual = quantile(spans, 0.5)
+        for beat in range(len(spans)):
+            spans[beat] = abs(spans[beat] - usual)
+        jitters[lag - 1] = quantile(spans, 0.75)
     return jitters
 
 

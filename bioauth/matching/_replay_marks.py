@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioauth._jit import kernel
-from bioauth._modality import Reading, Vectors
+from bioauth._modality import Floats, Reading, Vectors
 
 Marks = NDArray[np.uint64]
 
@@ -32,31 +32,12 @@ _RHYTHM_LAGS = 6
 def mark_beats(reading: Reading) -> Marks:
     """One mark for each beat found."""
     bands = reading.beats @ band_filters(reading.beats.shape[1])
-    marks = _pack(reading.beat_times, np.asarray(bands, np.float32), reading.clean)
-    return marks | _IS_SOUND if reading.modality == "pcg" else marks
+    sound = reading.modality == "pcg"
+    return _pack(reading.beat_times, np.asarray(bands, np.float32), reading.clean, sound)
 
 
 def recording_starts(marks: Marks) -> NDArray[np.intp]:
-    return np.flatnonzero(_intervals(marks) == 0)
-
-
-def copy_evidence(probe: Marks, seen: Marks) -> float:
-    """The log likelihood ratio, copy against fresh, of the best run of beats in common."""
-    seen = seen[(seen ^ probe[:1]) < _IS_SOUND] if len(probe) else probe
-    if not len(seen):
-        return 0.0
-    return float(_best_runs(probe, seen, _unpredictability(_intervals(probe)[1:])).max())
-
-
-def _intervals(marks: Marks) -> NDArray[np.int64]:
-    return ((marks >> _INTERVAL_SHIFT) & _INTERVAL).astype(np.int64)
-
-
-def _unpredictability(intervals: NDArray[np.int64]) -> float:
-    """Ticks by which the rhythm misses its own best repeat: next to none under a pacemaker."""
-    lags = range(1, min(_RHYTHM_LAGS, len(intervals) // 2) + 1)
-    misses = (sorted(np.abs(intervals[lag:] - intervals[:-lag]).tolist()) for lag in lags)
-    return float(min((miss[len(miss) // 2] for miss in misses), default=0))
+    return np.flatnonzero((marks >> _INTERVAL_SHIFT) & _INTERVAL == 0)
 
 
 @cache
@@ -69,22 +50,23 @@ def band_filters(length: int) -> Vectors:
 
 
 @kernel
-def _pack(times: NDArray[np.float64], bands: Vectors, clean: NDArray[np.bool_]) -> Marks:
+def _pack(times: Floats, bands: Vectors, clean: NDArray[np.bool_], sound: bool) -> Marks:
     marks = np.zeros(len(times), np.uint64)
-    typical = np.zeros(_BANDS, np.float32)
+    total, count = np.zeros(_BANDS, np.float32), 0
     for beat in range(len(times)):
-        if clean[beat]:
-            typical += bands[beat]
-    typical /= max(clean.sum(), 1)
+        count += clean[beat]
+        for band in range(_BANDS):
+            total[band] += bands[beat, band] if clean[beat] else 0
     for beat in range(len(times)):
+        marks[beat] = _IS_SOUND * np.uint64(sound)
         if beat:
             ticks = (times[beat] - times[beat - 1]) * _TICKS_A_SECOND + 0.5
-            marks[beat] = np.uint64(min(max(ticks, 1), _INTERVAL)) << _INTERVAL_SHIFT
+            marks[beat] |= np.uint64(min(max(ticks, 1), _INTERVAL)) << _INTERVAL_SHIFT
         # An ectopic beat departs from the typical one in the same way every time.
         if clean[beat]:
             marks[beat] |= _HAS_SIGNS
             for band in range(_BANDS):
-                marks[beat] |= np.uint64(bands[beat, band] > typical[band]) << np.uint64(band)
+                marks[beat] |= np.uint64(count * bands[beat, band] > total[band]) << np.uint64(band)
     return marks
 
 
@@ -108,6 +90,31 @@ def _interval(mark: np.uint64) -> np.float32:
 
 
 @kernel
+def quantile(values: Floats, share: float) -> float:
+    """Sorts `values` in place. numba's own sort would take seconds to compile."""
+    for filled in range(1, len(values)):
+        value, slot = values[filled], filled
+        while slot > 0 and values[slot - 1] > value:
+            values[slot] = values[slot - 1]
+            slot -= 1
+        values[slot] = value
+    return float(values[int(share * len(values))])
+
+
+@kernel
+def _unpredictability(marks: Marks) -> float:
+    """Ticks by which the rhythm misses its own best repeat: next to none under a pacemaker."""
+    least = 0.0
+    for lag in range(1, min(_RHYTHM_LAGS, (len(marks) - 1) // 2) + 1):
+        misses = np.empty(len(marks) - 1 - lag)
+        for beat in range(len(misses)):
+            misses[beat] = abs(_interval(marks[beat + 1]) - _interval(marks[beat + 1 + lag]))
+        miss = quantile(misses, 0.5)
+        least = miss if lag == 1 else min(least, miss)
+    return least
+
+
+@kernel
 def _chance_variance(marks: Marks, beat: int) -> float:
     """Of this beat's agreement with other beats. Breathing and hum make it larger."""
     total, count = 2 / _BANDS, 2
@@ -119,10 +126,10 @@ def _chance_variance(marks: Marks, beat: int) -> float:
 
 
 @kernel
-def _best_runs(probe: Marks, seen: Marks, unpredictability: float) -> Vectors:
-    """The evidence of the best run that ends at each of `seen`: local alignment without gaps."""
+def copy_evidence(probe: Marks, seen: Marks) -> float:
+    """The log likelihood ratio, copy against fresh, of the best run of beats in common."""
     zero, most = np.float32(0), np.float32(_MOST_FROM_SIGNS)
-    on_time = np.float32(np.log(max(unpredictability / _COPY_JITTER, 1.0)))
+    on_time = np.float32(np.log(max(_unpredictability(probe) / _COPY_JITTER, 1.0)))
     fall = np.float32(on_time / (3 * _COPY_JITTER))
     # A copy played a little faster keeps its signs, so a late beat costs those runs little.
     mild, stern = np.float32(-0.4 * min(on_time, 2.0)), np.float32(-on_time)
@@ -143,8 +150,13 @@ def _best_runs(probe: Marks, seen: Marks, unpredictability: float) -> Vectors:
             upright = last[0, at] + max(timing, mild) + max(min(signs - cost, most), -most)
             inverted = last[1, at] + max(timing, mild) + max(min(-signs - cost, most), -most)
             rhythm = last[2, at] + max(timing, stern)
+            if (mark ^ other) & _IS_SOUND:
+                upright = inverted = rhythm = zero
             this[0, at + 1] = max(upright, zero)
             this[1, at + 1] = max(inverted, zero)
             this[2, at + 1] = max(rhythm, zero)
             best[at] = max(max(best[at], rhythm), max(upright, inverted))
-    return best
+    evidence = zero
+    for run in best:
+        evidence = max(evidence, run)
+    return float(evidence)
