@@ -14,11 +14,10 @@ from benchmarks._common import data_dir
 from bioauth import Authenticator, Key, Policy
 from bioauth._bulk import measure_entries
 from bioauth._frontends import shipped_model
-from bioauth._modality import Reading, Vectors
+from bioauth._modality import Reading, Vectors, unit
 from bioauth.io._manifest import Entry, read_manifest
 from bioauth.matching import Matcher, Template
 from bioauth.matching._replay import History
-from bioauth.matching._template import unit
 
 # The stores are kept and probed again with the same recordings.
 POLICY = Policy(detect_replay=False, max_failures=None)

@@ -1,6 +1,7 @@
 """Finds the front end of a modality, importing it on first use."""
 
 from collections.abc import Sequence
+from functools import cache
 from importlib import import_module
 from typing import cast
 
@@ -9,6 +10,7 @@ from bioauth.policy import Policy
 from bioauth.recording import Recording
 
 
+@cache
 def frontend(modality: str) -> Modality:
     return cast(Modality, import_module(f"bioauth.{modality}._frontend"))
 

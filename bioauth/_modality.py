@@ -68,3 +68,8 @@ class Modality(Protocol):
 
     def warm(self) -> None:
         """Load or compile every kernel that `measure` and the model need."""
+
+
+def unit(rows: Vectors) -> Vectors:
+    lengths = np.sqrt((rows * rows).sum(axis=-1, keepdims=True))
+    return np.asarray(rows / np.maximum(lengths, 1e-12), dtype=np.float32)

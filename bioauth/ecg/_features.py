@@ -1,17 +1,20 @@
 """From stored mean beats to what the comparators read."""
 
+import math
 from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
-from bioauth._modality import Trace, Vectors
+from bioauth._jit import kernel
+from bioauth._modality import Floats, Trace, Vectors
 from bioauth.ecg._beats import BEFORE, RATE
 
-TIMES = np.linspace(-0.28, 0.48, 96)  # seconds from the QRS centre, at 75 beats a minute
-_QRS = np.abs(TIMES) < 0.085
-_SHORT_WAVE = slice(BEFORE - 15, BEFORE + 16)
-_DELAY = 5
+TIMES = np.linspace(-0.28, 0.48, 96)  # seconds from the QRS centre, at the usual period
+USUAL_PERIOD = 0.8
+QRS_REACH = 0.05  # seconds on each side that keep their length at any heart rate
+_T_POWER, _P_POWER = 0.5, 0.15  # how the two sides stretch with the period
+_SHORT_REACH, _DELAY = 15, 5  # samples: the portrait's wave, and its delay
 
 
 def stacked(traces: Sequence[Trace]) -> tuple[Vectors, Vectors]:
@@ -19,24 +22,45 @@ def stacked(traces: Sequence[Trace]) -> tuple[Vectors, Vectors]:
     return shapes, np.array([trace.period for trace in traces], np.float32)
 
 
-def upright(shapes: Vectors) -> Vectors:
-    """Turned so that swapped electrodes change nothing."""
-    level = shapes - shapes.mean(axis=1, keepdims=True)
-    evidence = (level[:, BEFORE - 12 : BEFORE + 3] ** 3).sum(axis=1, keepdims=True)
-    return np.where(evidence < 0, -shapes, shapes)
-
-
 def standard(shapes: Vectors, periods: Vectors) -> Vectors:
-    """Beats as at 75 a minute and of unit height, at `TIMES`. The QRS itself keeps its width."""
-    pace = np.clip(periods[:, None], 0.35, 1.4) / 0.8
-    times = np.clip(TIMES, -0.05, 0.05) + np.maximum(TIMES - 0.05, 0) * pace**0.5
-    times += np.minimum(TIMES + 0.05, 0) * pace**0.15
-    positions = np.clip(BEFORE + times * RATE, 0, shapes.shape[1] - 1.001)
-    left, rows = positions.astype(np.intp), np.arange(len(shapes))[:, None]
-    beats = shapes[rows, left] + (positions - left) * (shapes[rows, left + 1] - shapes[rows, left])
-    beats -= np.sort(beats, axis=1)[:, len(TIMES) // 3, None]
-    height = np.sqrt((beats[:, _QRS] ** 2).mean(axis=1, keepdims=True))
-    return np.asarray(beats / (height + 1e-9), dtype=np.float32)
+    """Beats as at the usual period, at `TIMES`, levelled and of unit height."""
+    return levelled(at_usual_period(shapes, periods, TIMES))
+
+
+@kernel
+def at_usual_period(shapes: Vectors, periods: Vectors, times: Floats) -> Vectors:
+    beats = np.empty((len(shapes), len(times)), np.float32)
+    for row in range(len(shapes)):
+        pace = min(max(periods[row], 0.35), 1.4) / USUAL_PERIOD
+        after, before = pace**_T_POWER, pace**_P_POWER
+        for column, time in enumerate(times):
+            fixed = min(max(time, -QRS_REACH), QRS_REACH)
+            real = fixed + (time - fixed) * (after if time > 0 else before)
+            position = min(max(BEFORE + real * RATE, 0.0), shapes.shape[1] - 1.001)
+            left = int(position)
+            rise = shapes[row, left + 1] - shapes[row, left]
+            beats[row, column] = shapes[row, left] + (position - left) * rise
+    return beats
+
+
+@kernel
+def levelled(beats: Vectors) -> Vectors:
+    """Zero where the heart rests, before the QRS and after T; unit RMS over the QRS."""
+    result = np.empty_like(beats)
+    for row in range(len(beats)):
+        level, energy = 0.0, 1e-18
+        for column in (26, 27, 28, 29, 86, 87, 88, 89):
+            level += beats[row, column] / 8
+        for column in range(25, 46):
+            energy += (beats[row, column] - level) ** 2 / 21
+        for column in range(beats.shape[1]):
+            result[row, column] = (beats[row, column] - level) / math.sqrt(energy)
+    return result
+
+
+def polarity_features(beats: Vectors) -> Vectors:
+    """Odd in the beat, so that swapped electrodes exactly negate any weighted sum of them."""
+    return np.concatenate((np.arcsinh(4 * beats), beats * np.abs(beats) / 3), axis=1)
 
 
 def wavelet_features(beats: Vectors) -> Vectors:
@@ -44,12 +68,20 @@ def wavelet_features(beats: Vectors) -> Vectors:
     return np.arcsinh(beats @ _wavelet_matrix())
 
 
-def portraits(shapes: Vectors) -> Vectors:
-    """The short wave of each beat in delay coordinates, scaled into the unit cube."""
-    waves = shapes[:, _SHORT_WAVE] - shapes[:, _SHORT_WAVE].min(axis=1, keepdims=True)
-    waves /= waves.max(axis=1, keepdims=True) + 1e-9
-    count = waves.shape[1] - 2 * _DELAY
-    return np.stack([waves[:, axis * _DELAY :][:, :count] for axis in range(3)], axis=2)
+@kernel
+def portraits(shapes: Vectors, signs: Vectors) -> Vectors:
+    """`phasespace.portrait` of each beat's short wave, turned by its sign."""
+    count = 2 * (_SHORT_REACH - _DELAY) + 1
+    points = np.empty((len(shapes), count, 3), np.float32)
+    for row in range(len(shapes)):
+        wave, low, high = shapes[row, BEFORE - _SHORT_REACH :], math.inf, -math.inf
+        for index in range(2 * _SHORT_REACH + 1):
+            low, high = min(low, signs[row] * wave[index]), max(high, signs[row] * wave[index])
+        for point in range(count):
+            for axis in range(3):
+                value = signs[row] * wave[point + axis * _DELAY]
+                points[row, point, axis] = (value - low) / (high - low + 1e-9)
+    return points
 
 
 @cache
@@ -58,6 +90,5 @@ def _wavelet_matrix() -> Vectors:
 
     bands = pywt.swt(np.eye(len(TIMES)), "sym4", 3, trim_approx=True, norm=True)
     steps = (4, 2, 1, 2)  # coarse bands change slowly, and the finest holds little
-    return np.hstack([band[:, ::step] for band, step in zip(bands, steps, strict=True)]).astype(
-        np.float32
-    )
+    kept = [band[:, ::step] for band, step in zip(bands, steps, strict=True)]
+    return np.hstack(kept).astype(np.float32)

@@ -1,41 +1,75 @@
 """The shipped comparison of mean beats: see models/ecg.md."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib import resources
 
 import numpy as np
 
-from bioauth._modality import Trace, Vectors
+from bioauth._modality import Trace, Vectors, unit
 from bioauth.ecg import _features
+from bioauth.ecg._network import Network
 from bioauth.phasespace import mnpd
+
+_SURE_POLARITY = 2.0  # log odds from which only one polarity is embedded
 
 
 class EcgModel:
-    def __init__(self, weights: dict[str, Vectors]) -> None:
-        self._weights = weights
+    """A network and a wavelet metric in one embedding, refined by phase-space distance."""
+
+    def __init__(self, weights: Mapping[str, Vectors]) -> None:
         self.id = str(weights["id"])
         self.cohort = weights["cohort"].astype(np.float32)
         self.scale = weights["scale"].astype(np.float64)
-        self.separation = 3.3
+        self.separation = float(weights["separation"])
+        self._network, self._polarity = Network(weights), weights["polarity"]
+        self._mean, self._projection = weights["wavelet_mean"], weights["wavelet_projection"]
+        self._network_gain, self._wavelet_gain = np.sqrt(weights["shares"]).tolist()
+        self._portrait_weight = float(weights["portrait_weight"])
 
     def embed(self, traces: Sequence[Trace]) -> Vectors:
-        rows = (self.describe(traces) - self._weights["mean"]) @ self._weights["projection"]
-        return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+        beats, odds = self._upright(*_features.stacked(traces))
+        vectors = self._embed_beats(beats)
+        # Another day may turn a doubtful beat the other way, so it is embedded as both.
+        doubt = 0.5 - np.abs(odds) / (2 * _SURE_POLARITY)
+        if doubt.max() > 0:
+            rows = doubt > 0
+            vectors[rows] += doubt[rows, None] * (self._embed_beats(-beats[rows]) - vectors[rows])
+            vectors = unit(vectors)
+        return vectors
 
     def describe(self, traces: Sequence[Trace]) -> Vectors:
-        shapes, periods = _features.stacked(traces)
-        return _features.wavelet_features(_features.standard(_features.upright(shapes), periods))
+        return _features.wavelet_features(self._upright(*_features.stacked(traces))[0])
 
     def refine(self, probes: Sequence[Trace], enrolled: Sequence[Trace]) -> Vectors:
-        points = _features.portraits(_features.upright(_features.stacked([*probes, *enrolled])[0]))
-        return -3 * np.array([mnpd(p, points[len(probes) :]) for p in points[: len(probes)]])
+        shapes = np.array([trace.shape for trace in (*probes, *enrolled)], np.float32)
+        signs = np.ones(len(shapes), np.float32)
+        points = _features.portraits(shapes, signs)
+        turned = _features.portraits(shapes[: len(probes)], -signs)
+        gallery = points[len(probes) :]
+        distances = [
+            np.minimum(mnpd(upright, gallery), mnpd(inverted, gallery))
+            for upright, inverted in zip(points, turned, strict=False)
+        ]
+        return -self._portrait_weight * np.array(distances)
+
+    def _upright(self, shapes: Vectors, periods: Vectors) -> tuple[Vectors, Vectors]:
+        """Standard beats the right way up, and the log odds that each already was."""
+        beats = _features.standard(shapes, periods)
+        odds = _features.polarity_features(beats) @ self._polarity
+        return np.where(odds[:, None] < 0, -beats, beats), odds
+
+    def _embed_beats(self, beats: Vectors) -> Vectors:
+        learned = unit(self._network(beats)) * self._network_gain
+        linear = unit((_features.wavelet_features(beats) - self._mean) @ self._projection)
+        return np.concatenate((learned, linear * self._wavelet_gain), axis=1)
+
+
+def shipped_weights() -> dict[str, Vectors]:
+    with (resources.files("bioauth.models") / "ecg.npz").open("rb") as file, np.load(file) as saved:
+        return dict(saved)
 
 
 @cache
 def shipped() -> EcgModel:
-    with (
-        (resources.files("bioauth.models") / "ecg.npz").open("rb") as file,
-        np.load(file) as arrays,
-    ):
-        return EcgModel(dict(arrays))
+    return EcgModel(shipped_weights())

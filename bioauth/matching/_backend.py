@@ -6,32 +6,32 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from bioauth._modality import Model, Vectors
+from bioauth._modality import Model, Vectors, unit
 from bioauth.matching._scale import Scale
-from bioauth.matching._template import Summary, unit
+from bioauth.matching._template import Summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backend:
     model_id: str
+    centre: Vectors  # of the site's embeddings
+    whitening: Vectors  # shrinks the directions in which one person's embeddings vary
     mean: Vectors  # of `Model.describe`
     projection: Vectors
-    linear_share: float
-    centre: Vectors  # of the embeddings
+    linear_share: float  # of the similarity; the embedding has the rest
     cohort: Vectors
     owners: tuple[str, ...]  # whose each cohort row is, so that `remove` can erase it
     scale: Scale
 
     def vectors(self, model: Model, summaries: Sequence[Summary]) -> Vectors:
-        embedded = unit(np.array([summary.vector for summary in summaries]) - self.centre)
-        described = model.describe([view.trace for summary in summaries for view in summary.views])
-        weights = np.concatenate([summary.weights for summary in summaries])
+        views = [view for summary in summaries for view in summary.views]
+        embedded = (np.array([view.vector for view in views]) - self.centre) @ self.whitening
+        linear = (model.describe([view.trace for view in views]) - self.mean) @ self.projection
+        share = self.linear_share
+        rows = np.hstack((unit(embedded) * (1 - share) ** 0.5, unit(linear) * share**0.5))
+        rows *= np.concatenate([summary.weights for summary in summaries])[:, None]
         starts = np.cumsum([0, *(len(summary.views) for summary in summaries[:-1])])
-        projected = unit((described - self.mean) @ self.projection) * weights[:, None]
-        linear = unit(np.add.reduceat(projected, starts))
-        return np.hstack(
-            (embedded * (1 - self.linear_share) ** 0.5, linear * self.linear_share**0.5)
-        )
+        return unit(np.add.reduceat(rows, starts))
 
     def without(self, user_id: str) -> "Backend":
         kept = [row for row, owner in enumerate(self.owners) if owner != user_id]

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -75,13 +76,8 @@ class Calibration:
                 np.frombuffer(b"".join(panel.records.values()), np.uint8),
             ]
         for site in self.backends.values():
-            arrays += [
-                site.mean,
-                site.projection,
-                site.centre,
-                site.cohort,
-                site.scale.similarities,
-            ]
+            arrays += [site.centre, site.whitening, site.mean, site.projection, site.cohort]
+            arrays.append(site.scale.similarities)
         header = {
             "panels": [(c, p.model_id, list(p.records)) for c, p in self.panels.items()],
             "backends": [
@@ -100,8 +96,16 @@ class Calibration:
             records = {user: joined[bounds[n] : bounds[n + 1]] for n, user in enumerate(users)}
             panels[modality, lead] = Panel(records, model_id, Scale(guard) if len(guard) else None)
         for (modality, lead), model_id, share, owners in header["backends"]:
-            mean, projection, centre, cohort, scale = (next(arrays).copy() for _ in range(5))
+            centre, whitening, mean, projection, cohort, scale = map(np.copy, islice(arrays, 6))
             backends[modality, lead] = Backend(
-                model_id, mean, projection, share, centre, cohort, tuple(owners), Scale(scale)
+                model_id,
+                centre,
+                whitening,
+                mean,
+                projection,
+                share,
+                cohort,
+                tuple(owners),
+                Scale(scale),
             )
         return cls(panels, backends)

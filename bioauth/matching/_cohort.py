@@ -1,26 +1,24 @@
 """Adaptive cohort normalisation: a match counts by how far it beats the nearest strangers.
 
-A common-looking heart is close to many, and must be closer still to its own template.
+A common-looking heart is close to many, and must be closer still to its own template. Unlike
+AS-norm, this does not divide by the strangers' spread, and takes off only a part of their level:
+both overrate pairs from a sensor that the cohort lacks.
 """
 
 import numpy as np
 
 from bioauth._modality import Floats, Vectors
 
-_NEAREST_SHARE = 0.1
-_NEAREST_LEAST = 30
-_LEAST_SPREAD = 0.02
+_NEAREST = 20
+_SHARE = 0.65
+_GAIN = 10  # brings a cosine near to the size of a deviate
 
 
 def normalised(probes: Vectors, enrolled: Vectors, cohort: Vectors) -> Floats:
     """A row for each probe and a column for each enrolled vector."""
-    centres, spreads = _neighbourhoods(np.concatenate((probes, enrolled)), cohort)
-    cosines, split = (probes @ enrolled.T).astype(np.float64), len(probes)
-    from_probe = (cosines - centres[:split, None]) / spreads[:split, None]
-    return np.asarray((from_probe + (cosines - centres[split:]) / spreads[split:]) / 2)
-
-
-def _neighbourhoods(vectors: Vectors, cohort: Vectors) -> tuple[Floats, Floats]:
-    count = min(len(cohort), max(_NEAREST_LEAST, int(_NEAREST_SHARE * len(cohort))))
-    nearest = np.partition(vectors @ cohort.T, -count, axis=1)[:, -count:].astype(np.float64)
-    return nearest.mean(axis=1), np.maximum(nearest.std(axis=1), _LEAST_SPREAD)
+    count = min(_NEAREST, len(cohort))
+    cosines = np.concatenate((probes, enrolled)) @ cohort.T
+    cosines.partition(-count, axis=1)
+    crowding = cosines[:, -count:].sum(axis=1, dtype=np.float64) * (_SHARE / 2 / count)
+    split = len(probes)
+    return np.asarray(_GAIN * (probes @ enrolled.T - crowding[:split, None] - crowding[split:]))

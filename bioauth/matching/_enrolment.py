@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 
@@ -23,7 +22,8 @@ Models = Callable[[str], Model]
 _MAX_RECORDINGS = 24  # of one modality
 _MAX_ADAPTED = 4
 # How far below a person's typical later-day deviate two recordings are clearly of two people.
-_SAME_SESSION_SLACK, _OTHER_SESSION_SLACK = 2.1, 2.9
+_SLACK = 2.2
+_OTHER_SESSION_SLACK = 0.5  # more, since another day is what `add` is for
 
 
 def embedded(models: Models, readings: Sequence[Reading]) -> Template:
@@ -76,25 +76,40 @@ def bounded(template: Template) -> Template:
 
 
 def check_one_person(models: Models, session: Template, earlier: Template | None = None) -> None:
-    """Refuse a session whose recordings are clearly not of each other's or of `earlier`'s heart."""
-    recordings = bounded(session).by_recording()
-    pairs = [(a, b, _SAME_SESSION_SLACK) for a, b in combinations(recordings, 2)]
+    """Refuse a session that is clearly of two hearts, or of another heart than `earlier`."""
+    recordings = [bounded(session).only(name).by_recording() for name in session.modalities]
+    margins = [_margin(models, *_two_camps(each)) for each in recordings if len(each) > 1]
     if earlier is not None:
-        pairs.append((session, earlier, _OTHER_SESSION_SLACK))
-    for first, second, slack in pairs:
-        margins = []
-        for channel, summary in first.channels.items():
-            other = counterpart(channel, first.channels, second.channels)
-            if other is not None:
-                model = models(channel[0])
-                deviate = Scorer(model).deviates([summary], [second.channels[other]])[0, 0]
-                margins.append(deviate - (model.separation - slack))
-        if margins and np.mean(margins) < 0:
-            raise PoorSignalError(
-                "These recordings look like two people: record the one person again, "
-                "or replace the enrolment.",
-                Cause.MIXED_PEOPLE,
-            )
+        margins.append(_margin(models, session, earlier) + _OTHER_SESSION_SLACK)
+    if min(margins, default=0) < 0:
+        raise PoorSignalError(
+            "These recordings look like two people: record the one person again, "
+            "or replace the enrolment.",
+            Cause.MIXED_PEOPLE,
+        )
+
+
+def _two_camps(recordings: Sequence[Template]) -> tuple[Template, Template]:
+    """The two least alike recordings, each with those that are nearer to it."""
+    vectors = np.array([recording.views[0].vector for recording in recordings])
+    cosines = vectors @ vectors.T
+    np.fill_diagonal(cosines, np.inf)
+    first, second = np.unravel_index(np.argmin(cosines), cosines.shape)
+    camps: tuple[list[View], list[View]] = [], []
+    for recording, nearer_second in zip(recordings, cosines[second] > cosines[first], strict=True):
+        camps[int(nearer_second)].extend(recording.views)
+    return Template(tuple(camps[0])), Template(tuple(camps[1]))
+
+
+def _margin(models: Models, first: Template, second: Template) -> float:
+    """How far above clearly two people these are, over the leads that they share."""
+    margins = []
+    for channel, summary in first.channels.items():
+        if other := counterpart(channel, first.channels, second.channels):
+            model = models(channel[0])
+            deviate = Scorer(model).deviates([summary], [second.channels[other]])[0, 0]
+            margins.append(deviate - model.separation + _SLACK)
+    return float(np.mean(margins)) if margins else 0.0
 
 
 def _as_stored(trace: Trace) -> Trace:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from bioauth._modality import Floats, Reading, Vectors
+from bioauth._modality import Floats, Reading
 from bioauth.matching import _enrolment
 from bioauth.matching._calibration import Calibration
 from bioauth.matching._enrolment import Models
@@ -67,7 +67,7 @@ class Matcher:
             return None
         original, sure = template.original(), []
         for modality in probe.modalities:
-            part = Template(tuple(view for view in probe.views if view.modality == modality))
+            part = probe.only(modality)
             anchored = self.match(original, part)
             if anchored and anchored.score >= threshold:
                 sure += part.views
@@ -96,11 +96,6 @@ class Matcher:
     def score_matrix(self, templates: Sequence[Template], probes: Sequence[Template]) -> Floats:
         """A row for each probe; NaN where nothing can be compared."""
         return self._compare(templates, probes, ())[0]
-
-    def search_vectors(self, template: Template) -> dict[str, Vectors]:
-        """For each modality, the embedding of the lead that sorts first."""
-        channels = self.refresh(template).channels
-        return {channel[0]: channels[channel].vector for channel in sorted(channels, reverse=True)}
 
     def enrolled(self, templates: Mapping[str, Template]) -> "Matcher":
         return self._under(self._keeper.enrolled(templates))

@@ -19,7 +19,8 @@ _FOLDS = 4
 _LEAST_PEOPLE = 30
 _MOST_PEOPLE = 2000
 _MOST_COHORT = 1000
-_WIDTH, _SHRINKAGE, _LINEAR_SHARE = 40, 0.3, 0.4
+_WIDTH, _SHRINKAGE, _LINEAR_SHARE = 30, 0.05, 0.3
+_CENTRING, _EMBEDDING_SHRINKAGE = 1.0, 3.0
 _LEAST_RETURNING = 20  # people with two sessions, from whom LDA can learn what days change
 
 People = Mapping[str, Summary]
@@ -82,7 +83,6 @@ def _fit_lead(
     model: Model, channel: Channel, people: People, fmr: float
 ) -> tuple[Backend, LeadReport]:
     later_day = _returning(people) >= _LEAST_RETURNING
-    share = _LINEAR_SHARE if later_day else 0.0
     names = list(people)
     folds = [names[fold::_FOLDS] for fold in range(_FOLDS)]
     before, after = [], []
@@ -90,7 +90,7 @@ def _fit_lead(
     for first in range(_FOLDS):
         for second in range(first + 1, _FOLDS):
             held = {name: people[name] for name in folds[first] + folds[second]}
-            fitted = _fit(model, {n: s for n, s in people.items() if n not in held}, share)
+            fitted = _fit(model, {n: s for n, s in people.items() if n not in held}, later_day)
             before.append(_trials(Scorer(model), held, later_day))
             after.append(_trials(Scorer(model, fitted), held, later_day))
     scale = _safe_scale(np.concatenate([impostors for _, impostors in after]), len(people))
@@ -101,19 +101,26 @@ def _fit_lead(
         before=_rates(before, Scale(model.scale), fmr),
         after=_rates(after, scale, fmr),
     )
-    return replace(_fit(model, people, share), scale=scale), report
+    return replace(_fit(model, people, later_day), scale=scale), report
 
 
 def _returning(people: People) -> int:
     return sum(len({view.session for view in person.views}) > 1 for person in people.values())
 
 
-def _fit(model: Model, people: People, share: float) -> Backend:
+def _fit(model: Model, people: People, later_day: bool) -> Backend:
+    """Without later days, what varies within a person is unknown: only the centre moves."""
     owned = [(n, view) for n, person in enumerate(people.values()) for view in person.views]
+    owners, vectors = np.array([n for n, _ in owned]), np.array([view.vector for _, view in owned])
+    centre = _CENTRING * np.mean([person.vector for person in people.values()], axis=0)
+    width = len(centre)
+    whitening, share = np.eye(width, dtype=np.float32), 0.0
+    if later_day:
+        whitening = discriminants(vectors, owners, width, _EMBEDDING_SHRINKAGE)[1]
+        share = _LINEAR_SHARE
     features = model.describe([view.trace for _, view in owned])
-    mean, projection = discriminants(features, np.array([n for n, _ in owned]), _WIDTH, _SHRINKAGE)
-    centre = np.mean([person.vector for person in people.values()], axis=0)
-    bare = Backend(model.id, mean, projection, share, centre, mean[:0], (), Scale(KNOTS))
+    mean, projection = discriminants(features, owners, _WIDTH, _SHRINKAGE)
+    bare = Backend(model.id, centre, whitening, mean, projection, share, mean[:0], (), Scale(KNOTS))
     chosen = [owned[n] for n in np.random.default_rng(0).permutation(len(owned))[:_MOST_COHORT]]
     names = list(people)
     return replace(

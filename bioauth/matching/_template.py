@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bioauth._modality import Trace, Vectors
+from bioauth._modality import Trace, Vectors, unit
 from bioauth.matching._packing import pack, unpack
 
 Channel = tuple[str, str]  # modality and lead
@@ -76,6 +76,9 @@ class Template:
         """Without what adaptation added."""
         return Template(tuple(view for view in self.views if view.session != ADAPTED))
 
+    def only(self, modality: str) -> "Template":
+        return Template(tuple(view for view in self.views if view.modality == modality))
+
     def by_recording(self) -> list["Template"]:
         numbers = dict.fromkeys(view.recording for view in self.views)
         return [Template(tuple(v for v in self.views if v.recording == n)) for n in numbers]
@@ -126,11 +129,6 @@ def counterpart(
 
 def _position(channel: Channel, index: int) -> int:
     return int(channel[1][1:]) if channel[1].startswith("#") else index
-
-
-def unit(rows: Vectors) -> Vectors:
-    lengths = np.sqrt((rows * rows).sum(axis=-1, keepdims=True))
-    return np.asarray(rows / np.maximum(lengths, 1e-12), dtype=np.float32)
 
 
 def as_stored(values: Vectors) -> Vectors:

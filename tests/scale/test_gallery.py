@@ -15,10 +15,10 @@ import pytest
 from bioauth import Authenticator, Key, Policy, _gallery
 from bioauth._frontends import measure, shipped_model
 from bioauth._gallery import Gallery
+from bioauth._modality import unit
 from bioauth.matching import Matcher, Template
 from bioauth.matching._index import Index
 from bioauth.matching._replay import History
-from bioauth.matching._template import unit
 from bioauth.simulate import Person
 from bioauth.store._records import Kind
 from bioauth.store._users import SEGMENT

@@ -1,0 +1,78 @@
+"""Trains the embedding network, and exports it for `bioauth.ecg._network`."""
+
+import sys
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+from torch.nn import functional
+
+from bioauth.ecg._features import TIMES
+from bioauth.ecg._network import network_input
+from training.ecg_pairs import Pairs
+
+_CONVOLUTIONS = ((24, 7, 2), (48, 5, 2), (64, 5, 2))  # outputs, taps, stride
+_HIDDEN, _WIDTH = 256, 64
+_BATCH, _TEMPERATURE, _RATE = 256, 0.08, 4e-3
+
+
+def build() -> nn.Sequential:
+    layers: list[nn.Module] = []
+    inputs, length = 3, len(TIMES)
+    for outputs, taps, stride in _CONVOLUTIONS:
+        convolution = nn.Conv1d(
+            inputs, outputs, taps, stride, taps // 2, bias=False, padding_mode="replicate"
+        )
+        layers += [convolution, nn.BatchNorm1d(outputs), nn.ReLU()]
+        inputs, length = outputs, (length - 1) // stride + 1
+    dense = nn.Linear(inputs * length, _HIDDEN, bias=False)
+    layers += [nn.Flatten(), nn.Dropout(0.1), dense, nn.BatchNorm1d(_HIDDEN), nn.ReLU()]
+    return nn.Sequential(*layers, nn.Linear(_HIDDEN, _WIDTH))
+
+
+def train(pairs: Pairs, steps: int, seed: int) -> nn.Sequential:
+    torch.manual_seed(seed)
+    network = build()
+    optimiser = torch.optim.AdamW(network.parameters(), _RATE, weight_decay=0.1, fused=True)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _RATE, steps, pct_start=0.1)
+    for step in range(steps):
+        beats, patients = pairs.batch(_BATCH)
+        with torch.autocast("cpu", torch.bfloat16):
+            vectors = network(torch.from_numpy(network_input(beats)).transpose(1, 2))
+        loss = _contrastive(functional.normalize(vectors.float()), torch.from_numpy(patients))
+        optimiser.zero_grad()
+        loss.backward()
+        optimiser.step()
+        schedule.step()
+        if step % 1000 == 0:
+            print(f"step {step} of {steps}: loss {loss.item():.2f}", file=sys.stderr)
+    return network.eval()
+
+
+def _contrastive(vectors: torch.Tensor, patients: torch.Tensor) -> torch.Tensor:
+    """Each beat must pick its own pair. Other pairs of the same patient are no rivals."""
+    own = torch.arange(len(patients))
+    related = (patients[:, None] == patients) & (own[:, None] != own)
+    logits = (vectors[::2] @ vectors[1::2].T / _TEMPERATURE).masked_fill(related, -1e4)
+    return functional.cross_entropy(logits, own) + functional.cross_entropy(logits.T, own)
+
+
+def export(network: nn.Sequential) -> dict[str, Any]:
+    """Kernels as (taps, inputs, outputs), with each batch normalisation folded in."""
+    layers = [m for m in network if isinstance(m, nn.Conv1d | nn.Linear)]
+    norms = [m for m in network if isinstance(m, nn.BatchNorm1d)]
+    arrays: dict[str, Any] = {"strides": np.array([c[2] for c in _CONVOLUTIONS] + [0, 0])}
+    inputs = 3
+    for number, layer in enumerate(layers):
+        weight = layer.weight.detach().reshape(len(layer.weight), inputs, -1)
+        if number < len(norms):
+            norm = norms[number]
+            gain = norm.weight / torch.sqrt(norm.running_var + norm.eps)
+            weight, bias = weight * gain[:, None, None], norm.bias - gain * norm.running_mean
+        else:
+            bias = layer.bias
+        arrays[f"kernel{number}"] = weight.detach().permute(2, 1, 0).numpy().astype(np.float16, "C")
+        arrays[f"bias{number}"] = bias.detach().numpy()
+        inputs = len(weight)
+    return arrays

@@ -1,0 +1,141 @@
+"""Endless pairs of beats that are one person on two days.
+
+Few patients came back, so their real changes are lent to the rest, and new people are made by
+mixing leads, blending patients and stretching waves.
+"""
+
+from itertools import permutations
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from bioauth._modality import Floats, Vectors
+from bioauth.ecg._beats import BEFORE, RATE
+from bioauth.ecg._features import QRS_REACH, TIMES, levelled, polarity_features
+from training.ecg_data import LEADS, QRS, WINDOW, Corpus, unit_height
+
+_PADDED = 320
+_FREQUENCIES = np.maximum(np.fft.rfftfreq(_PADDED, 1 / RATE), 1e-3)
+_NORMAL_WEIGHT = 3  # the people at a door are healthier than a hospital's
+_OTHER_LEADS = 0.35
+_BLENDED = 0.5
+
+_TIMES = TIMES.astype(np.float32)
+_IN_QRS = np.clip(_TIMES, -QRS_REACH, QRS_REACH)
+_SPANS = np.array([np.minimum(_TIMES - _IN_QRS, 0), _IN_QRS, np.maximum(_TIMES - _IN_QRS, 0)])
+_P_AND_T = 1 / (1 + np.exp(np.array([(_TIMES + 0.065) / 0.01, (0.08 - _TIMES) / 0.015])))
+# Standard deviations of logarithms: between made-up people, and between one person's days.
+_STRETCH = np.array([0.1, 0.07, 0.06]), np.array([0.032, 0.012, 0.028])  # P side, QRS, T side
+_HEIGHT = np.array([0.2, 0.3]), np.array([0.13, 0.13])  # P, T
+_NOISE = 0.02
+
+
+def through_sensor(beats: Vectors, rng: np.random.Generator) -> Vectors:
+    """As one sensor, with random analogue and digital filters, would have recorded them."""
+    s = 1j * _FREQUENCIES
+    response = np.ones_like(s)
+    if rng.random() < 0.5:
+        edge = np.exp(rng.uniform(np.log(0.15), 0))
+        response *= s / (s + edge) if rng.random() < 0.6 else s**2 / _second_order(s, edge)
+    if rng.random() < 0.4:
+        edge = rng.uniform(25, 60)
+        response *= edge**2 / _second_order(s, edge) * np.exp(s * 2**0.5 / edge)
+    if rng.random() < 0.6:
+        response /= np.sqrt(1 + (_FREQUENCIES / rng.uniform(26, 45)) ** rng.uniform(6, 20))
+    spectra = fft.rfft(beats.astype(np.float32), _PADDED) * response.astype(np.complex64)
+    return np.asarray(fft.irfft(spectra, _PADDED)[..., : len(WINDOW)])
+
+
+def _second_order(s: NDArray[np.complex128], edge: float) -> NDArray[np.complex128]:
+    return s**2 + 2**0.5 * edge * s + edge**2
+
+
+def centred(beats: Vectors, times: Vectors = _TIMES) -> Vectors:
+    """Each beat at `times` from the centre of its own QRS, as the front end would align it."""
+    slope = np.gradient(beats[:, BEFORE - 40 : BEFORE + 41], axis=1)
+    energy = slope**2 + 5 * np.gradient(slope, axis=1) ** 2
+    offsets, centres = np.arange(-40, 41, dtype=np.float32), np.zeros((len(beats), 1), np.float32)
+    for _ in range(4):
+        weights = energy * np.exp(-0.5 * ((offsets - centres) / 14) ** 2)
+        centres = (weights @ offsets / (weights.sum(axis=1) + 1e-12))[:, None]
+    positions = np.clip(BEFORE + centres + times * RATE, 0, len(WINDOW) - 1.01)
+    whole = np.floor(positions)
+    left = whole.astype(np.intp) + len(WINDOW) * np.arange(len(beats))[:, None]
+    flat = beats.ravel()
+    return np.asarray(flat[left] + (positions - whole) * (flat[left + 1] - flat[left]))
+
+
+class Pairs:
+    def __init__(self, corpus: Corpus, polarity: Vectors, seed: int) -> None:
+        self._corpus, self._polarity, self._rng = corpus, polarity, np.random.default_rng(seed)
+        self._first_lead = unit_height(corpus.leads[:, 0])
+        self._unit_noise = (corpus.noise / (corpus.noise.std(axis=1)[:, None] + 1e-6))[:, 20:212:2]
+        visits: dict[int, list[int]] = {}
+        for row in np.flatnonzero(corpus.has_all_leads).tolist():
+            visits.setdefault(int(corpus.patients[row]), []).append(row)
+        self._visits = np.array([p for rows in visits.values() for p in permutations(rows, 2)])
+        counts = np.array([len(visits[int(corpus.patients[row])]) for row in self._visits[:, 0]])
+        weights = np.where(corpus.normal, _NORMAL_WEIGHT, 1.0)
+        self._row_odds = np.cumsum(weights)
+        self._visit_odds = np.cumsum(weights[self._visits].min(axis=1) / (counts - 1) / counts**0.5)
+
+    def batch(self, size: int) -> tuple[Vectors, NDArray[np.int64]]:
+        """Standard beats, the two of a pair in adjacent rows, and each pair's patient.
+
+        One sensor records the whole batch, as at a door, so that it tells nobody apart.
+        """
+        returning, first = self._returning(size // 2, _OTHER_LEADS)
+        seen_once, second = self._seen_once(size - size // 2)
+        pairs = np.concatenate((returning, seen_once))
+        blend = (self._rng.random(size) < _BLENDED) * self._rng.uniform(-0.3, 1, size)
+        others = self._first_lead[self._draw(self._row_odds, size)]
+        pairs += (blend[:, None].astype(np.float32) * others)[:, None]
+        beats = through_sensor(pairs, self._rng).reshape(2 * size, -1)
+        return self._varied(beats), np.concatenate((first, second))
+
+    def _draw(self, cumulative: Floats, count: int) -> NDArray[np.intp]:
+        return np.searchsorted(cumulative, self._rng.random(count) * cumulative[-1])
+
+    def _returning(self, count: int, other_leads: float) -> tuple[Vectors, NDArray[np.int64]]:
+        rng, visits = self._rng, self._visits[self._draw(self._visit_odds, count)]
+        mixed, shape = rng.random(count) < other_leads, (count, len(LEADS))
+        weights = mixed[:, None] * rng.normal(0, 0.3, shape) * (rng.random(shape) < 0.4)
+        weights[np.arange(count), mixed * rng.integers(0, len(LEADS), count)] += 1
+        weights[:, 1] += rng.normal(0, 0.2, count)
+        by_day = np.repeat(weights[:, None], 2, axis=1).astype(np.float32)
+        by_day[..., [1, 3]] += rng.normal(0, (0.04, 0.01), (count, 2, 2))  # posture turns the axis
+        beats = (by_day[:, :, None] @ self._corpus.leads[visits])[:, :, 0]
+        return unit_height(beats), self._corpus.patients[visits[:, 0]]
+
+    def _seen_once(self, count: int) -> tuple[Vectors, NDArray[np.int64]]:
+        rows, lenders = self._draw(self._row_odds, count), self._returning(count, 0)[0]
+        change = (lenders[:, 0] - lenders[:, 1]) / 2
+        change *= np.minimum(1, 0.15 / (change[:, QRS].std(axis=1, keepdims=True) + 1e-6))
+        change = change * self._rng.uniform(0, 0.6, (count, 1)) + 0.7 * self._corpus.noise[rows]
+        pairs = np.stack((self._first_lead[rows] + change, self._first_lead[rows] - change), axis=1)
+        return pairs.astype(np.float32), self._corpus.patients[rows]
+
+    def _jitter(self, count: int, spreads: tuple[Floats, Floats]) -> Vectors:
+        person = self._rng.normal(0, spreads[0], (count // 2, len(spreads[0])))
+        day = self._rng.normal(0, spreads[1], (count, len(spreads[1])))
+        return (np.repeat(person, 2, axis=0) + day).astype(np.float32)
+
+    def _varied(self, beats: Vectors) -> Vectors:
+        rng, count = self._rng, len(beats)
+
+        def column(values: Floats) -> Vectors:
+            return values.astype(np.float32)[:, None]
+
+        times = np.exp(self._jitter(count, _STRETCH)) @ _SPANS + column(rng.normal(0, 6e-4, count))
+        beats = levelled(centred(beats, times))
+        taller_t = np.array([0, 0.2], np.float32)  # as in the young
+        beats *= np.exp((self._jitter(count, _HEIGHT) + taller_t) @ _P_AND_T)
+        noise = self._unit_noise[rng.integers(0, len(self._unit_noise), count)]
+        wander = np.sin(
+            _TIMES * column(rng.uniform(4, 14, count)) + column(rng.uniform(0, 7, count))
+        )
+        beats += noise * column(rng.exponential(_NOISE, count))
+        beats = levelled(beats + wander * column(rng.normal(0, 0.7 * _NOISE, count)))
+        odds = polarity_features(beats) @ self._polarity + rng.logistic(0, 0.5, count)
+        return np.where(odds[:, None] < 0, -beats, beats)
