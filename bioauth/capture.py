@@ -84,7 +84,10 @@ class Capture:
         self._count = 0  # samples taken so far
         self._chosen: Floats | None = None
         self._status = CaptureStatus()
-        self._measure(self._like.samples)  # an impossible rate fails now
+        # No samples at all can be faulted only for their length or their rate.
+        empty = self._measure(self._like.samples)
+        if isinstance(empty, PoorSignalError) and empty.cause is not Cause.TOO_SHORT:
+            raise InputError(str(empty))
         frontend(modality).warm()  # so that no push waits for a compiler
 
     @property

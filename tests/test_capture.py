@@ -90,7 +90,7 @@ def test_leads_keep_their_names_and_number():
 
 @pytest.mark.parametrize(
     "arguments",
-    [{"fs": 20}, {"fs": None}, {"modality": "eeg"}, {"seconds": 1}, {"timeout": 3}, {"leads": 2}],
+    [{"fs": 50}, {"fs": None}, {"modality": "eeg"}, {"seconds": 1}, {"timeout": 3}, {"leads": 2}],
 )
 def test_bad_arguments_fail_before_anyone_waits(arguments):
     with pytest.raises(InputError):

@@ -34,7 +34,7 @@ def measure(recording: Recording, max_heart_rate: float) -> Reading:
 
 def usable_leads(recording: Recording, max_heart_rate: float) -> tuple[float, dict[str, Beats]]:
     """The start in seconds of the first usable excerpt, and its usable leads by name."""
-    require_rate(recording.fs)
+    _require_rate(recording.fs)
     columns = recording.samples.T if recording.samples.ndim == 2 else recording.samples[None]
     names, refusals = lead_names(recording.leads, len(columns)), []
     for excerpt in _excerpts(len(recording.samples), recording.fs):
@@ -55,9 +55,14 @@ def clearest(usable: dict[str, Beats]) -> tuple[str, Beats]:
     return min(usable.items(), key=lambda lead: lead[1].noise)
 
 
-def require_rate(fs: float) -> None:
-    if not _RATES[0] <= fs <= _RATES[1]:
-        raise InputError(f"An ECG needs 100 to 50,000 samples a second; fs is {fs:g}.")
+def _require_rate(fs: float) -> None:
+    if _RATES[0] <= fs <= _RATES[1]:
+        return
+    advice = f"An ECG needs 100 to 50,000 samples a second, not {fs:g}: check the sampling rate."
+    # A good sensor's rate misread by up to four is a poor signal, as at any higher rate.
+    if _RATES[0] / 4 <= fs < _RATES[0]:
+        raise PoorSignalError(advice, Cause.NO_HEARTBEAT)
+    raise InputError(advice)
 
 
 def _excerpts(length: int, fs: float) -> list[slice]:

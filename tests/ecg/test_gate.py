@@ -59,6 +59,11 @@ def test_a_rate_wrong_by_four_is_refused(heart_rate):
         assert cause(Recording(samples[:4000], 100), 220)
 
 
+@pytest.mark.parametrize("fs", [100, 250, 360])
+def test_a_quarter_of_a_low_rate_is_a_poor_signal_too(fs):
+    assert cause(Recording(Person(1).ecg(15, fs).samples, fs / 4)) is Cause.NO_HEARTBEAT
+
+
 def test_heart_sounds_are_refused():
     assert all(cause(Recording(Person(seed).pcg().samples, 2000)) for seed in range(15))
 

@@ -43,6 +43,7 @@ def test_a_usable_recording(inspect, line, modality, fs):
     [
         ("flat.txt --fs 250", "flat"),
         ("flat.txt --fs 2000 --modality pcg", "too_short"),
+        ("ecg.txt --fs 25", "no_heartbeat"),
         ("sound.wav --modality ecg", "no_heartbeat"),
     ],
 )

@@ -155,7 +155,7 @@ def test_of_a_long_recording_the_first_usable_excerpt_is_taken():
     assert len(measure(Recording(np.tile(samples[-3000:], 100), 100)).beat_times) < 200
 
 
-@pytest.mark.parametrize("fs", [1, 62.5, 1e6])
+@pytest.mark.parametrize("fs", [1, 20, 1e6])
 def test_impossible_rates_are_errors(fs):
     with pytest.raises(InputError, match="samples a second"):
         measure(Recording(np.zeros(1000), fs))
