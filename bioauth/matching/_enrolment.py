@@ -119,6 +119,8 @@ def _as_stored(trace: Trace) -> Trace:
 
 def _under_known_leads(views: Sequence[View], template: Template) -> tuple[View, ...]:
     """A lead with no name joins the template's lead at its position."""
+    if not template.views:
+        return tuple(views)
     channels: list[Channel] = list(dict.fromkeys((v.modality, v.trace.lead) for v in views))
     names = {c: (counterpart(c, channels, template.channels) or c)[1] for c in channels}
     return tuple(

@@ -1,5 +1,6 @@
 """Scores probes against templates, under a store's calibration."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
@@ -89,8 +90,8 @@ class Matcher:
     ) -> list[Match | None]:
         scores, by_site = self._compare(templates, [probe], required)
         return [
-            Match(score, "site" if site else "shipped") if np.isfinite(score) else None
-            for score, site in zip(scores[0].tolist(), by_site[0], strict=True)
+            Match(score, "site" if site else "shipped") if math.isfinite(score) else None
+            for score, site in zip(scores[0].tolist(), by_site[0].tolist(), strict=True)
         ]
 
     def score_matrix(self, templates: Sequence[Template], probes: Sequence[Template]) -> Floats:
@@ -133,7 +134,7 @@ class Matcher:
             for kept, columns in _by_layout(templates).items():
                 pairs = [(c, other) for c in probed if (other := counterpart(c, probed, kept))]
                 if pairs and set(required) <= {channel[0] for channel, _ in pairs}:
-                    block = np.ix_(rows, columns)
+                    block = np.array(rows)[:, None], np.array(columns)
                     deviates[block], by_site[block] = self._compare_alike(
                         [templates[column] for column in columns], [probes[r] for r in rows], pairs
                     )

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bioauth._jit import kernel
 from bioauth._modality import Floats
 
 # The deviates at which a `Scale` keeps its similarities. Stored scales depend on them.
@@ -31,9 +32,21 @@ _LOG_SCORES = np.log(
 def extended(values: ArrayLike, known: Floats, mapped: Floats) -> Floats:
     """`np.interp` that continues along the end segments, so that order is kept for ever."""
     given = np.asarray(values, dtype=np.float64)
-    below = np.minimum(given - known[0], 0) * ((mapped[1] - mapped[0]) / (known[1] - known[0]))
-    above = np.maximum(given - known[-1], 0) * ((mapped[-1] - mapped[-2]) / (known[-1] - known[-2]))
-    return np.asarray(np.interp(given, known, mapped) + below + above)
+    # Copies, since numba would compile again for each array that is read-only or unaligned.
+    return _interpolated(given.flatten(), known.copy(), mapped.copy()).reshape(given.shape)
+
+
+@kernel
+def _interpolated(values: Floats, known: Floats, mapped: Floats) -> Floats:
+    """In place."""
+    for index, value in enumerate(values):
+        low, high = 0, len(known) - 1
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if known[middle] <= value else (low, middle)
+        slope = (mapped[high] - mapped[low]) / (known[high] - known[low])
+        values[index] = mapped[low] + (value - known[low]) * slope
+    return values
 
 
 def score_of(deviates: ArrayLike) -> Floats:
@@ -45,7 +58,7 @@ def deviate_of(scores: ArrayLike) -> Floats:
     return extended(np.log(scores), _LOG_SCORES, _GRID)
 
 
-KNOT_SCORES = score_of(KNOTS)
+KNOT_SCORES = np.exp(np.interp(KNOTS, _GRID, _LOG_SCORES))  # no kernel may load on import
 KNOT_RATES = 10**-KNOT_SCORES
 
 

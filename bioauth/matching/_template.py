@@ -12,6 +12,7 @@ from bioauth.matching._packing import pack, unpack
 Channel = tuple[str, str]  # modality and lead
 
 ADAPTED = -1  # in place of a session's number: learned from an accepted probe
+_ALONE = np.broadcast_to(np.float32(1), 1)  # the weights of a single view; read-only
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +39,7 @@ class Summary:
     @classmethod
     def of(cls, views: Sequence[View]) -> "Summary":
         if len(views) == 1:
-            return cls(tuple(views), np.ones(1, np.float32), views[0].trace, views[0].vector)
+            return cls(tuple(views), _ALONE, views[0].trace, views[0].vector)
         sessions = [view.session for view in views]
         shares = [view.trace.quality / sessions.count(view.session) ** 0.5 for view in views]
         weights = np.array(shares, np.float32) + np.float32(1e-6)
