@@ -88,7 +88,7 @@ def population(entries: Sequence[Entry], *, skip_unreadable: bool = False) -> Po
 def promise_row(name: str, people: Population, size: int | None, draws: int) -> list[object]:
     """A row under `HEADER`, for stores of `size` people, or of everyone."""
     rng, everyone = np.random.default_rng(0), list(people.templates)
-    size = size or len(everyone)
+    size = min(size or len(everyone), len(everyone))
     results: list[Draw] = []
     while len(results) < draws:  # each person is drawn once before anyone is drawn again
         order = rng.permutation(everyone).tolist()
