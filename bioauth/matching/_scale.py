@@ -82,7 +82,7 @@ class Scale:
         trials = np.asarray(impostors, dtype=np.float64).ravel()
         trials = trials[np.isfinite(trials)]
         similarities = np.quantile(trials, 1 - KNOT_RATES)
-        last = int(np.flatnonzero(KNOT_RATES >= min(0.1, _ENOUGH_BEYOND / len(trials)))[-1])
+        last = int(np.flatnonzero(min(0.1, _ENOUGH_BEYOND / len(trials)) <= KNOT_RATES)[-1])
         first = last - 4
         slope = (similarities[last] - similarities[first]) / (
             KNOT_SCORES[last] - KNOT_SCORES[first]
