@@ -96,8 +96,15 @@ def _against_threshold(axes: Axes, figures: Figures) -> None:
 def _mark_threshold(axes: Axes, figures: Figures) -> None:
     if figures.at_policy:
         axes.axvline(figures.at_policy.threshold, color="black", linestyle="--", label="Policy")
-    above = {"loc": "lower center", "bbox_to_anchor": (0.45, 0.98), "ncols": 4}
-    axes.legend(frameon=False, fontsize="small", handlelength=1.2, columnspacing=0.8, **above)
+    axes.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.45, 0.98),
+        ncols=4,
+        frameon=False,
+        fontsize="small",
+        handlelength=1.2,
+        columnspacing=0.8,
+    )
 
 
 def _cmc(axes: Axes, figures: Figures) -> None:
