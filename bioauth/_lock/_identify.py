@@ -22,7 +22,8 @@ from bioauth.store._users import Failures
 if TYPE_CHECKING:
     from bioauth._gallery import Gallery
 
-_SHORTLIST = 24  # rescored, however few candidates are asked for
+_SHORTLIST = 12  # rescored, however few candidates are asked for
+_SITE_SHORTLIST = 64  # a site's back end ranks otherwise than the index does
 _WITHOUT_INDEX = 32  # so few users are quicker to score than faiss is to import
 
 
@@ -62,7 +63,8 @@ class Identifier:
         attempt = Attempt(self._engine, recordings)
         evidence, shortlist = attempt.evidence(policy), everyone or []
         if everyone is None and isinstance(evidence, Evidence):
-            shortlist = self._index().shortlist(matcher, evidence.probe, max(_SHORTLIST, 2 * top))
+            least = _SITE_SHORTLIST if matcher.calibration.backends else _SHORTLIST
+            shortlist = self._index().shortlist(matcher, evidence.probe, max(least, 2 * top))
 
         # Scored ahead of the transaction, and again within it only if the store has changed.
         with store.read() as view:

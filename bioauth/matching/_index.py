@@ -18,8 +18,9 @@ _FULL_SCALE = 32767
 _VACANT = -1
 _BATCH = 16_384
 _AXES = 64
-_LISTS, _LISTS_SEARCHED = 256, 64
-_SHORTLIST = 256
+_LISTS, _FEWEST_SEARCHED = 256, 20
+_CODES_SEARCHED = 80_000  # about what 0.2 ms allows
+_SHORTLIST = 192
 _TRAINING_ROWS = 12_000
 
 
@@ -112,6 +113,7 @@ class Index:
             sample = _unpack(self._vectors[chosen])
             self._axes = _main_axes(sample)
             self._finder = _trained_finder(self._project(sample))
+            self._finder.nprobe = max(_FEWEST_SEARCHED, _LISTS * _CODES_SEARCHED // len(slots))
         self._add(slots)
 
     def _add(self, slots: Ids) -> None:
@@ -157,10 +159,8 @@ def _main_axes(sample: Vectors) -> Vectors:
 def _trained_finder(sample: Vectors) -> Any:
     """Inverted lists of 4-bit codes, which faiss scans in SIMD registers."""
     lists = max(1, min(_LISTS, len(sample) // 40))
-    finder = faiss.index_factory(
-        _AXES, f"IVF{lists},PQ{_AXES // 2}x4fs", faiss.METRIC_INNER_PRODUCT
-    )
-    finder.nprobe = _LISTS_SEARCHED
+    # Among near neighbours, coded distances err far less than coded dot products.
+    finder = faiss.index_factory(_AXES, f"IVF{lists},PQ{_AXES // 2}x4fs", faiss.METRIC_L2)
     finder.cp.niter = 6
     with _one_thread():
         finder.train(sample)
