@@ -187,7 +187,8 @@ def portraits(_: Path) -> Iterator[Row]:
 
 def _simd_lanes() -> int:
     """The widest vector on which the kernel multiplies; 1 if it did not vectorise."""
-    kernel, (signature, *_) = _nearest._mnpd, _nearest._mnpd.signatures
+    kernel = _nearest.mnpd_unchecked
+    signature = kernel.signatures[0]
     again = numba.jit(signature, **kernel.targetoptions)(
         kernel.py_func
     )  # a cached one hides its code

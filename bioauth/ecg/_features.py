@@ -9,6 +9,7 @@ import numpy as np
 from bioauth._jit import kernel
 from bioauth._modality import Floats, Trace, Vectors
 from bioauth.ecg._beats import BEFORE, RATE
+from bioauth.phasespace._nearest import mnpd_unchecked
 
 TIMES = np.linspace(-0.28, 0.48, 96)  # seconds from the QRS centre, at the usual period
 USUAL_PERIOD = 0.8
@@ -69,17 +70,32 @@ def wavelet_features(beats: Vectors) -> Vectors:
 
 
 @kernel
-def portraits(shapes: Vectors, signs: Vectors) -> Vectors:
-    """`phasespace.portrait` of each beat's short wave, turned by its sign."""
+def portrait_distances(shapes: Vectors, probes: int) -> Vectors:
+    """MNPD from each of the first `probes` beats to each later one, whichever way up is nearer."""
+    points, turned = portraits(shapes, 1.0), portraits(shapes[:probes], -1.0)
+    sizes = np.empty(len(shapes) - probes, np.int32)
+    sizes[:] = points.shape[1]
+    distances = np.empty((probes, len(sizes)), np.float32)
+    for row in range(probes):
+        upright = mnpd_unchecked(points[row], points[probes:], sizes)
+        inverted = mnpd_unchecked(turned[row], points[probes:], sizes)
+        for column in range(len(sizes)):
+            distances[row, column] = min(upright[column], inverted[column])
+    return distances
+
+
+@kernel
+def portraits(shapes: Vectors, sign: float) -> Vectors:
+    """`phasespace.portrait` of each beat's short wave, turned by `sign`."""
     count = 2 * (_SHORT_REACH - _DELAY) + 1
     points = np.empty((len(shapes), count, 3), np.float32)
     for row in range(len(shapes)):
         wave, low, high = shapes[row, BEFORE - _SHORT_REACH :], math.inf, -math.inf
         for index in range(2 * _SHORT_REACH + 1):
-            low, high = min(low, signs[row] * wave[index]), max(high, signs[row] * wave[index])
+            low, high = min(low, sign * wave[index]), max(high, sign * wave[index])
         for point in range(count):
             for axis in range(3):
-                value = signs[row] * wave[point + axis * _DELAY]
+                value = sign * wave[point + axis * _DELAY]
                 points[row, point, axis] = (value - low) / (high - low + 1e-9)
     return points
 

@@ -6,10 +6,10 @@ from importlib import resources
 
 import numpy as np
 
+from bioauth._jit import kernel
 from bioauth._modality import Trace, Vectors, unit
 from bioauth.ecg import _features
 from bioauth.ecg._network import Network
-from bioauth.phasespace import mnpd
 
 _SURE_POLARITY = 2.0  # log odds from which only one polarity is embedded
 
@@ -31,8 +31,8 @@ class EcgModel:
         beats, odds = self._upright(*_features.stacked(traces))
         vectors = self._embed_beats(beats)
         # Another day may turn a doubtful beat the other way, so it is embedded as both.
-        doubt = 0.5 - np.abs(odds) / (2 * _SURE_POLARITY)
-        if doubt.max() > 0:
+        if min(map(abs, odds.tolist())) < _SURE_POLARITY:
+            doubt = 0.5 - np.abs(odds) / (2 * _SURE_POLARITY)
             rows = doubt > 0
             vectors[rows] += doubt[rows, None] * (self._embed_beats(-beats[rows]) - vectors[rows])
             vectors = unit(vectors)
@@ -43,15 +43,7 @@ class EcgModel:
 
     def refine(self, probes: Sequence[Trace], enrolled: Sequence[Trace]) -> Vectors:
         shapes = np.array([trace.shape for trace in (*probes, *enrolled)], np.float32)
-        signs = np.ones(len(shapes), np.float32)
-        points = _features.portraits(shapes, signs)
-        turned = _features.portraits(shapes[: len(probes)], -signs)
-        gallery = points[len(probes) :]
-        distances = [
-            np.minimum(mnpd(upright, gallery), mnpd(inverted, gallery))
-            for upright, inverted in zip(points, turned, strict=False)
-        ]
-        return -self._portrait_weight * np.array(distances)
+        return -self._portrait_weight * _features.portrait_distances(shapes, len(probes))
 
     def _upright(self, shapes: Vectors, periods: Vectors) -> tuple[Vectors, Vectors]:
         """Standard beats the right way up, and the log odds that each already was."""
@@ -60,9 +52,21 @@ class EcgModel:
         return np.where(odds[:, None] < 0, -beats, beats), odds
 
     def _embed_beats(self, beats: Vectors) -> Vectors:
-        learned = unit(self._network(beats)) * self._network_gain
-        linear = unit((_features.wavelet_features(beats) - self._mean) @ self._projection)
-        return np.concatenate((learned, linear * self._wavelet_gain), axis=1)
+        linear = (_features.wavelet_features(beats) - self._mean) @ self._projection
+        learned = _of_length(self._network(beats), self._network_gain)
+        return np.concatenate((learned, _of_length(linear, self._wavelet_gain)), axis=1)
+
+
+@kernel
+def _of_length(rows: Vectors, length: float) -> Vectors:
+    """In place."""
+    for row in rows:
+        energy = 1e-24
+        for value in row:
+            energy += value**2
+        for at in range(len(row)):
+            row[at] *= length / energy**0.5
+    return rows
 
 
 def shipped_weights() -> dict[str, Vectors]:

@@ -13,28 +13,45 @@ from bioauth._modality import Floats, Vectors
 _NEAREST = 20
 _SHARE = 0.65
 _GAIN = 10  # brings a cosine near to the size of a deviate
-_FEW = 4  # vectors, for which BLAS would take longer to rearrange the cohort than to multiply
 
 
 def normalised(probes: Vectors, enrolled: Vectors, cohort: Vectors) -> Floats:
     """A row for each probe and a column for each enrolled vector."""
-    vectors, split = np.concatenate((probes, enrolled)), len(probes)
-    few = len(vectors) <= _FEW
-    cosines = np.array([cohort @ vector for vector in vectors]) if few else vectors @ cohort.T
-    crowding = _means_of_highest(cosines, min(_NEAREST, len(cohort))) * (_SHARE / 2)
-    return np.asarray(_GAIN * (probes @ enrolled.T - crowding[:split, None] - crowding[split:]))
+    # numba would compile again for an array that is read-only, as a stored cohort is.
+    return _normalised(probes, enrolled, cohort if cohort.flags.carray else cohort.copy())
 
 
 @kernel
-def _means_of_highest(rows: Vectors, count: int) -> Floats:
-    means, highest = np.zeros(len(rows)), np.empty(count, rows.dtype)
-    for row in range(len(rows)):
+def _normalised(probes: Vectors, enrolled: Vectors, cohort: Vectors) -> Floats:
+    of_probes, of_enrolled = _crowding(probes, cohort), _crowding(enrolled, cohort)
+    result = np.empty((len(probes), len(enrolled)))
+    for row in range(len(probes)):
+        for column in range(len(enrolled)):
+            crowding = (of_probes[row] + of_enrolled[column]) / 2
+            result[row, column] = _GAIN * (_dot(probes, row, enrolled, column) - _SHARE * crowding)
+    return result
+
+
+@kernel
+def _crowding(vectors: Vectors, cohort: Vectors) -> Floats:
+    """Each vector's mean cosine with its nearest strangers."""
+    means, highest = np.zeros(len(vectors)), np.empty(min(_NEAREST, len(cohort)), np.float32)
+    for row in range(len(vectors)):
         highest[:] = -np.inf  # kept ascending
-        for value in rows[row]:
-            if value > highest[0]:
-                for slot in range(count - 1):
-                    highest[slot] = max(highest[slot], min(value, highest[slot + 1]))
-                highest[-1] = max(highest[-1], value)
-        for value in highest:
-            means[row] += value / count
+        for stranger in range(len(cohort)):
+            cosine = _dot(vectors, row, cohort, stranger)
+            if cosine > highest[0]:
+                for slot in range(len(highest) - 1):
+                    highest[slot] = max(highest[slot], min(cosine, highest[slot + 1]))
+                highest[-1] = max(highest[-1], cosine)
+        for cosine in highest:
+            means[row] += cosine / len(highest)
     return means
+
+
+@kernel
+def _dot(ours: Vectors, row: int, theirs: Vectors, other: int) -> np.float32:
+    total = np.float32(0)
+    for at in range(ours.shape[1]):
+        total += ours[row, at] * theirs[other, at]
+    return total

@@ -1,7 +1,7 @@
 """Scores probes against templates, under a store's calibration."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
@@ -128,16 +128,16 @@ class Matcher:
     ) -> tuple[Floats, NDArray[np.bool_]]:
         templates = [self.refresh(template) for template in templates]
         probes = [self.refresh(probe) for probe in probes]
-        deviates = np.full((len(probes), len(templates)), np.nan)
-        by_site = np.zeros(deviates.shape, bool)
-        for probed, rows in _by_layout(probes).items():
-            for kept, columns in _by_layout(templates).items():
-                pairs = [(c, other) for c in probed if (other := counterpart(c, probed, kept))]
-                if pairs and set(required) <= {channel[0] for channel, _ in pairs}:
-                    block = np.array(rows)[:, None], np.array(columns)
-                    deviates[block], by_site[block] = self._compare_alike(
-                        [templates[column] for column in columns], [probes[r] for r in rows], pairs
-                    )
+        shape = len(probes), len(templates)
+        deviates, by_site = np.full(shape, np.nan), np.zeros(shape, bool)
+        for rows, columns, pairs in _comparable(probes, templates, required):
+            if (len(rows), len(columns)) == shape:  # the usual case, with nothing to piece together
+                deviates, by_site = self._compare_alike(templates, probes, pairs)
+                break
+            block = np.ix_(rows, columns)
+            deviates[block], by_site[block] = self._compare_alike(
+                [templates[column] for column in columns], [probes[row] for row in rows], pairs
+            )
         return score_of(deviates), by_site
 
     def _compare_alike(
@@ -147,23 +147,44 @@ class Matcher:
         pairs: Sequence[tuple[Channel, Channel]],
     ) -> tuple[Floats, NDArray[np.bool_]]:
         """All templates have the same leads here, and so have all probes."""
-        by_lead = np.empty((len(probes), len(pairs), len(templates)))
-        by_site = np.zeros((len(probes), len(templates)), bool)
-        for lead, (probed, kept) in enumerate(pairs):
-            scorer = self._keeper.scorer(kept, templates[0].channels)
-            deviates = scorer.deviates(
-                [probe.channels[probed] for probe in probes],
-                [template.channels[kept] for template in templates],
-            )
-            guard = self._keeper.guard(kept, templates[0].channels)
-            by_lead[:, lead] = np.minimum(deviates, guard.deviates(deviates)) if guard else deviates
-            by_site |= (by_lead[:, lead] < deviates - 1e-9) | (scorer.backend is not None)
+        leads = [self._compare_lead(templates, probes, *pair) for pair in pairs]
+        if len(leads) == 1:
+            return leads[0]
+        by_lead = np.stack([deviates for deviates, _ in leads], axis=1)
         separations = [self.models(probed[0]).separation for probed, _ in pairs]
         joint = [
             fused(deviates, [probe.channels[probed] for probed, _ in pairs], separations)
             for probe, deviates in zip(probes, by_lead, strict=True)
         ]
-        return np.array(joint), by_site
+        return np.array(joint), np.any([by_site for _, by_site in leads], axis=0)
+
+    def _compare_lead(
+        self,
+        templates: Sequence[Template],
+        probes: Sequence[Template],
+        probed: Channel,
+        kept: Channel,
+    ) -> tuple[Floats, NDArray[np.bool_]]:
+        scorer = self._keeper.scorer(kept, templates[0].channels)
+        deviates = scorer.deviates(
+            [probe.channels[probed] for probe in probes],
+            [template.channels[kept] for template in templates],
+        )
+        guard = self._keeper.guard(kept, templates[0].channels)
+        guarded = np.minimum(deviates, guard.deviates(deviates)) if guard else deviates
+        by_site = np.ones(deviates.shape, bool) if scorer.backend else guarded < deviates - 1e-9
+        return guarded, by_site
+
+
+def _comparable(
+    probes: Sequence[Template], templates: Sequence[Template], required: Collection[str]
+) -> Iterator[tuple[list[int], list[int], list[tuple[Channel, Channel]]]]:
+    """Probes with the same leads, templates with the same leads, and the leads that pair up."""
+    for probed, rows in _by_layout(probes).items():
+        for kept, columns in _by_layout(templates).items():
+            pairs = [(c, other) for c in probed if (other := counterpart(c, probed, kept))]
+            if pairs and set(required) <= {channel[0] for channel, _ in pairs}:
+                yield rows, columns, pairs
 
 
 def _by_layout(templates: Sequence[Template]) -> dict[tuple[Channel, ...], list[int]]:

@@ -29,7 +29,7 @@ def mnpd(probe: ArrayLike, gallery: ArrayLike | Sequence[ArrayLike]) -> NDArray[
 
 
 def mnpd_packed(probe: ArrayLike, gallery: Packed) -> NDArray[np.float32]:
-    distances = _mnpd(_as_points(probe, 2), *gallery)
+    distances = mnpd_unchecked(_as_points(probe, 2), *gallery)
     if not np.isfinite(distances).all():
         raise InputError("A portrait holds a value that is not finite.")
     return distances
@@ -60,7 +60,7 @@ def _as_points(given: object, dimensions: int) -> NDArray[np.float32]:
 
 
 @kernel
-def _mnpd(
+def mnpd_unchecked(
     probe: NDArray[np.float32], gallery: NDArray[np.float32], sizes: NDArray[np.int32]
 ) -> NDArray[np.float32]:
     # Each SIMD lane holds another portrait. A minimum along one portrait would be a reduction
