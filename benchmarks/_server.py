@@ -11,7 +11,10 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+import httpx
 import numpy as np
+from prometheus_client.parser import text_string_to_metric_families
+from prometheus_client.samples import Sample
 
 from bioauth import Recording
 
@@ -65,6 +68,13 @@ class Client:
 def post(url: str, token: str, route: str, body: bytes) -> tuple[int, dict[str, Any]]:
     with closing(Client(url, token)) as client:
         return client.post(route, body)
+
+
+def metric(url: str, token: str, name: str) -> list[Sample]:
+    headers = {"Authorization": f"Bearer {token}"}
+    text = httpx.get(f"{url}/metrics", headers=headers, trust_env=False, timeout=60).text
+    families = text_string_to_metric_families(text)
+    return [sample for family in families for sample in family.samples if sample.name == name]
 
 
 def encode(*recordings: Recording, **fields: object) -> bytes:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import click
 
-from benchmarks._server import serving
+from benchmarks._common import print_table
+from benchmarks._server import metric, serving
 from bioauth import Authenticator, Key
 from bioauth.simulate import Person
 
@@ -31,7 +32,10 @@ def main(examples: int) -> None:
             command += [f"{server.url}/openapi.json", "--checks", CHECKS, "--seed", "1"]
             command += ["--max-examples", str(examples), "-H", f"Authorization: Bearer {token}"]
             status = subprocess.run(command, cwd=folder, check=False).returncode
+            counts = metric(server.url, token, "bioauth_requests_total")
         print(Path(folder, "server.log").read_text())
+    rows = [(one.labels["route"], one.labels["status"], int(one.value)) for one in counts]
+    print_table(["Route", "Status", "Requests"], sorted(rows))
     sys.exit(status)
 
 

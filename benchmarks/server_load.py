@@ -14,13 +14,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import click
-import httpx
 import numpy as np
 from numpy.typing import NDArray
-from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks._common import print_table
-from benchmarks._server import Client, encode, serving
+from benchmarks._server import Client, encode, metric, serving
 from bioauth import Authenticator, Key, Policy, Recording
 from bioauth.simulate import Person
 
@@ -97,7 +95,8 @@ def over_http(
     def watch_memory() -> None:
         for _ in range(6):
             time.sleep(seconds / 6)
-            memory.append(resident_megabytes(url, tokens["monitor"]))
+            (resident,) = metric(url, tokens["monitor"], "process_resident_memory_bytes")
+            memory.append(resident.value / 1e6)
 
     def sender(client: Client) -> Callable[[Attempt], str]:
         def send(attempt: Attempt) -> str:
@@ -111,13 +110,6 @@ def over_http(
     for client in clients:
         client.close()
     return run, memory
-
-
-def resident_megabytes(url: str, token: str) -> float:
-    headers = {"Authorization": f"Bearer {token}"}
-    text = httpx.get(f"{url}/metrics", headers=headers, trust_env=False).text
-    families = {family.name: family for family in text_string_to_metric_families(text)}
-    return families["process_resident_memory_bytes"].samples[0].value / 1e6
 
 
 @click.command(help=__doc__)

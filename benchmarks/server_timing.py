@@ -13,7 +13,7 @@ from benchmarks._server import Client, encode, serving
 from bioauth import Authenticator, Key
 from bioauth.simulate import Person
 
-USERS, TRIES = 40, 4  # too few tries for a lockout
+USERS, TRIES = 30, 4  # too few tries for a lockout
 
 
 def time_refusals(client: Client) -> dict[str, list[float]]:

@@ -1,5 +1,7 @@
 """The `bioauth` command. Each subcommand is imported when it is run, so `--help` is instant."""
 
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -86,6 +88,10 @@ class _LazyGroup(click.Group):
 
     def main(self, args: Sequence[str] | None = None, *rest: Any, **options: Any) -> NoReturn:
         arguments = list(sys.argv[1:] if args is None else args)
+        if args is None and arguments[:1] in (["verify"], ["identify"]):
+            # One attempt and out: collecting among numba's imports would be a third of the wait.
+            gc.set_threshold(200_000)
+            atexit.register(gc.freeze)
         options["standalone_mode"] = False
         try:
             status = super().main(arguments, *rest, **options)

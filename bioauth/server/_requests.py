@@ -13,7 +13,9 @@ from bioauth.recording import Recording
 MAX_RECORDINGS = 32
 
 _Modality = Literal["ecg", "pcg"]
-_Rate = Annotated[float, Field(gt=0, allow_inf_nan=False, description="Samples a second.")]
+_Rate = Annotated[
+    float, Field(gt=0, allow_inf_nan=False, description="Samples a second.", examples=[250])
+]
 _FAIL_FAST = Field(fail_fast=True)  # or a million bad samples would make a million messages
 _Numbers = Annotated[list[float | None], _FAIL_FAST]
 
@@ -37,6 +39,7 @@ class Samples(Body):
 
     samples: _Numbers | Annotated[list[_Numbers], _FAIL_FAST] = Field(
         union_mode="left_to_right",
+        examples=[[512, 514, None, 530]],
         description="Any unit. A number an instant, or a row with one for each lead. "
         "null marks a missing sample.",
     )

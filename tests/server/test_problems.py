@@ -1,9 +1,13 @@
+import asyncio
 import json
 
 import pytest
+from fastapi import HTTPException, Request
 
 from benchmarks._server import encode
 from bioauth.errors import StoreError
+from bioauth.server import _body
+from bioauth.server._requests import User
 from bioauth.simulate import Person
 
 
@@ -84,3 +88,10 @@ def test_a_failing_store_gets_503_and_its_details_stay_in_the_log(call, auth, mo
     assert "doors.db" in caplog.text
     assert "doors.db" not in answer.text
     assert call("terminal", "/v1/verify", body).json()["accepted"]
+
+
+def test_a_body_that_never_arrives_is_given_up(monkeypatch):
+    monkeypatch.setattr(_body, "_PATIENCE", 0.01)
+    scope = {"type": "http", "headers": [(b"content-type", b"application/json")]}
+    with pytest.raises(HTTPException, match="408"):
+        asyncio.run(_body.read_json(Request(scope, asyncio.Event().wait), User, limit=100))
