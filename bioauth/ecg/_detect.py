@@ -40,17 +40,7 @@ def detect_beats(samples: ArrayLike, fs: float) -> Positions:
     coarse = _decimated(signal, step)
     band, smoother = _taps(rate)
     envelope = _convolved(np.square(_convolved(coarse, band)), smoother)
-    peaks = _peaks(envelope, max(1, int(_REFRACTORY * rate)))
-    times, heights = peaks / rate, np.sqrt(envelope[peaks])
-    sharpness = _sharpness(coarse, peaks, round(0.018 * rate), round(0.05 * rate))
-    levels = _usual_heights(times, heights, len(envelope) / rate)
-    # Beside a far larger ectopic beat or T wave, a small QRS still stands out by its sharpness.
-    sharpest = sharpness > _SHARP * _usual_heights(times, sharpness, len(envelope) / rate)
-    tall = heights > np.where(sharpest, _FAINT, _SURE) * levels
-    chosen = _sure_beats(times, heights, sharpness, tall)
-    _drop_t_waves(times, heights, sharpness, chosen)
-    _mend_rhythm(times, heights, levels, chosen)
-    return _summits(signal, peaks[chosen] * step + step // 2, int(0.06 * fs))
+    return _summits(signal, _beats_among(coarse, envelope, rate, step), int(0.06 * fs))
 
 
 def _one_lead(samples: ArrayLike) -> Floats:
@@ -73,6 +63,32 @@ def _taps(rate: float) -> tuple[Floats, Floats]:
     offsets, window = np.arange(-half, half + 1) / rate, np.hanning(2 * half + 3)[1:-1]
     low, high = (np.sinc(2 * edge * offsets) * window for edge in _BAND)
     return high / high.sum() - low / low.sum(), np.hanning(2 * round(0.07 * rate) + 3)[1:-1]
+
+
+@kernel
+def _beats_among(coarse: Floats, envelope: Floats, rate: float, step: int) -> Positions:
+    """The peaks of `envelope` that are beats, as positions before decimation by `step`."""
+    peaks = _peaks(envelope, max(1, int(_REFRACTORY * rate)))
+    times, heights, tall = (
+        np.empty(len(peaks)),
+        np.empty(len(peaks)),
+        np.empty(len(peaks), np.bool_),
+    )
+    for peak, at in enumerate(peaks):
+        times[peak], heights[peak] = at / rate, math.sqrt(envelope[at])
+    sharpness = _sharpness(coarse, peaks, round(0.018 * rate), round(0.05 * rate))
+    levels = _usual_heights(times, heights, len(envelope) / rate)
+    usual_sharpness = _usual_heights(times, sharpness, len(envelope) / rate)
+    for peak in range(len(peaks)):
+        # Beside a far larger ectopic beat or T wave, a small QRS still stands out by its sharpness.
+        sharp = sharpness[peak] > _SHARP * usual_sharpness[peak]
+        tall[peak] = heights[peak] > (_FAINT if sharp else _SURE) * levels[peak]
+    chosen, count = _sure_beats(times, heights, sharpness, tall), 0
+    _drop_t_waves(times, heights, sharpness, chosen)
+    _mend_rhythm(times, heights, levels, chosen)
+    for peak in range(len(peaks)):
+        peaks[count], count = peaks[peak] * step + step // 2, count + chosen[peak]
+    return peaks[:count]
 
 
 @kernel

@@ -9,6 +9,7 @@ from bioauth._jit import kernel
 from bioauth._modality import Floats
 from bioauth.ecg._align import unit_rows
 from bioauth.ecg._beats import BEFORE, RATE, Beats, median
+from bioauth.ecg._detect import Flags
 
 _LAG = 4  # samples over which a slope is taken; slopes ignore what is left of baseline wander
 _SMOOTHER = np.hanning(13) / 6  # so that an axis between two samples costs a steep edge little
@@ -55,11 +56,11 @@ def gather(beats: Beats, samples: Floats, fs: float) -> Evidence:
         *_frequencies(mean[BEFORE - 30 : BEFORE + 32]),
         # Hum and muscle noise are as strong just before the QRS as within it, so they cancel.
         max(on - 2 * off, off - 2 * on, 0) / (_curvature(beats.signal, times, RATE) + 1e-300),
-        _asymmetry(np.convolve(mean, _SMOOTHER, "same"), int(period / 2)) / height,
+        _asymmetry(np.correlate(mean, _SMOOTHER, "same"), int(period / 2)) / height,
         _side_waves(mean, period) / height,
         _rival(mean, period),
         math.sqrt(clean_misfit * qrs_power / (2 * len(times))) / height,
-        *_lasting_change(unit_rows(_swings(beats))),
+        *_lasting_change(beats),
     )
 
 
@@ -91,20 +92,38 @@ def _frequencies(wave: Floats) -> tuple[float, float]:
     return hertz * math.sqrt(middle / low), hertz * math.sqrt(high / middle)
 
 
-def _swings(beats: Beats) -> Floats:
-    """Slopes of each whole beat over 80 ms, in which P and T count beside the QRS."""
-    rows = beats.windows[beats.whole, beats.core.start - _SWING : beats.core.stop + _SWING]
-    return rows[:, 2 * _SWING :] - rows[:, : -2 * _SWING]
-
-
-def _lasting_change(rows: Floats) -> tuple[float, float]:
-    """Of unit rows. Beats unlike both neighbours, such as the one at a splice, are left out."""
+def _lasting_change(beats: Beats) -> tuple[float, float]:
+    """Beats unlike both neighbours, such as the one at a splice, are left out."""
+    rows = unit_rows(_swings(beats.windows, beats.whole, beats.core.start, beats.core.stop))
     if len(rows) < 2 * _MIN_RUN:
         return 0, 0
-    steps = np.full(len(rows) + 1, 2.0)
-    steps[1:-1] = 1 - np.vecdot(rows[1:], rows[:-1])
-    nearest = np.minimum(steps[1:], steps[:-1])
-    return _clearest_split(rows[nearest < 3 * median(nearest) + 0.01])
+    nearest = _to_nearer_neighbour(rows)
+    return _clearest_split(rows.compress(nearest < 3 * median(nearest) + 0.01, axis=0))
+
+
+@kernel
+def _swings(windows: Floats, whole: Flags, start: int, stop: int) -> Floats:
+    """Slopes of each whole beat over 80 ms, in which P and T count beside the QRS."""
+    rows, count = np.empty((len(whole), stop - start)), 0
+    for beat in range(len(whole)):
+        early, late = windows[beat, start - _SWING :], windows[beat, start + _SWING :]
+        for at in range(stop - start):
+            rows[count, at] = late[at] - early[at]
+        count += whole[beat]
+    return rows[:count]
+
+
+@kernel
+def _to_nearer_neighbour(rows: Floats) -> Floats:
+    """Of unit rows: 1 − correlation."""
+    nearest = np.empty(len(rows))
+    nearest[0] = 2.0
+    for row in range(1, len(rows)):
+        step = 1.0
+        for at in range(rows.shape[1]):
+            step -= rows[row, at] * rows[row - 1, at]
+        nearest[row - 1], nearest[row] = min(nearest[row - 1], step), step
+    return nearest
 
 
 @kernel

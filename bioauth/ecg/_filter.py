@@ -22,9 +22,9 @@ def bandpass(
         sections += _butterworth(low / fs, order, high_pass=True)
     if high is not None and high < 0.49 * fs:
         sections += _butterworth(high / fs, order, high_pass=False)
-    signal = np.array(samples, dtype=np.float64)
+    signal = np.asarray(samples, dtype=np.float64)
     if not sections or len(signal) < 2:
-        return signal
+        return signal.copy()
     settle = min(len(signal) - 1, math.ceil(fs / (low or high or fs)))
     padded = _mirrored(signal, settle)
     _filter_both_ways(padded, np.array(sections))
@@ -38,9 +38,9 @@ def resample(
 
     `band` is where the pass band ends and the stop band begins, in hertz.
     """
-    signal = np.array(samples, dtype=np.float64)
+    signal = np.asarray(samples, dtype=np.float64)
     if len(signal) < 2 or (band is None and fs == new_fs):
-        return signal
+        return signal.copy()
     nyquist = min(fs, new_fs) / 2
     passed, stopped = band or (0.8 * nyquist, nyquist)
     taps = _sinc_taps(passed / fs, stopped / fs)
@@ -147,13 +147,10 @@ def _filter_both_ways(signal: Floats, sections: Floats) -> None:
         for section in sections:
             b0, b1, b2, a1, a2 = section[0], section[1], section[2], section[3], section[4]
             # Start as if the first value had always been there, so an offset rings nothing.
-            first = signal[last * backward]
-            steady = first * (b0 + b1 + b2) / (1 + a1 + a2)
-            near, far = steady - b0 * first, b2 * first - a2 * steady
+            near = far = signal[last * backward] / (1 + a1 + a2)
+            # Direct form II, in which one sample waits least for the one before.
             for step in range(last + 1):
                 index = np.uint64(last - step if backward else step)
-                given = signal[index]
-                out = b0 * given + near
-                near = b1 * given - a1 * out + far
-                far = b2 * given - a2 * out
-                signal[index] = out
+                state = signal[index] - a2 * far - a1 * near
+                signal[index] = b0 * state + b1 * near + b2 * far
+                near, far = state, near

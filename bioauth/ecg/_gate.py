@@ -60,7 +60,7 @@ def usable_beats(samples: Floats, fs: float, max_heart_rate: float) -> Beats:
 def beats_of(lead: Repaired, fs: float) -> Beats | None:
     """Whatever beats the lead holds, usable or not."""
     signal = filtered(lead.samples, fs)
-    if not lead.spoiled.any():
+    if not np.count_nonzero(lead.spoiled):
         return find_beats(signal, np.zeros(len(signal), bool))
     return find_beats(signal, lead.spoiled[(np.arange(len(signal)) * (fs / RATE)).astype(np.intp)])
 
