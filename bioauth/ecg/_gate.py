@@ -92,9 +92,12 @@ def _shape_fault(evidence: Evidence, heart_rate: float) -> tuple[str, Cause] | N
     if _too_narrow(evidence, heart_rate):
         return _TOO_NARROW
     # Sines, ramps and pulses read the same backwards. A heart, with P before and T after, does not.
-    mirrored = evidence.asymmetry < 0.011 + 1.7 * evidence.blur
-    # A pulse with a tail is lopsided, but has no waves. Nor have a few hearts, whose pace varies.
-    tail = min((0.35 if evidence.irregularity < 0.005 else 0.25) * evidence.asymmetry, 0.035)
+    # A few hearts have hardly any P or T, so a narrow beat at a varying pace gets more room.
+    varying = evidence.irregularity > 0.005
+    least = 0.004 if varying and evidence.pitch > 12 else 0.011
+    mirrored = evidence.asymmetry < least + 1.7 * evidence.blur
+    # A pulse with a tail is lopsided, but has no waves.
+    tail = min((0.25 if varying else 0.35) * evidence.asymmetry, 0.035)
     bare = evidence.waves < max(0.008, tail, 3 * evidence.blur)
     stepped = evidence.sharpness > 2.6 * evidence.pitch and evidence.asymmetry < 0.14
     return _NOT_A_HEART if mirrored or bare or stepped or evidence.rival > 0.8 else None

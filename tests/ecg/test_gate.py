@@ -46,6 +46,11 @@ def test_a_textbook_ecg_passes(heart_rate, shape):
         assert measure(Recording(given_as, 250)).heart_rate == pytest.approx(heart_rate, abs=0.5)
 
 
+@pytest.mark.parametrize("seed", [37, 71, 208, 439])
+def test_a_heart_with_a_flat_t_wave_passes(seed):
+    assert cause(Person(seed).ecg()) is None
+
+
 @given(st.integers(0, 400))
 def test_five_clean_seconds_are_enough(seed):
     assert cause(Person(seed).ecg(5, heart_rate=65)) is None
