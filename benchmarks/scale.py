@@ -90,7 +90,8 @@ def _verify_row(shelf: Shelf, size: int, probes: Sequence[Probe]) -> list[object
     return [
         f"{size:,}",
         f"{shelf.store(size).stat().st_size / 1e6:,.0f}",
-        *(f"{ours:.3g} ({ours / ten:.2f}×)" for ours, ten in (cold, steady)),
+        f"{cold[0]:,.0f} ({cold[0] / cold[1]:.2f}×)",
+        f"{steady[0]:.2f} ({steady[0] / steady[1]:.2f}×)",
         f"{max(pair[0]['megabytes'] for pair in runs):.0f}",
         "yes" if any(pair[0]["index"] for pair in runs) else "no",
     ]
@@ -135,8 +136,8 @@ def _identify_row(shelf: Shelf, size: int, probes: Sequence[Probe]) -> list[obje
     tested = [agrees for agrees, probe in zip(same, probes, strict=True) if is_test(probe.entry)]
     return [
         f"{size:,}",
-        *(f"{ms:.3g}" for ms in (whole, ours, exact)),
-        f"{exact / ours:.1f}×",
+        *(f"{ms:.2f}" for ms in (whole, ours, exact)),
+        f"{exact / ours:.2f}×",
         *(f"{np.mean(group):.1%} of {len(group):,}" for group in (same, tested)),
         f"{first['seconds']:.1f}",
         f"{first['megabytes']:.0f}",
@@ -191,7 +192,7 @@ def _report(shelf: Shelf, sizes: Sequence[int]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", type=int, nargs="+", default=[10**n for n in (3, 4, 5, 6)])
-    parser.add_argument("--folder", type=Path, help="keeps the stores, 6 GB a million, for reruns")
+    parser.add_argument("--folder", type=Path, help="keeps the stores, 5 GB a million, for reruns")
     arguments = parser.parse_args()
     if min(arguments.sizes) < 1000:
         parser.error("the least size is 1000")

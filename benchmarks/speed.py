@@ -96,10 +96,14 @@ def _in_turn(
     return np.array(our_times), np.array(peer_times)
 
 
+def _ms(seconds: float) -> str:
+    return f"{seconds * 1e3:,.{2 if seconds < 0.1 else 0}f} ms"
+
+
 def _row(work: str, peer: str, ours: float, theirs: float, target: float) -> Row:
     ratio = theirs / ours
     verdict = f"≥ {target:g}×: {'met' if ratio >= target else 'MISSED'}"
-    return [work, f"{ours * 1e3:.3g} ms", peer, f"{theirs * 1e3:.4g} ms", f"{ratio:.2f}×", verdict]
+    return [work, _ms(ours), peer, _ms(theirs), f"{ratio:.2f}×", verdict]
 
 
 def _biosppy(probe: tuple[Entry, Recording]) -> None:
@@ -152,7 +156,7 @@ def _verify_rows(work: str, auth: Authenticator, site: Site) -> Iterator[Row]:
     median, p99 = np.percentile(ours, [50, 99])
     yield _row(work, "BioSPPy", median, np.median(peer), 6)
     verdict = f"≤ 3×: {'met' if p99 <= 3 * median else 'MISSED'}"
-    times = [f"{p99 * 1e3:.3g} ms", "its median", f"{median * 1e3:.3g} ms"]
+    times = [_ms(p99), "its median", _ms(median)]
     yield ["its 99th percentile", *times, f"{p99 / median:.2f}× as long", verdict]
 
 
@@ -243,7 +247,7 @@ with bioauth.Authenticator.open({str(folder / "install.db")!r}, key) as auth:
     opening, first = map(float, output.split())
     work = "First `verify()`, read-only install with no home"
     verdict = f"no compiling: {'met' if first < 0.1 else 'MISSED'}"
-    yield [work, f"{first * 1e3:.3g} ms", "`open()` before it", f"{opening:.1f} s", "", verdict]
+    yield [work, _ms(first), "`open()` before it", f"{opening:.1f} s", "", verdict]
 
 
 def main() -> None:

@@ -66,7 +66,7 @@ def polarity_features(beats: Vectors) -> Vectors:
 
 def wavelet_features(beats: Vectors) -> Vectors:
     """Compressed coefficients of the stationary wavelet transform of `standard` beats."""
-    return np.arcsinh(beats @ _wavelet_matrix())
+    return np.asarray(np.arcsinh(beats @ _wavelet_matrix()))
 
 
 @kernel

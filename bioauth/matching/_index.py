@@ -107,7 +107,7 @@ class Index:
         self._built_for = len(slots)
         self._axes: Vectors | None = None
         if len(slots) <= self._exact_up_to:
-            self._finder = faiss.IndexIDMap(faiss.IndexFlatIP(self._vectors.shape[1]))
+            self._finder: Any = faiss.IndexIDMap(faiss.IndexFlatIP(self._vectors.shape[1]))
         else:
             chosen = np.random.default_rng(0).permutation(slots)[:_TRAINING_ROWS]
             sample = _unpack(self._vectors[chosen])
@@ -160,7 +160,7 @@ def _trained_finder(sample: Vectors) -> Any:
     """Inverted lists of 4-bit codes, which faiss scans in SIMD registers."""
     lists = max(1, min(_LISTS, len(sample) // 40))
     # Among near neighbours, coded distances err far less than coded dot products.
-    finder = faiss.index_factory(_AXES, f"IVF{lists},PQ{_AXES // 2}x4fs", faiss.METRIC_L2)
+    finder: Any = faiss.index_factory(_AXES, f"IVF{lists},PQ{_AXES // 2}x4fs", faiss.METRIC_L2)
     finder.cp.niter = 6
     with _one_thread():
         finder.train(sample)

@@ -16,7 +16,7 @@ from bioauth.matching._fusion import fused
 from bioauth.matching._keeper import Keeper
 from bioauth.matching._scale import score_of
 from bioauth.matching._status import CalibrationStatus, status_of, warnings_of
-from bioauth.matching._template import Channel, Template, counterpart
+from bioauth.matching._template import Channel, Template, View, counterpart
 
 if TYPE_CHECKING:
     from bioauth.matching._site import CalibrationReport
@@ -66,7 +66,7 @@ class Matcher:
         """
         if match.score < threshold + _ADAPT_MARGIN:
             return None
-        original, sure = template.original(), []
+        original, sure = template.original(), list[View]()
         for modality in probe.modalities:
             part = probe.only(modality)
             anchored = self.match(original, part)

@@ -132,7 +132,7 @@ def copy_evidence(probe: Marks, seen: Marks) -> float:
     on_time = np.float32(np.log(max(_unpredictability(probe) / _COPY_JITTER, 1.0)))
     fall = np.float32(on_time / (3 * _COPY_JITTER))
     # A copy played a little faster keeps its signs, so a late beat costs those runs little.
-    mild, stern = np.float32(-0.4 * min(on_time, 2.0)), np.float32(-on_time)
+    mild, stern = np.float32(-0.4 * min(float(on_time), 2.0)), np.float32(-on_time)
     # Runs that end at the last beat and at this one: upright, inverted, and by rhythm alone,
     # which is all that another lead of the same recording shares.
     runs = np.zeros((2, 3, len(seen) + 1), np.float32)
