@@ -16,7 +16,7 @@ from sklearn.linear_model import LogisticRegression
 
 from benchmarks._common import data_dir
 from bioauth import PoorSignalError, _frontends
-from bioauth._modality import Reading, Trace, Vectors
+from bioauth._modality import Floats, Reading, Trace, Vectors
 from bioauth.ecg import _features
 from bioauth.ecg._model import EcgModel
 from bioauth.io._manifest import read_manifest
@@ -26,14 +26,14 @@ from bioauth.matching._scale import KNOTS, Scale
 from bioauth.matching._scorer import Scorer
 from training import ecg_data, ecg_network
 from training.ecg_data import LEADS, WINDOW, Corpus
-from training.ecg_pairs import Pairs, centred, through_sensor
+from training.ecg_pairs import Pairs, centred, smoothed
 
 Weights = dict[str, Any]
 
 _SHARES = (0.9, 0.1)  # of the network and of the wavelet metric in the embedding
-_PORTRAIT_WEIGHT = 3.0
+_PORTRAIT_WEIGHT = 2.0
 _WAVELET_WIDTH = 32
-_COHORT_FIRST_LEAD, _COHORT_EACH_OTHER = 1000, 90
+_COHORT_YOUNG, _COHORT_ANYONE, _COHORT_EACH_OTHER = 1150, 200, 90
 _SAFETY = 0.05  # deviates
 
 
@@ -55,16 +55,18 @@ def fit_wavelet_metric(pairs: Pairs) -> Weights:
 
 
 def cohort_traces(corpus: Corpus, rng: np.random.Generator) -> list[Trace]:
-    """Mostly healthy strangers on every lead, each through another sensor."""
-    odds, traces = np.where(corpus.normal, 4.0, 1.0), []
-    for number, lead in enumerate(LEADS):
-        weights = odds * (corpus.has_all_leads if number else 1)
-        count = _COHORT_EACH_OTHER if number else _COHORT_FIRST_LEAD
-        for row in rng.choice(len(odds), count, replace=False, p=weights / weights.sum()):
-            beat = through_sensor(corpus.leads[row, number][None], rng)
-            shape = centred(beat, WINDOW.astype(np.float32))[0]
-            traces.append(Trace(lead, shape, _features.USUAL_PERIOD, 1.0))
-    return traces
+    """Strangers on every lead: mostly young and healthy, since such hearts look most alike."""
+
+    def some(count: int, odds: Floats, lead: int) -> Vectors:
+        return corpus.leads[rng.choice(len(odds), count, replace=False, p=odds / odds.sum()), lead]
+
+    young = some(_COHORT_YOUNG, 1.0 * (corpus.normal & (corpus.ages < 45)), 0)
+    young[::3] = [smoothed(beat, rng) for beat in young[::3]]
+    healthy_first = np.where(corpus.normal, 8.0, 1.0) * corpus.has_all_leads
+    beats = [young, some(_COHORT_ANYONE, np.ones(len(corpus.ages)), 0)]
+    beats += [some(_COHORT_EACH_OTHER, healthy_first, lead) for lead in range(1, len(LEADS))]
+    shapes = centred(np.concatenate(beats), WINDOW.astype(np.float32))
+    return [Trace("", shape, _features.USUAL_PERIOD, 1.0) for shape in shapes]
 
 
 def finger_sessions() -> dict[tuple[str, str], list[Reading]]:
@@ -108,7 +110,7 @@ def complete(weights: Weights, corpus: Corpus, seed: int) -> Weights:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("bioauth/models/ecg.npz"))
-    parser.add_argument("--steps", type=int, default=8000)
+    parser.add_argument("--steps", type=int, default=4000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--hold-out", action="store_true", help="leave the validation patients out")
     options = parser.parse_args()

@@ -1,6 +1,6 @@
 """Mean beats of PTB-XL's training patients, all stretched to one heart rate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,7 @@ class Corpus:
 
     patients: NDArray[np.int64]
     normal: NDArray[np.bool_]
+    ages: NDArray[np.float64]
     leads: Vectors  # recordings, LEADS, samples; zero where only lead I is there
     noise: Vectors  # half the difference between lead I's first and last beats
 
@@ -33,7 +34,7 @@ class Corpus:
         return np.asarray(self.leads[:, 1].any(axis=1))
 
     def only(self, rows: NDArray[np.bool_]) -> "Corpus":
-        return Corpus(self.patients[rows], self.normal[rows], self.leads[rows], self.noise[rows])
+        return Corpus(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
 def is_validation(patients: NDArray[np.int64]) -> NDArray[np.bool_]:
@@ -66,8 +67,7 @@ def load() -> Corpus:
                 half = len(windows) // 2
                 means[-1] = (windows[:half].mean(axis=0) - windows[half:].mean(axis=0)) / 2
         means = at_usual_period(means, np.full(len(means), beats.period, np.float32), WINDOW)
-        rows.append(
-            (int(entry.person), entry.columns["normal"] == "1", means / means[0, QRS].std())
-        )
-    patients, normal, means = map(np.array, zip(*rows, strict=True))
-    return Corpus(patients, normal, means[:, :-1], means[:, -1])
+        normal, age = entry.columns["normal"] == "1", float(entry.columns["age"] or "nan")
+        rows.append((int(entry.person), normal, age, means / means[0, QRS].std()))
+    patients, normals, ages, means = map(np.array, zip(*rows, strict=True))
+    return Corpus(patients, normals, ages, means[:, :-1], means[:, -1])

@@ -31,7 +31,7 @@ _HEIGHT = np.array([0.2, 0.3]), np.array([0.13, 0.13])  # P, T
 _NOISE = 0.02
 
 
-def through_sensor(beats: Vectors, rng: np.random.Generator) -> Vectors:
+def _through_sensor(beats: Vectors, rng: np.random.Generator) -> Vectors:
     """As one sensor, with random analogue and digital filters, would have recorded them."""
     s = 1j * _FREQUENCIES
     response = np.ones_like(s)
@@ -43,6 +43,15 @@ def through_sensor(beats: Vectors, rng: np.random.Generator) -> Vectors:
         response *= edge**2 / _second_order(s, edge) * np.exp(s * 2**0.5 / edge)
     if rng.random() < 0.6:
         response /= np.sqrt(1 + (_FREQUENCIES / rng.uniform(26, 45)) ** rng.uniform(6, 20))
+    return _filtered(beats, response)
+
+
+def smoothed(beats: Vectors, rng: np.random.Generator) -> Vectors:
+    """As a hand-held sensor, which cuts muscle noise early, would have recorded them."""
+    return _filtered(beats, 1 / np.sqrt(1 + (_FREQUENCIES / rng.uniform(24, 40)) ** 10))
+
+
+def _filtered(beats: Vectors, response: NDArray[np.inexact]) -> Vectors:
     spectra = fft.rfft(beats.astype(np.float32), _PADDED) * response.astype(np.complex64)
     return np.asarray(fft.irfft(spectra, _PADDED)[..., : len(WINDOW)])
 
@@ -91,7 +100,7 @@ class Pairs:
         blend = (self._rng.random(size) < _BLENDED) * self._rng.uniform(-0.3, 1, size)
         others = self._first_lead[self._draw(self._row_odds, size)]
         pairs += (blend[:, None].astype(np.float32) * others)[:, None]
-        beats = through_sensor(pairs, self._rng).reshape(2 * size, -1)
+        beats = _through_sensor(pairs, self._rng).reshape(2 * size, -1)
         return self._varied(beats), np.concatenate((first, second))
 
     def _draw(self, cumulative: Floats, count: int) -> NDArray[np.intp]:

@@ -7,8 +7,8 @@ import numpy as np
 from bioauth._modality import Floats
 from bioauth.matching._template import Summary
 
-# How alike an impostor's deviates are, a little above what was measured.
-_BETWEEN_LEADS = 0.35
+# The correlations assumed between one impostor's deviates. Too high is the safe side.
+_BETWEEN_LEADS = 0.3
 _BETWEEN_MODALITIES = 0.1
 
 

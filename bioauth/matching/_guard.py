@@ -9,9 +9,10 @@ from bioauth.matching._scale import KNOT_RATES, KNOTS, Scale
 from bioauth.matching._scorer import Scorer
 from bioauth.matching._template import Summary
 
-_MARGIN = 0.6  # standard errors towards the safe side
-_PRIOR_PAIRS = 10  # how many pairs the scale in force is worth, as to the spread
-_ENOUGH_BEYOND = 6  # pairs above a quantile before it is believed
+_MARGIN = 0.3  # standard errors towards the safe side
+_PRIOR_PAIRS = 30  # how many pairs the scale in force is worth, as to the spread
+_CHANCE = 3.0  # the squared deviate of the median at which it counts half
+_ENOUGH_BEYOND = 10  # pairs above a quantile before it is believed
 
 
 def impostor_trials(scorer: Scorer, people: Sequence[Summary]) -> Floats:
@@ -47,9 +48,11 @@ def tightened(trials: Floats) -> Scale:
 
 def _normal_fit(values: Floats, pairs: float) -> tuple[float, float]:
     """Centre and spread of the upper half, which one person enrolled twice hardly moves."""
+    # A few pairs may be alike by chance. The further they are from chance, the more they count.
     centre = float(np.median(values))
     if pairs < _ENOUGH_BEYOND:
-        centre = min(centre, 2.5) * pairs / (pairs + 1)
+        centre = min(centre, 2.5)
+    centre *= pairs * centre**2 / (pairs * centre**2 + _CHANCE)
     above = np.clip(values[values >= np.median(values)] - np.median(values), 0, 4)
     variance = (pairs * float(np.mean(above**2)) + _PRIOR_PAIRS) / (pairs + _PRIOR_PAIRS)
     return centre, variance**0.5

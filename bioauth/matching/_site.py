@@ -20,7 +20,7 @@ _LEAST_PEOPLE = 30
 _MOST_PEOPLE = 2000
 _MOST_COHORT = 1000
 _WIDTH, _SHRINKAGE, _LINEAR_SHARE = 30, 0.05, 0.3
-_CENTRING, _EMBEDDING_SHRINKAGE = 1.0, 3.0
+_EMBEDDING_SHRINKAGE = 3.0
 _LEAST_RETURNING = 20  # people with two sessions, from whom LDA can learn what days change
 
 People = Mapping[str, Summary]
@@ -66,8 +66,8 @@ def fit_backends(
     most = max(map(len, by_channel.values()), default=0)
     if most < needed:
         raise CalibrationError(
-            f"{most} people cannot show a false-match rate of {fmr:g}: that needs {needed:,} people. "
-            "Add people, or promise a higher rate."
+            f"{most} people cannot show a false-match rate of {fmr:g}: "
+            f"that needs {needed:,} people. Add people, or promise a higher rate."
         )
     backends, reports = {}, []
     for channel, group in by_channel.items():
@@ -112,7 +112,7 @@ def _fit(model: Model, people: People, later_day: bool) -> Backend:
     """Without later days, what varies within a person is unknown: only the centre moves."""
     owned = [(n, view) for n, person in enumerate(people.values()) for view in person.views]
     owners, vectors = np.array([n for n, _ in owned]), np.array([view.vector for _, view in owned])
-    centre = _CENTRING * np.mean([person.vector for person in people.values()], axis=0)
+    centre = np.mean([person.vector for person in people.values()], axis=0)
     width = len(centre)
     whitening, share = np.eye(width, dtype=np.float32), 0.0
     if later_day:

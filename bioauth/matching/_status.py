@@ -81,8 +81,8 @@ def warnings_of(keeper: Keeper, fmr: float) -> tuple[str, ...]:
     ]
     if sizes and min(sizes) < _ENOUGH_PEOPLE:
         found.append(
-            f"Too few people ({min(sizes)}) to check the false-match rate on this sensor, so it may "
-            f"be higher than promised: enrol {_ENOUGH_PEOPLE} or more, or run calibrate."
+            f"Too few people ({min(sizes)}) to check the false-match rate on this sensor, so it "
+            f"may be higher than promised: enrol {_ENOUGH_PEOPLE} or more, or run calibrate."
         )
     if sizes and people_needed(fmr, 1) > SAMPLE_SIZE:
         found.append(
@@ -127,7 +127,7 @@ def _typical(trials: NDArray[np.float64]) -> float:
 
 
 def _interval(matched: NDArray[np.bool_], rate: float) -> tuple[float, float]:
-    """Wilson's 95% interval, on as many trials as the pairs are worth given that they share people."""
+    """Wilson's 95% interval, on as many trials as pairs that share people are worth."""
     people = len(matched)
     worth = people * (people - 1) / 2
     by_person = (matched.sum(axis=0) + matched.sum(axis=1)) / (2 * (people - 1))

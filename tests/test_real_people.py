@@ -1,0 +1,30 @@
+"""The main job on real recordings."""
+
+import numpy as np
+
+import bioauth
+from bioauth import Authenticator, Key, Policy
+from bioauth.evaluation import evaluate
+
+
+def test_wrists_of_one_sitting_are_accepted_and_strangers_refused(data, tmp_path):
+    people = [p for p in sorted((data / "ecg-id").glob("Person_*")) if (p / "rec_2.hea").exists()]
+    policy = Policy(max_failures=None, detect_replay=False)
+    with Authenticator.create(tmp_path / "doors.db", Key.generate(), policy=policy) as auth:
+        for person in people:
+            auth.enroll(person.name, bioauth.read(person / "rec_1.hea"))
+        probes = [bioauth.read(person / "rec_2.hea") for person in people]
+        accepted = np.array(
+            [[bool(auth.verify(p.name, probe)) for p in people] for probe in probes]
+        )
+    own = np.eye(len(people), dtype=bool)
+    assert accepted[own].mean() >= 0.8
+    assert accepted[~own].mean() <= 0.003
+
+
+def test_fingers_are_recognised_on_later_days_at_the_promised_rate(data):
+    figures = evaluate(data / "heartprint" / "manifest.csv").later_day
+    assert figures.eer.value <= 0.075
+    assert figures.rank[1].value >= 0.73
+    assert figures.failure_to_acquire.value <= 0.03
+    assert 2e-4 <= figures.at_policy.fmr.value <= 2e-3
