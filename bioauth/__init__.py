@@ -36,7 +36,16 @@ __all__ = [
 
 # Searched in order, lightest first, so that `import bioauth` costs nothing.
 _HOMES = ("errors", "decision", "policy", "recording", "capture", "io", "store", "authenticator")
-_SUBPACKAGES = ("codecs", "diagnostics", "ecg", "evaluation", "pcg", "phasespace", "simulate")
+_SUBPACKAGES = (
+    "codecs",
+    "diagnostics",
+    "ecg",
+    "errors",
+    "evaluation",
+    "pcg",
+    "phasespace",
+    "simulate",
+)
 
 if not TYPE_CHECKING:
 
