@@ -29,6 +29,10 @@ _TRIALS_TO_TRUST = 30  # expected false matches; with fewer, a rate is known to 
 _LOSS_TO_MENTION = 0.05
 
 
+def _silently(steps: Sequence[Any], _label: str) -> Iterable[Any]:
+    return steps
+
+
 def evaluate(
     manifest: str | os.PathLike[str],
     *,
@@ -46,7 +50,7 @@ def evaluate(
     modality: str | None = None,
     channels: Sequence[str | int] | None = None,
     skip_unreadable: bool = False,
-    progress: Progress = lambda steps, _label: steps,
+    progress: Progress | None = None,
 ) -> Evaluation:
     """Enrol everyone in a manifest, and score each of their other recordings against them all.
 
@@ -88,6 +92,7 @@ def evaluate(
         calibrate_folds=calibrate_folds,
     )
     _check(settings)
+    progress = progress or _silently
     entries = _corpus.select(
         manifest, settings.where, fs=fs, modality=modality, channels=settings.channels
     )
@@ -104,7 +109,7 @@ def assess(
     method: Method[Any, Any],
     settings: Settings,
     unreadable: Sequence[Refusal] = (),
-    progress: Progress = lambda steps, _label: steps,
+    progress: Progress = _silently,
 ) -> Evaluation:
     """`evaluate` on recordings that `method` has already measured."""
     calendar = Calendar(items)
