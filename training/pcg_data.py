@@ -10,7 +10,9 @@ import soundfile
 
 import bioauth
 from benchmarks._common import data_dir
-from bioauth._modality import Floats
+from bioauth._modality import Floats, Vectors
+from bioauth.errors import PoorSignalError
+from bioauth.pcg._gate import usable_cycles
 from bioauth.recording import Recording
 
 MODELS = Path(bioauth.__file__).parent / "models"
@@ -44,3 +46,11 @@ def load_takes(name: str, split: str | None = None) -> list[Take]:
 
 def fold_of(person: str, folds: int) -> int:
     return zlib.crc32(person.encode()) % folds
+
+
+def shape_of(samples: Floats, fs: float) -> Vectors | None:
+    """The flat shape, or None where the gate refuses."""
+    try:
+        return usable_cycles(samples, fs, max_heart_rate=220)[1].flat()
+    except PoorSignalError:
+        return None

@@ -9,9 +9,9 @@ from bioauth._jit import kernel
 from bioauth._modality import Floats, Vectors
 from bioauth.pcg._hsmm import Runs, decode
 from bioauth.pcg._network import HOP, S1, band_powers, state_probabilities
-from bioauth.pcg._signal import FS, Indices, excerpts
+from bioauth.pcg._signal import FS, excerpts, median
 
-_SMOOTHING = np.hanning(25).astype(np.float32) / 12
+_SMOOTHING = (np.hanning(25) / 12).astype(np.float32)
 _HALF_SOUND = 60  # samples on either side of the centre of S1 or S2
 _LEAST_BELIEF = 0.45
 _MOST_EXCESS = 1.2  # log power by which a clean cycle may be louder than the usual one
@@ -32,7 +32,7 @@ class Cycles:
     @property
     def period(self) -> float:
         """Seconds a beat."""
-        return float(np.median((self.end - self.s1)[self.clean])) / FS
+        return float(median((self.end - self.s1)[self.clean])) / FS
 
 
 def find_cycles(sound: Vectors, spoiled: NDArray[np.bool_] | None = None) -> Cycles | None:
@@ -44,12 +44,12 @@ def find_cycles(sound: Vectors, spoiled: NDArray[np.bool_] | None = None) -> Cyc
     firsts = firsts[(firsts > 0) & (firsts < len(runs) - 1)]
     if len(firsts) < 3:
         return None
-    envelope = np.convolve(np.abs(sound), _SMOOTHING, "same")
-    s1 = _centres(envelope, runs[firsts])
+    envelope = _smoothed(np.abs(sound), _SMOOTHING)
+    s1 = np.maximum.accumulate(_centres(envelope, runs[firsts]))
     s2 = _centres(envelope, runs[firsts[:-1] + 2])
     agreed = probabilities[np.arange(len(powers)), np.repeat(runs[:, 2], runs[:, 1] - runs[:, 0])]
     belief = _run_means(agreed, runs)[firsts[0] : firsts[-1]].reshape(-1, 4).mean(axis=1)
-    clean = belief > _LEAST_BELIEF
+    clean = (belief > _LEAST_BELIEF) & (np.minimum(s2 - s1[:-1], s1[1:] - s2) > _HALF_SOUND)
     if spoiled is not None:
         clean &= np.add.reduceat(spoiled, runs[firsts, 0] * HOP)[:-1] == 0
     if clean.any():
@@ -58,34 +58,46 @@ def find_cycles(sound: Vectors, spoiled: NDArray[np.bool_] | None = None) -> Cyc
     return Cycles(sound, envelope, s1[:-1], s2, s1[1:], belief, clean)
 
 
+@kernel
+def _smoothed(signal: Vectors, window: Vectors) -> Vectors:
+    smooth = np.zeros(len(signal), np.float32)
+    inner = smooth[len(window) // 2 : -(len(window) // 2)]
+    for tap in range(len(window)):
+        shifted = signal[tap:]
+        for index in range(len(inner)):
+            inner[index] += window[tap] * shifted[index]
+    return smooth
+
+
 def _run_means(values: Vectors, runs: Runs) -> Floats:
     return np.asarray(np.add.reduceat(values, runs[:, 0]) / (runs[:, 1] - runs[:, 0]))
 
 
 def _is_usual(loudness: Floats, believed: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    excess = (loudness - np.median(loudness[believed], axis=0)).mean(axis=1)
+    excess = (loudness - median(loudness[believed])).mean(axis=1)
     return np.asarray(np.abs(excess) < _MOST_EXCESS)
 
 
 def _centres(envelope: Vectors, runs: Runs) -> Floats:
     """Where the same point of each sound lies: the centre of energy of their mean envelope."""
-    places = (runs[:, 0] + runs[:, 1]) * (HOP / 2)
+    places: Floats = (runs[:, 0] + runs[:, 1]) * (HOP / 2)
     offsets = np.arange(-_HALF_SOUND, _HALF_SOUND + 1)
     for reach in (40, 12):
-        places = np.round(places)
+        places.round(out=places)
         mean = unit_rows(around(envelope, places, _HALF_SOUND)).mean(axis=0)
         pattern = mean - mean.mean()
         spans = around(envelope, places, _HALF_SOUND + reach)
-        places += best_lags(spans, pattern)[0] + np.average(offsets, weights=mean**4 + 1e-20)
+        weights = mean**4 + 1e-20
+        places += best_lags(spans, pattern)[0] + offsets @ weights / weights.sum()
     return places
 
 
-def around(signal: Vectors, centres: Floats | Indices, half: int) -> Vectors:
+def around(signal: Vectors, centres: Floats, half: int) -> Vectors:
     return excerpts(signal, np.round(centres).astype(np.intp) - half, 2 * half + 1)
 
 
 def unit_rows(rows: Vectors) -> Vectors:
-    return np.asarray(rows / (np.sqrt((rows * rows).sum(axis=-1, keepdims=True)) + 1e-20))
+    return np.asarray(rows / (np.sqrt(np.vecdot(rows, rows))[..., None] + 1e-20))
 
 
 @kernel

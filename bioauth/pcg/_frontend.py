@@ -4,13 +4,11 @@ import numpy as np
 
 from bioauth._modality import Reading, Trace, Vectors
 from bioauth.errors import PoorSignalError
-from bioauth.pcg._cycles import Cycles
+from bioauth.pcg._cycles import Cycles, find_cycles
 from bioauth.pcg._gate import contrast, usable_cycles
-from bioauth.pcg._hsmm import decode
 from bioauth.pcg._model import shipped as model
-from bioauth.pcg._network import band_powers, state_probabilities
 from bioauth.pcg._shape import Shape, usual_shape
-from bioauth.pcg._signal import FS, require_rate, standardise
+from bioauth.pcg._signal import FS, median, require_rate, standardise
 from bioauth.recording import Recording
 
 __all__ = ["measure", "model", "warm"]
@@ -60,14 +58,15 @@ def as_trace(cycles: Cycles, shape: Shape) -> Trace:
 def _envelopes(cycles: Cycles) -> Vectors:
     places = np.append(cycles.s1, cycles.end[-1])[:, None] + _BEAT
     rows = np.interp(places, np.arange(len(cycles.envelope)), cycles.envelope, left=0, right=0)
-    return np.asarray(rows / np.median(rows[:-1][cycles.clean].max(axis=1)), np.float32)
+    return np.asarray(rows / median(rows[:-1][cycles.clean].max(axis=1)), np.float32)
 
 
 def warm() -> None:
-    sound = standardise(np.sin(np.arange(3000) / 3), FS)
-    s1 = np.array([500.0, 1500.0])
-    cycles = Cycles(sound, sound, s1, s1 + 300, s1 + 1000, np.ones(2), np.ones(2, bool))
-    decode(state_probabilities(band_powers(sound)))
+    ticks = np.arange(5 * FS)
+    beating = np.sin(ticks / 3) * (np.isin(ticks % 800 // 60, (2, 7)) + 0.01)
+    cycles = find_cycles(standardise(beating, FS))
+    assert cycles is not None
+    cycles.clean[:] = True
     trace = as_trace(cycles, usual_shape(cycles))
     model().embed([trace])
     model().refine([trace], [trace])

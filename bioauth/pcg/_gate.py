@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from bioauth._modality import Floats
 from bioauth.errors import Cause, PoorSignalError
 from bioauth.pcg._cycles import Cycles, find_cycles
-from bioauth.pcg._shape import SYSTOLE_SLOTS, Shape, usual_shape
+from bioauth.pcg._shape import QUIET_SLOTS, SLOTS, Shape, usual_shape
 from bioauth.pcg._signal import FS, standardise
 
 _MIN_SECONDS = 3.0
@@ -47,8 +47,8 @@ def usable_cycles(samples: Floats, fs: float, max_heart_rate: float) -> tuple[Cy
 
 def contrast(shape: Shape) -> float:
     """Log power of the fainter of S1 and S2 over diastole, in the bands where it is clearest."""
-    quiet = shape.cycle[SYSTOLE_SLOTS + 3 : -2].mean(axis=0)
-    above = shape.cycle[[0, SYSTOLE_SLOTS]] - quiet
+    quiet = shape.cycle[QUIET_SLOTS].mean(axis=0)
+    above = shape.cycle[[0, SLOTS]] - quiet
     return float(np.sort(above)[:, -3:].mean(axis=1).min())
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from bioauth._jit import kernel
 from bioauth._modality import Floats, Vectors
 from bioauth.pcg._network import DIASTOLE, FRAME_RATE, NO_HEART, S1, SYSTOLE
+from bioauth.pcg._signal import median
 
 Runs = NDArray[np.int64]  # a row for each state in turn: first frame, frame after the last, state
 
@@ -36,8 +37,9 @@ def _s1_bonus(r_waves: Floats, frames: int) -> Floats:
     times = (np.arange(frames) + 0.5) / FRAME_RATE
     latest = np.searchsorted(r_waves + _S1_AFTER_R[0], times) - 1
     since = np.where(latest >= 0, times - r_waves[latest], np.inf)
-    period = np.median(np.diff(r_waves)) if len(r_waves) > 1 else 1.0
-    return np.select([since < 0.12, since < _S1_AFTER_R[1], since < 0.9 * period], [1.5, 0, -2])
+    period = median(np.diff(r_waves)) if len(r_waves) > 1 else 1.0
+    inside = (since > 0.02) & (since < 0.12)
+    return np.select([inside, since < _S1_AFTER_R[1], since < 0.9 * period], [6, 0, -15])
 
 
 @cache
@@ -51,10 +53,10 @@ def _own_durations(runs: Runs) -> Floats:
     inner = runs[1:-1]
     whole = inner[: len(inner) // 4 * 4]
     lengths = np.log(np.roll((whole[:, 1] - whole[:, 0]).reshape(-1, 4), whole[0, 2], axis=1))
-    middle = np.median(lengths, axis=0)
+    middle = median(lengths)
     spread = np.array([0.18, 0.12, 0.2, 0.12])
     # An irregular rhythm varies its diastole and keeps its systole.
-    spread[DIASTOLE] += np.median(np.abs(lengths[:, DIASTOLE] - middle[DIASTOLE]))
+    spread[DIASTOLE] += median(np.abs(lengths[:, DIASTOLE] - middle[DIASTOLE]))
     spread[SYSTOLE] = max(spread[SYSTOLE], 0.7 / np.exp(middle[SYSTOLE]))
     return _log_durations(np.exp(middle), spread)
 
@@ -65,7 +67,7 @@ def _log_durations(typical: Floats, spread: Floats) -> Floats:
     distance = np.log(frames / typical[:, None]) / spread[:, None]
     density = (1 + distance**2 / 8) ** -4.5 / frames * (frames <= _LONGEST[:, None])
     density /= density.sum(axis=1, keepdims=True)
-    return np.log(np.hstack([np.zeros((4, 1)), density]) + 1e-30)
+    return np.asarray(np.log(np.hstack([np.zeros((4, 1)), density]) + 1e-30))
 
 
 @kernel

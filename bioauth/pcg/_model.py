@@ -12,6 +12,8 @@ from bioauth.pcg._cycles import unit_rows
 from bioauth.pcg._network import load_arrays
 from bioauth.pcg._shape import Shape, unflatten
 
+_NEARNESS_WEIGHT = 2
+
 
 def shapes_of(traces: Sequence[Trace]) -> Shape:
     return unflatten(np.stack([trace.shape for trace in traces]))
@@ -21,8 +23,14 @@ def features(shapes: Shape) -> Vectors:
     """Heart rate is left out: it is a day's, not a person's."""
     count = len(shapes.timing)
     systole = np.log(shapes.timing[:, :1]) - 0.55 * np.log(shapes.timing[:, 1:])
-    parts = (shapes.states, 0.5 * shapes.cycle, 0.7 * shapes.sounds, 15 * systole)
+    parts = (shapes.states, 0.8 * shapes.cycle, 0.7 * shapes.sounds, 15 * systole)
     return np.hstack([part.reshape(count, -1) for part in parts], dtype=np.float32)
+
+
+def nearness(probes: Vectors, enrolled: Vectors) -> Vectors:
+    """An unfamiliar stethoscope turns all hearts the same way, but brings none of them closer."""
+    squares = (probes**2).sum(axis=1)[:, None] + (enrolled**2).sum(axis=1) - 2 * probes @ enrolled.T
+    return np.asarray(_NEARNESS_WEIGHT * (1 - np.sqrt(np.maximum(squares, 0) + 0.01)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +40,7 @@ class SoundModel:
     projection: Vectors
     cohort: Vectors
     scale: Floats
-    separation: float = 1.5
+    separation: float
 
     def embed(self, traces: Sequence[Trace]) -> Vectors:
         return unit_rows(self.describe(traces))
@@ -41,7 +49,7 @@ class SoundModel:
         return (features(shapes_of(traces)) - self.centre) @ self.projection
 
     def refine(self, probes: Sequence[Trace], enrolled: Sequence[Trace]) -> Vectors:
-        return np.zeros((len(probes), len(enrolled)), np.float32)
+        return nearness(self.describe(probes), self.describe(enrolled))
 
 
 @cache
@@ -52,6 +60,7 @@ def shipped() -> SoundModel:
         id=f"pcg-{digest[:12]}",
         centre=arrays["centre"],
         projection=arrays["projection"],
-        cohort=arrays["cohort"],
+        cohort=arrays["cohort"].astype(np.float32),
+        separation=float(arrays["separation"]),
         scale=arrays["scale"].astype(np.float64),
     )

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bioauth._modality import Floats, Vectors
-from bioauth.ecg import detect_beats
-from bioauth.errors import InputError
+from bioauth.errors import InputError, PoorSignalError
 from bioauth.pcg._hsmm import decode
 from bioauth.pcg._network import FRAME_RATE, NO_HEART, S1, S2, band_powers, state_probabilities
 from bioauth.pcg._signal import FS, require_rate, standardise
@@ -18,6 +17,7 @@ ENERGIES = ("absolute", "square", "shannon_energy", "shannon_entropy")
 
 _SHORTEST = 0.5  # seconds
 _LEAST_HEART = 0.1
+_MAX_HEART_RATE = 220
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +54,8 @@ def segment(
             or ``"hht"``.
         energy: the formula of ``"envelope"``: ``"absolute"``, ``"square"``,
             ``"shannon_energy"`` or ``"shannon_entropy"``.
-        ecg: for ``"hsmm"``, an ECG that began at the same instant. The R waves of its first lead
-            help to place S1.
+        ecg: for ``"hsmm"``, an ECG that began at the same instant. Its clean R waves help to
+            place S1; a poor ECG is ignored.
     """
     recording = Recording(samples, fs, "pcg")
     _check(recording, method, energy, ecg)
@@ -78,10 +78,16 @@ def by_states(probabilities: Vectors, r_waves: Floats | None = None) -> Segmenta
 
 
 def _r_waves(ecg: Recording | None) -> Floats | None:
+    """Clean ones only: a noisy ECG must not overrule a good sound."""
     if ecg is None:
         return None
-    lead = ecg.samples if ecg.samples.ndim == 1 else ecg.samples[:, 0]
-    return np.asarray(detect_beats(lead, ecg.fs) / ecg.fs)
+    from bioauth.ecg._frontend import measure
+
+    try:
+        reading = measure(ecg, _MAX_HEART_RATE)
+    except PoorSignalError:
+        return None
+    return reading.beat_times[reading.clean]
 
 
 def _check(recording: Recording, method: str, energy: str, ecg: object) -> None:

@@ -9,12 +9,13 @@ import numpy as np
 
 from bioauth._modality import Floats, Vectors
 from bioauth.pcg._cycles import Cycles, around, best_lags, unit_rows
-from bioauth.pcg._signal import FS, band_weights, power_spectra
+from bioauth.pcg._signal import FS, band_weights, median, power_spectra
 
 FINE_BANDS = np.geomspace(22 + 50, 410 + 50, 28) - 50  # hertz
 CYCLE_BANDS = np.geomspace(25 + 50, 400 + 50, 12) - 50
 BRIEF_BANDS = np.array([30.0, 62, 96, 134, 180, 240, 310, 395])
-SYSTOLE_SLOTS, DIASTOLE_SLOTS = 10, 10
+SLOTS = 10  # from S1 to S2, and again from S2 to the next S1
+QUIET_SLOTS = slice(SLOTS + 3, 2 * SLOTS - 2)  # diastole, clear of both sounds
 HALF_WAVE = 70  # samples on either side of the centre of S1 or S2
 
 _FINE, _CYCLE, _BRIEF = 112, 48, 24  # window widths, in samples
@@ -26,13 +27,14 @@ _BRIEF_OFFSETS = np.arange(-60, 61, 10)
 _FLOOR = 1e-7  # of the power of S1 and S2
 _MOST_CYCLES = 120
 _WAVE_REACH = 14
+_SOUND_REACH = 84  # samples
 
 
 class Shape(NamedTuple):
     """Spectra are log power against that of S1 and S2. Several shapes add a first axis."""
 
     states: Vectors  # (4, FINE_BANDS): S1, systole, S2, diastole
-    cycle: Vectors  # (slots, CYCLE_BANDS): evenly from S1 to S2, then on to the next S1
+    cycle: Vectors  # (2 * SLOTS, CYCLE_BANDS): from S1 to S2, then on to the next S1
     sounds: Vectors  # (2, offsets, BRIEF_BANDS): through S1 and S2, 10 ms apart
     waves: Vectors  # (2, samples): mean S1 and S2; the norm is how alike the beats are
     timing: Vectors  # (2,): seconds from S1 to S2, and from S1 to S1
@@ -43,7 +45,7 @@ class Shape(NamedTuple):
 
 _LAYOUT = (
     (4, len(FINE_BANDS)),
-    (SYSTOLE_SLOTS + DIASTOLE_SLOTS, len(CYCLE_BANDS)),
+    (2 * SLOTS, len(CYCLE_BANDS)),
     (2, len(_BRIEF_OFFSETS), len(BRIEF_BANDS)),
     (2, 2 * HALF_WAVE + 1),
     (2,),
@@ -62,24 +64,28 @@ def usual_shape(cycles: Cycles) -> Shape:
     chosen = np.flatnonzero(cycles.clean)
     chosen = chosen[:: len(chosen) // _MOST_CYCLES + 1]
     s1, s2, end = cycles.s1[chosen], cycles.s2[chosen], cycles.end[chosen]
-    slots = np.hstack(
-        [
-            s1[:, None] + np.outer(s2 - s1, np.arange(SYSTOLE_SLOTS) / SYSTOLE_SLOTS),
-            s2[:, None] + np.outer(end - s2, np.arange(DIASTOLE_SLOTS) / DIASTOLE_SLOTS),
-        ]
-    )
+    slots = np.hstack([_slots(s1, s2), _slots(s2, end)])
     middles = np.stack([s1, (s1 + s2) / 2, s2, (s2 + end) / 2], axis=1)
     states = _bands(cycles.sound, middles, _FINE)
     cycle = _bands(cycles.sound, slots, _CYCLE)
     sounds = _bands(cycles.sound, middles[:, ::2, None] + _BRIEF_OFFSETS, _BRIEF)
-    level = np.median(states[:, ::2].mean(axis=(1, 2))) + np.float32(1e-20)
+    level = np.float32(median(states[:, ::2].mean(axis=(1, 2))) + 1e-20)
     return Shape(
         states=_usual(states / level),
         cycle=_usual(cycle / level),
         sounds=_usual(sounds / level),
         waves=np.stack([_mean_wave(cycles.sound, s1), _mean_wave(cycles.sound, s2)]),
-        timing=np.array([np.median(s2 - s1), np.median(end - s1)], np.float32) / FS,
+        timing=np.array([median(s2 - s1) / FS, median(end - s1) / FS], np.float32),
     )
+
+
+def _slots(starts: Floats, ends: Floats) -> Floats:
+    """Ten places from each sound to the next. Near a sound they keep their distance at any rate."""
+    lengths = (ends - starts)[:, None]
+    edge = np.minimum(0.4 * lengths, _SOUND_REACH)
+    between = edge + (lengths - 2 * edge) * np.linspace(0, 1, SLOTS - 5)
+    near = edge * np.array([0, 1, 2]) / 3
+    return np.asarray(starts[:, None] + np.hstack([near, between, lengths - near[:, :0:-1]]))
 
 
 def _bands(sound: Vectors, centres: Floats, width: int) -> Vectors:
@@ -101,5 +107,5 @@ def _mean_wave(sound: Vectors, centres: Floats) -> Vectors:
     lags = max(trials, key=lambda trial: trial[1].sum())[0]
     mean = unit_rows(around(sound, np.round(centres) + lags, HALF_WAVE)).mean(axis=0)
     lags = best_lags(spans, mean)[0]
-    places = np.round(centres) + lags - np.round(np.median(lags))
+    places = np.round(centres) + lags - np.round(median(lags))
     return np.asarray(unit_rows(around(sound, places, HALF_WAVE)).mean(axis=0))

@@ -3,9 +3,9 @@
 from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from bioauth._jit import kernel
 from bioauth._modality import Floats, Vectors
 from bioauth.ecg._filter import bandpass, resample
 from bioauth.errors import InputError
@@ -39,11 +39,22 @@ def standardise(samples: Floats, fs: float) -> Vectors:
     return np.asarray(sound / (np.abs(sound).max() or 1.0), np.float32)
 
 
+@kernel
 def excerpts(sound: Vectors, starts: Indices, length: int) -> Vectors:
-    """`length` samples from each start, along a new last axis; silence beyond the ends."""
-    padded = np.zeros(len(sound) + 2 * length, np.float32)
-    padded[length : length + len(sound)] = sound
-    return sliding_window_view(padded, length)[np.clip(starts, -length, len(sound)) + length]
+    """A row of `length` samples from each start; silence beyond the ends."""
+    rows = np.zeros((len(starts), length), np.float32)
+    for row, start in enumerate(starts):
+        inside = sound[max(start, 0) : max(start + length, 0)]
+        into = rows[row, max(-start, 0) :]
+        for index in range(len(inside)):
+            into[index] = inside[index]
+    return rows
+
+
+def median(values: Floats | Vectors) -> Floats:
+    """Along the first axis. On a few values `np.median` spends ten times as long."""
+    ranked = np.sort(values, axis=0)
+    return np.asarray((ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2)
 
 
 def power_spectra(sound: Vectors, centres: Indices, width: int) -> Vectors:
@@ -63,7 +74,7 @@ def _fourier(width: int) -> Vectors:
     # For windows this short, one matrix product beats many small FFTs.
     angles = 2 * np.pi * np.outer(np.arange(width), frequencies(width)) / FS
     window = np.hanning(width + 2)[1:-1, None] / width
-    return (window * np.hstack([np.cos(angles), np.sin(angles)])).astype(np.float32)
+    return np.asarray(window * np.hstack([np.cos(angles), np.sin(angles)]), np.float32)
 
 
 def band_weights(width: int, centres: Floats) -> Vectors:

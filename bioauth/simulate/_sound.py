@@ -23,6 +23,9 @@ class _Heart:
     phase: Floats
     lag: float  # seconds from the R wave to S1
     ejection: float  # seconds from S1 to S2, at 60 beats a minute
+    flow: Floats  # RMS of the blood's faint rush in early and late systole, and early diastole
+    flow_pitch: float  # hertz
+    chest: float  # hertz above which the body's own noise falls off
 
 
 def heart_sound(
@@ -47,35 +50,47 @@ def heart_sound(
     period = float(np.median(np.diff(beats))) if len(beats) > 1 else 1.0
     ejection = min(heart.ejection * period**0.55, 0.5 * period)
     breath = np.sin(2 * np.pi * rng.uniform(0.2, 0.3) * beats + rng.uniform(0, 2 * np.pi))
-    sound, flow = np.zeros(len(times)), np.zeros(len(times))
+    sound, rush, leak = np.zeros((3, len(times)))
     for beat, inhaled in zip(beats, breath, strict=True):
         s1 = beat + heart.lag + rng.normal(0, 0.002)
         s2 = s1 + ejection + rng.normal(0, 0.003)
         for which, onset in enumerate((s1, s2)):
             span = slice(*np.searchsorted(times, (onset, onset + _RINGING)))
             sound[span] += _ring(heart, which, times[span] - onset, inhaled, rng)
-        span = slice(*np.searchsorted(times, (s1 + 0.04, s2)))
-        flow[span] = np.sqrt(np.abs(np.sin(np.pi * (times[span] - s1 - 0.04) / (ejection - 0.04))))
-    room = _rumble(len(times), fs, 10.0, 50.0, rng)
-    return sound + noise * room + murmur * flow * _rumble(len(times), fs, 90.0, 220.0, rng)
+        for start, height in zip((s1, s1 + 0.4 * ejection, s2), heart.flow, strict=True):
+            _add_swell(rush, times, start, 0.6 * ejection, height)
+        _add_swell(leak, times, s1, ejection, murmur)
+    room = _rumble(len(times), fs, 10.0, heart.chest, rng) + 0.5 * _rumble(
+        len(times), fs, 10.0, 600.0, rng
+    )
+    sound += rush * _rumble(len(times), fs, heart.flow_pitch / 2, heart.flow_pitch, rng)
+    return sound + 0.9 * noise * room + leak * _rumble(len(times), fs, 90.0, 220.0, rng)
+
+
+def _add_swell(level: Floats, times: Floats, start: float, length: float, height: float) -> None:
+    span = slice(*np.searchsorted(times, (start, start + length)))
+    level[span] += height * np.sin(np.pi * (times[span] - start) / length)
 
 
 def _heart(seed: int, day: int) -> _Heart:
     rng = np.random.default_rng([_STREAM, seed, 0, 0, 0])
     today = np.random.default_rng([_STREAM, seed, day, 0, 1])
-    shape = (2, 5)
-    pitch = np.geomspace(38, 210, 5) * np.array([[1.0], [1.15]]) * rng.lognormal(0, 0.18, shape)
+    shape = (2, 6)
+    pitch = np.geomspace(36, 250, 6) * np.array([[1.0], [1.1]]) * rng.lognormal(0, 0.15, shape)
     height = (pitch / 60) ** -rng.uniform(0.1, 1.5, (2, 1)) * rng.lognormal(0, 0.7, shape)
-    height *= rng.lognormal(0, 0.35, (2, 1)) / np.linalg.norm(height, axis=1, keepdims=True)
+    height *= np.exp(rng.uniform(-0.6, 0.6, (2, 1))) / np.linalg.norm(height, axis=1, keepdims=True)
     height /= np.linalg.norm(height, axis=1).max()
     return _Heart(
-        delay=rng.uniform(0, 1, shape) * np.array([[0.045], [0.028]]),
+        delay=rng.uniform(0, 1, shape) * np.array([[0.06], [0.04]]) * rng.uniform(0.3, 1, (2, 1)),
         pitch=pitch * today.lognormal(0, 0.008, shape),
-        decay=rng.uniform(0.6, 1.3, shape) * np.array([[0.010], [0.007]]) * (60 / pitch) ** 0.5,
+        decay=rng.uniform(0.6, 1.3, shape) * np.array([[0.009], [0.0065]]) * (60 / pitch) ** 0.7,
         height=height * today.lognormal(0, 0.04, shape),
         phase=rng.uniform(0, 2 * np.pi, shape),
         lag=rng.uniform(0.02, 0.05),
-        ejection=rng.uniform(0.29, 0.36) * today.lognormal(0, 0.006),
+        ejection=rng.uniform(0.28, 0.37) * today.lognormal(0, 0.006),
+        flow=np.array([0.014, 0.007, 0.007]) * np.exp(rng.uniform(-1.2, 1.2, 3)),
+        flow_pitch=rng.uniform(40, 110),
+        chest=np.exp(rng.uniform(np.log(25), np.log(140))),
     )
 
 
