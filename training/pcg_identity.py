@@ -88,6 +88,13 @@ def scatter(rows: Floats) -> Floats:
     return rows.T @ rows / max(len(rows), 1)
 
 
+def evening(directions: Floats, takes: NDArray[np.int64], people: NDArray[np.str_]) -> Floats:
+    """Whitens one person's spread once more, now that loud murmurs weigh no more than others."""
+    within = sum(scatter(directions - group_means(directions, by)) for by in (takes, people))
+    within += SHRINKAGE * np.trace(within) / len(within) * np.eye(len(within))
+    return np.linalg.cholesky(np.linalg.inv(within))
+
+
 def fit_metric(values: Vectors, corpus: Corpus, seen: Mask) -> tuple[Vectors, Vectors]:
     """The centre, and the directions in which people differ most for one person's own spread."""
     home = seen & (corpus.kind <= OCCASION)
@@ -105,6 +112,8 @@ def fit_metric(values: Vectors, corpus: Corpus, seen: Mask) -> tuple[Vectors, Ve
     ratios, axes = eigh(scatter(unsited), within + OTHER_SETTINGS * scatter(moves))
     projection = (axes * np.abs(ratios / (1 + ratios)) ** 0.7)[:, : -WIDTH - 1 : -1]
     centre = means[first].mean(axis=0)
+    directions = unit_rows((rows - centre) @ projection)
+    projection = projection @ evening(directions, corpus.take[home], corpus.person[home])
     projection /= np.sqrt(np.trace(scatter((means[first] - centre) @ projection)))
     return centre.astype(np.float32), projection.astype(np.float32)
 
