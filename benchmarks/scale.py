@@ -66,7 +66,7 @@ def _median_ms(*works: Callable[[Probe], object], probes: Sequence[Probe]) -> li
 
 def _fresh_process(action: str, shelf: Shelf, size: int, probe: Probe) -> dict[str, float]:
     arguments = [action, shelf.store(size), shelf.key_file, probe.entry.person, probe.entry.path]
-    output = subprocess.check_output([sys.executable, "-m", "benchmarks.scale_process", *arguments])
+    output = subprocess.check_output([sys.executable, "-m", "benchmarks._scale_process", *arguments])
     return dict(json.loads(output))
 
 

@@ -1,6 +1,6 @@
 """One fresh process at a door, for `benchmarks.scale`. It prints what it measured as JSON.
 
-python -m benchmarks.scale_process verify|identify STORE KEY_FILE USER RECORDING
+python -m benchmarks._scale_process verify|identify STORE KEY_FILE USER RECORDING
 """
 
 import json
