@@ -12,7 +12,7 @@ from bioauth.matching._template import Channel, Summary, Template, counterpart
 
 Records = Mapping[Channel, Mapping[str, bytes]]
 
-_LEAST_COHORT = 30  # rows below which removals have worn a back end out
+_LEAST_COHORT = 15  # people below which removals have worn a back end out
 
 
 class Keeper:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations, islice
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from bioauth.matching._scorer import Scorer
 from bioauth.matching._status import people_needed
 from bioauth.matching._template import Channel, Summary, Template, View, counterpart
 
-_FOLDS = 4
+_FOLDS = 6
 _LEAST_PEOPLE = 30
 _MOST_PEOPLE = 2000
 _MOST_COHORT = 1000
@@ -85,14 +86,15 @@ def _fit_lead(
     later_day = _returning(people) >= _LEAST_RETURNING
     names = list(people)
     folds = [names[fold::_FOLDS] for fold in range(_FOLDS)]
+    # A larger cohort lowers every similarity, so the final one is no larger than those tried.
+    size = min(_MOST_COHORT, len(names) - 2 * len(folds[0]))
     before, after = [], []
     # Every two folds are held out together once, so that each pair of people is tried.
-    for first in range(_FOLDS):
-        for second in range(first + 1, _FOLDS):
-            held = {name: people[name] for name in folds[first] + folds[second]}
-            fitted = _fit(model, {n: s for n, s in people.items() if n not in held}, later_day)
-            before.append(_trials(Scorer(model), held, later_day))
-            after.append(_trials(Scorer(model, fitted), held, later_day))
+    for first, second in combinations(folds, 2):
+        held = {name: people[name] for name in first + second}
+        fitted = _fit(model, {n: s for n, s in people.items() if n not in held}, later_day, size)
+        before.append(_trials(Scorer(model), held, later_day))
+        after.append(_trials(Scorer(model, fitted), held, later_day))
     scale = _safe_scale(np.concatenate([impostors for _, impostors in after]), len(people))
     report = LeadReport(
         *channel,
@@ -101,14 +103,14 @@ def _fit_lead(
         before=_rates(before, Scale(model.scale), fmr),
         after=_rates(after, scale, fmr),
     )
-    return replace(_fit(model, people, later_day), scale=scale), report
+    return replace(_fit(model, people, later_day, size), scale=scale), report
 
 
 def _returning(people: People) -> int:
     return sum(len({view.session for view in person.views}) > 1 for person in people.values())
 
 
-def _fit(model: Model, people: People, later_day: bool) -> Backend:
+def _fit(model: Model, people: People, later_day: bool, cohort_size: int) -> Backend:
     """Without later days, what varies within a person is unknown: only the centre moves."""
     owned = [(n, view) for n, person in enumerate(people.values()) for view in person.views]
     owners, vectors = np.array([n for n, _ in owned]), np.array([view.vector for _, view in owned])
@@ -121,13 +123,9 @@ def _fit(model: Model, people: People, later_day: bool) -> Backend:
     features = model.describe([view.trace for _, view in owned])
     mean, projection = discriminants(features, owners, _WIDTH, _SHRINKAGE)
     bare = Backend(model.id, centre, whitening, mean, projection, share, mean[:0], (), Scale(KNOTS))
-    chosen = [owned[n] for n in np.random.default_rng(0).permutation(len(owned))[:_MOST_COHORT]]
-    names = list(people)
-    return replace(
-        bare,
-        cohort=bare.vectors(model, [Summary.of([view]) for _, view in chosen]),
-        owners=tuple(names[n] for n, _ in chosen),
-    )
+    # One row a person, so that a user in the cohort hardly crowds their own probes.
+    cohort = dict(islice(people.items(), cohort_size))
+    return replace(bare, cohort=bare.vectors(model, list(cohort.values())), owners=tuple(cohort))
 
 
 def _trials(scorer: Scorer, people: People, later_day: bool) -> tuple[Floats, Floats]:
@@ -153,7 +151,7 @@ def _split(views: Sequence[View], later_day: bool) -> tuple[Sequence[View], Sequ
 def _safe_scale(impostors: Floats, people: int) -> Scale:
     """Fitted to the trials, then moved to the safe side of their uncertainty."""
     fitted = Scale.fit(impostors)
-    margin = 0.8 / math.sqrt(people)
+    margin = 0.5 / math.sqrt(people)
     return Scale.ascending(np.interp(KNOTS + margin, KNOTS, fitted.similarities))
 
 
