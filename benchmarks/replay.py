@@ -83,10 +83,10 @@ def _fresh_row(corpus: Corpus) -> list[object]:
     return [corpus.name, usable + corpus.refused, corpus.refused, f"{false} ({false / usable:.2%})"]
 
 
-def _altered(case: Case, rng: np.random.Generator, alter: Alteration) -> bool | None:
+def _altered(case: Case, rng: np.random.Generator, alter: Alteration, past: History) -> bool | None:
     """Whether the copy is caught, or None if it is too poor to be compared at all."""
     copy = _usable(alter(case.recording, rng))
-    history = History().remember([case.reading], "enrolled")
+    history = past.remember([case.reading], "enrolled")
     return copy and (is_looped(copy) or history.has_seen([copy]))
 
 
@@ -96,19 +96,30 @@ def _looped(case: Case, rng: np.random.Generator, beats: int, decibels: float) -
     return loop and is_looped(loop)
 
 
-def _attacks() -> dict[str, Callable[[Case, np.random.Generator], bool | None]]:
-    return {name: partial(_altered, alter=alter) for name, alter in ALTERATIONS.items()} | {
+def _attacks(past: History) -> dict[str, Callable[[Case, np.random.Generator], bool | None]]:
+    return {
+        name: partial(_altered, alter=alter, past=past) for name, alter in ALTERATIONS.items()
+    } | {
         "one beat looped": partial(_looped, beats=1, decibels=np.inf),
         "one beat looped, noise at 20 dB": partial(_looped, beats=1, decibels=20),
         "three beats looped, noise at 30 dB": partial(_looped, beats=3, decibels=30),
     }
 
 
+def _reversed(reading: Reading) -> Reading:
+    """Fills a history with real marks, none of which is a probe's."""
+    times = reading.duration - reading.beat_times[::-1]
+    return Reading(
+        reading.modality, (), times, reading.clean, reading.beats[:, ::-1], reading.duration
+    )
+
+
 def _caught_column(corpus: Corpus, every: int) -> list[str]:
     rng = np.random.default_rng(0)
     most = _MOST_ALTERED[corpus.cases[0].reading.modality] // every
     cases = [corpus.cases[n] for n in rng.permutation(len(corpus.cases))[:most]]
-    results = [[attack(case, rng) for case in cases] for attack in _attacks().values()]
+    past = _full_history([], [_reversed(case.reading) for case in corpus.cases])
+    results = [[attack(case, rng) for case in cases] for attack in _attacks(past).values()]
     results.append([result for row in results for result in row])
     return [
         f"{row.count(True) / (len(row) - row.count(None)):.1%} of {len(row) - row.count(None)}"
@@ -143,7 +154,7 @@ def main() -> None:
     header = ["Fresh recordings", "Tried", "Poor signal", "Called replay (target ≤ 0.2%)"]
     print_table(header, map(_fresh_row, attacked + only_fresh))
     columns = [_caught_column(corpus, every) for corpus in attacked]
-    rows = zip([*_attacks(), "All (target ≥ 99%)"], *columns, strict=True)
+    rows = zip([*_attacks(History()), "All (target ≥ 99%)"], *columns, strict=True)
     print_table(["Replays caught", *(corpus.name for corpus in attacked)], rows)
     _print_cost(attacked[0])
 

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from scipy.signal import resample_poly
 
 from bioauth import Recording
+from bioauth._frontends import measure
 from bioauth._modality import Floats, Reading
 
 Alteration = Callable[[Recording, np.random.Generator], Recording]
@@ -38,8 +40,22 @@ def resampled(recording: Recording, rng: np.random.Generator) -> Recording:
 
 
 def hurried(recording: Recording, rng: np.random.Generator) -> Recording:
-    """Played up to 3% too fast or too slow."""
-    return _like(recording, _stretched(recording.samples, rng.uniform(0.97, 1.03)))
+    """Played up to 15% too fast or too slow, as when a false rate is declared."""
+    return _like(recording, _stretched(recording.samples, rng.uniform(0.85, 1.15)))
+
+
+def shortened(recording: Recording, rng: np.random.Generator) -> Recording:
+    """To between 3 and 5 s: about the least that is compared at all."""
+    length = int(rng.uniform(3, 5) * recording.fs)
+    start = rng.integers(len(recording.samples) - length)
+    return _like(recording, recording.samples[start : start + length])
+
+
+def shuffled(recording: Recording, rng: np.random.Generator) -> Recording:
+    """Cut between the beats, and joined in another order."""
+    cuts = _cuts(recording, measure(recording))
+    beats = [_levelled(recording, start, stop) for start, stop in pairwise(cuts)]
+    return _like(recording, np.concatenate([beats[n] for n in rng.permutation(len(beats))]))
 
 
 def noised(recording: Recording, rng: np.random.Generator, decibels: float = 20) -> Recording:
@@ -65,13 +81,20 @@ def looped(
     recording: Recording, reading: Reading, beats: int, rng: np.random.Generator
 ) -> Recording:
     """That many beats, cut between two beats and joined without a step, over and over."""
-    times = reading.beat_times
-    cuts = ((0.3 * times[:-1] + 0.7 * times[1:]) * recording.fs).astype(int)
+    cuts = _cuts(recording, reading)
     first = rng.integers(max(len(cuts) - beats, 1))
-    start, stop = cuts[first], cuts[min(first + beats, len(cuts) - 1)]
+    stretch = _levelled(recording, cuts[first], cuts[min(first + beats, len(cuts) - 1)])
+    return _like(recording, np.resize(stretch, len(recording.samples)))
+
+
+def _cuts(recording: Recording, reading: Reading) -> list[int]:
+    times = reading.beat_times
+    return [int(time * recording.fs) for time in 0.3 * times[:-1] + 0.7 * times[1:]]
+
+
+def _levelled(recording: Recording, start: int, stop: int) -> Floats:
     samples = recording.samples.reshape(len(recording.samples), -1)[:, 0]
-    stretch = samples[start:stop] - np.linspace(samples[start], samples[stop], stop - start, False)
-    return _like(recording, np.resize(stretch, len(samples)))
+    return samples[start:stop] - np.linspace(samples[start], samples[stop], stop - start, False)
 
 
 def _stretched(samples: Floats, ratio: float) -> Floats:
@@ -87,5 +110,7 @@ ALTERATIONS: dict[str, Alteration] = {
     "noise at 30 dB": partial(noised, decibels=30),
     "noise at 20 dB": noised,
     "all of these at once": everything,
-    "played up to 3% fast or slow": hurried,
+    "played up to 15% fast or slow": hurried,
+    "cropped to 3–5 s": shortened,
+    "beats shuffled": shuffled,
 }

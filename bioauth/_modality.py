@@ -33,6 +33,7 @@ class Reading:
     clean: NDArray[np.bool_]  # which of those beats went into the traces
     beats: Vectors  # each beat of the best lead, aligned, a row each; never stored
     duration: float
+    asides: tuple["Reading", ...] = ()  # its other leads and excerpts, for the replay check alone
 
     @property
     def heart_rate(self) -> float:

@@ -1,11 +1,13 @@
 """ECG as a `Modality`."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from bioauth._modality import Reading, Trace
+from bioauth._modality import Floats, Reading, Trace, Vectors
 from bioauth.ecg._beats import RATE, Beats
+from bioauth.ecg._detect import Flags
 from bioauth.ecg._gate import usable_beats
 from bioauth.ecg._leads import lead_names
 from bioauth.ecg._model import shipped as model
@@ -20,23 +22,37 @@ _HALF_QUALITY = 0.15  # the noise at which a trace counts half
 
 
 def measure(recording: Recording, max_heart_rate: float) -> Reading:
-    start, usable = usable_leads(recording, max_heart_rate)
+    (start, usable), *later = _usable_excerpts(recording, max_heart_rate)
     best = clearest(usable)[1]
+    # Else a replayed lead could hide behind a clearer one, and a later stretch pass as new.
+    asides = [(start, beats) for beats in usable.values() if beats is not best]
+    asides += [(its_start, clearest(leads)[1]) for its_start, leads in later]
     return Reading(
-        modality="ecg",
-        traces=tuple(as_trace(name, beats) for name, beats in usable.items()),
-        beat_times=start + best.centres / RATE,
-        clean=best.clean,
-        beats=(best.windows / np.abs(best.mean).max()).astype(np.float32),
-        duration=recording.duration,
+        "ecg",
+        tuple(as_trace(name, beats) for name, beats in usable.items()),
+        *_rows(start, best),
+        recording.duration,
+        tuple(Reading("ecg", (), *_rows(*aside), recording.duration) for aside in asides),
     )
+
+
+def _rows(start: float, beats: Beats) -> tuple[Floats, Flags, Vectors]:
+    scaled = (beats.windows / np.abs(beats.mean).max()).astype(np.float32)
+    return start + beats.centres / RATE, beats.clean, scaled
 
 
 def usable_leads(recording: Recording, max_heart_rate: float) -> tuple[float, dict[str, Beats]]:
     """The start in seconds of the first usable excerpt, and its usable leads by name."""
+    return next(_usable_excerpts(recording, max_heart_rate))
+
+
+def _usable_excerpts(
+    recording: Recording, max_heart_rate: float
+) -> Iterator[tuple[float, dict[str, Beats]]]:
+    """At least one, or `PoorSignalError`."""
     _require_rate(recording.fs)
     columns = recording.samples.T if recording.samples.ndim == 2 else recording.samples[None]
-    names, refusals = lead_names(recording.leads, len(columns)), []
+    names, refusals, found = lead_names(recording.leads, len(columns)), [], False
     for excerpt in _excerpts(len(recording.samples), recording.fs):
         usable = {}
         for name, samples in zip(names, columns, strict=True):
@@ -46,9 +62,11 @@ def usable_leads(recording: Recording, max_heart_rate: float) -> tuple[float, di
                 # Not the error itself, whose traceback would keep these arrays alive.
                 refusals.append((str(refusal), refusal.cause))
         if usable:
-            return excerpt.start / recording.fs, usable
-    # An unconnected lead says least about what to do.
-    raise PoorSignalError(*min(refusals, key=lambda refusal: refusal[1] is Cause.FLAT))
+            found = True
+            yield excerpt.start / recording.fs, usable
+    if not found:
+        # An unconnected lead says least about what to do.
+        raise PoorSignalError(*min(refusals, key=lambda refusal: refusal[1] is Cause.FLAT))
 
 
 def clearest(usable: dict[str, Beats]) -> tuple[str, Beats]:

@@ -10,7 +10,8 @@ import numpy as np
 from bioauth._modality import Reading
 from bioauth.errors import TamperError
 from bioauth.matching._replay_loop import is_looped
-from bioauth.matching._replay_marks import Marks, copy_evidence, mark_beats, recording_starts
+from bioauth.matching._replay_marks import Marks, mark_beats, recording_starts
+from bioauth.matching._replay_search import is_copy
 
 __all__ = ["History", "Kind", "is_looped", "warm"]
 
@@ -18,9 +19,7 @@ Kind = Literal["enrolled", "accepted", "refused"]
 
 # Beats kept, at 8 bytes each. Each kind has its own room, so refusals cannot flush the rest.
 ROOM = {"enrolled": 4096, "accepted": 4096, "refused": 512}
-_LONGEST_ATTEMPT = 512
 _SHORTEST_KEPT = 8
-_EVIDENCE = 21.0  # nats
 _HEADER = struct.Struct("<BIII")
 _FORMAT = 1
 
@@ -39,9 +38,7 @@ class History:
 
     def remember(self, readings: Sequence[Reading], kind: Kind) -> "History":
         """Attempts push out the oldest of their own kind. Enrolments stay."""
-        longest = None if kind == "enrolled" else _LONGEST_ATTEMPT
-        fresh = [mark_beats(reading)[:longest] for reading in readings]
-        marks = np.concatenate([getattr(self, kind), *fresh])
+        marks = np.concatenate([getattr(self, kind), *map(_fingerprint, readings)])
         if kind == "enrolled":
             marks = _shorten_longest(marks, ROOM[kind])
         return replace(self, **{kind: marks[-ROOM[kind] :]})
@@ -49,7 +46,9 @@ class History:
     def has_seen(self, readings: Sequence[Reading]) -> bool:
         """Whether any of `readings` shares a stretch with a remembered recording."""
         seen = self._marks()
-        return any(copy_evidence(mark_beats(reading), seen) > _EVIDENCE for reading in readings)
+        return any(
+            is_copy(part, seen) for reading in readings for part in (reading, *reading.asides)
+        )
 
     def to_bytes(self) -> bytes:
         header = _HEADER.pack(_FORMAT, len(self.enrolled), len(self.accepted), len(self.refused))
@@ -69,6 +68,15 @@ class History:
         return np.concatenate([self.enrolled, self.accepted, self.refused])
 
 
+def _fingerprint(reading: Reading) -> Marks:
+    """Without the leads that are known already by another's rhythm, and would only take up room."""
+    marks, end = mark_beats(reading), reading.beat_times[-1]
+    for aside in reading.asides:
+        if aside.beat_times[-1] > end + 1 or not is_copy(aside, marks):
+            marks = np.concatenate((marks, mark_beats(aside)))
+    return marks
+
+
 def _shorten_longest(marks: Marks, room: int) -> Marks:
     """Make room by cutting long recordings short, so that each is still known."""
     if len(marks) <= room:
@@ -84,5 +92,5 @@ def warm() -> None:
     """Load or compile the kernels."""
     beats = np.eye(8, 175, dtype=np.float32)
     reading = Reading("ecg", (), np.arange(8.0), np.ones(8, np.bool_), beats, 8.0)
-    History().has_seen([reading])
+    History().remember([reading], "refused").has_seen([reading])
     is_looped(reading)

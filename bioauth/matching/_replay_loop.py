@@ -25,7 +25,11 @@ _SLOW_OVER_FAST = 1.5
 
 
 def is_looped(reading: Reading) -> bool:
-    """Whether the recording repeats itself, with or without added noise."""
+    """Whether any part of the recording repeats itself, with or without added noise."""
+    return any(map(_repeats, (reading, *reading.asides)))
+
+
+def _repeats(reading: Reading) -> bool:
     # The first and last beats may be cut short, and filters distort them.
     inner = slice(1, -1) if len(reading.beats) >= 5 else slice(None)
     times, beats = reading.beat_times[inner], reading.beats[inner]
