@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from bioauth._modality import Floats, Vectors
+from bioauth._modality import Floats, Vectors, unit
 from bioauth.ecg._beats import BEFORE, RATE
 from bioauth.ecg._features import QRS_REACH, TIMES, levelled, polarity_features
 from training.ecg_data import LEADS, QRS, WINDOW, Corpus, unit_height
@@ -18,8 +18,8 @@ from training.ecg_data import LEADS, QRS, WINDOW, Corpus, unit_height
 _PADDED = 320
 _FREQUENCIES = np.maximum(np.fft.rfftfreq(_PADDED, 1 / RATE), 1e-3)
 _NORMAL_WEIGHT = 3  # the people at a door are healthier than a hospital's
-_OTHER_LEADS = 0.35
-_BLENDED = 0.5
+_OTHER_LEADS, _BLENDED = 0.35, 0.5  # shares of the people
+_ALIKE, _SHARED_TRAIT = 0.6, 0.5  # shares of the batches
 
 _TIMES = TIMES.astype(np.float32)
 _IN_QRS = np.clip(_TIMES, -QRS_REACH, QRS_REACH)
@@ -92,16 +92,27 @@ class Pairs:
     def batch(self, size: int) -> tuple[Vectors, NDArray[np.int64]]:
         """Standard beats, the two of a pair in adjacent rows, and each pair's patient.
 
-        One sensor records the whole batch, as at a door, so that it tells nobody apart.
+        As at a door, one sensor records the whole batch and often its people look alike, so that
+        only fine differences tell them apart.
         """
-        returning, first = self._returning(size // 2, _OTHER_LEADS)
-        seen_once, second = self._seen_once(size - size // 2)
+        rng = self._rng
+        pairs, patients = self._people(3 * size if rng.random() < _ALIKE else size)
+        outlines = unit(pairs[:, 0, 60:170])
+        nearest = np.argsort(-(outlines @ outlines[rng.integers(len(outlines))]))[:size]
+        pairs = pairs[nearest]
+        if rng.random() < _SHARED_TRAIT:
+            first, second = self._first_lead[self._draw(self._row_odds, 2)]
+            pairs = unit_height(pairs) + (first - second) * rng.uniform(0, 0.5)
+        return self._varied(_through_sensor(pairs, rng).reshape(2 * size, -1)), patients[nearest]
+
+    def _people(self, count: int) -> tuple[Vectors, NDArray[np.int64]]:
+        returning, first = self._returning(count // 2, _OTHER_LEADS)
+        seen_once, second = self._seen_once(count - count // 2)
         pairs = np.concatenate((returning, seen_once))
-        blend = (self._rng.random(size) < _BLENDED) * self._rng.uniform(-0.3, 1, size)
-        others = self._first_lead[self._draw(self._row_odds, size)]
+        blend = (self._rng.random(count) < _BLENDED) * self._rng.uniform(-0.3, 1, count)
+        others = self._first_lead[self._draw(self._row_odds, count)]
         pairs += (blend[:, None].astype(np.float32) * others)[:, None]
-        beats = _through_sensor(pairs, self._rng).reshape(2 * size, -1)
-        return self._varied(beats), np.concatenate((first, second))
+        return pairs, np.concatenate((first, second))
 
     def _draw(self, cumulative: Floats, count: int) -> NDArray[np.intp]:
         return np.searchsorted(cumulative, self._rng.random(count) * cumulative[-1])
