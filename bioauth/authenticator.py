@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from bioauth._lock import _upkeep
 from bioauth._lock._arguments import (
@@ -27,6 +27,8 @@ from bioauth._lock._verify import verify
 from bioauth.decision import Decision, Identification
 from bioauth.errors import InputError
 from bioauth.matching import Calibration
+from bioauth.matching._site import CalibrationReport
+from bioauth.matching._status import CalibrationStatus
 from bioauth.policy import Policy
 from bioauth.store import AuditEntry, CheckReport, Key
 from bioauth.store._check import check
@@ -37,10 +39,16 @@ from bioauth.store._store import Store
 from bioauth.store._text import clean_name
 from bioauth.store._tokens import Tokens
 
-if TYPE_CHECKING:
-    from bioauth.matching._site import CalibrationReport
-
-__all__ = ["Authenticator", "BulkEnrolment", "Caller", "Enrolment", "Refusal", "Status"]
+__all__ = [
+    "Authenticator",
+    "BulkEnrolment",
+    "CalibrationReport",
+    "CalibrationStatus",
+    "Caller",
+    "Enrolment",
+    "Refusal",
+    "Status",
+]
 
 
 class Authenticator:
@@ -207,7 +215,7 @@ class Authenticator:
 
     def calibrate(
         self, manifest: str | os.PathLike[str] | None = None, *, apply: bool = True
-    ) -> "CalibrationReport":
+    ) -> CalibrationReport:
         """Fit scoring to this site's sensor, from the enrolled users or a manifest's people.
 
         Nobody enrols again. `CalibrationError` says that the data cannot support the policy's

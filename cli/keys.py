@@ -36,7 +36,7 @@ def init(changes: dict[str, Any], store: StoreAccess, as_json: bool) -> None:
     try:
         bioauth.Authenticator.create(store.location, key, policy=policy, warm=False).close()
     except bioauth.BioauthError:
-        if written:
+        if written and not _opens(store.location, key):  # a racing init may have used it
             written.unlink()
         raise
     location = shown(store.location)
@@ -84,12 +84,27 @@ def rotate_key(
         if new_key_file:
             if not new_key_file.exists():
                 bioauth.Key.generate().save(new_key_file)
-            auth.rotate_key(bioauth.Key.load(new_key_file))
+            auth.rotate_key(_different(store.location, bioauth.Key.load(new_key_file)))
         elif new_passphrase or store.passphrase:
-            auth.rotate_key(passphrase_key("BIOAUTH_NEW_PASSPHRASE", new=True))
+            key = passphrase_key("BIOAUTH_NEW_PASSPHRASE", new=True)
+            auth.rotate_key(_different(store.location, key))
         else:
             key_file, retired = store.key_file, auth.rotate_key_file(store.key_file)
     now = f"the key in {key_file}" if key_file else "the new passphrase"
     kept = f", now in {retired}" if retired else ""
     text = f"The store now opens with {now}. Older backups need the old key{kept}."
     emit(as_json, {"key_file": key_file, "retired_key_file": retired}, printable(text))
+
+
+def _different(location: str, key: "bioauth.Key") -> "bioauth.Key":
+    if _opens(location, key):
+        raise bioauth.InputError("The new key is the one that the store has now: give another.")
+    return key
+
+
+def _opens(location: str, key: "bioauth.Key") -> bool:
+    try:
+        bioauth.Authenticator.open(location, key, warm=False).close()
+    except bioauth.BioauthError:
+        return False
+    return True

@@ -16,7 +16,7 @@ from bioauth.matching import Match, Template
 from bioauth.matching._replay import History
 from bioauth.matching._scale import identify_threshold
 from bioauth.recording import Recording
-from bioauth.store._transaction import Transaction, View
+from bioauth.store._transaction import Throttle, Transaction, View
 from bioauth.store._users import Failures
 
 if TYPE_CHECKING:
@@ -120,16 +120,16 @@ class _Search:
     def _throttled(self, attempt: Attempt, ranking: Sequence[_Ranked]) -> Identification:
         name = self._caller.name or ""
         self._transaction.records.lock(f"caller {name}")
-        failures = self._transaction.throttles().get(name, Failures())
-        if wait := _lockout.throttle_wait(failures, self._policy):
+        throttle = self._transaction.throttles().get(name, Throttle())
+        if wait := _lockout.throttle_wait(throttle, self._policy):
             return self._answer(Outcome.LOCKED, _lockout.advice(wait), retry_after=wait)
         evidence = attempt.evidence(self._policy)
         if isinstance(evidence, PoorSignalError):
             self._audit = {"detail": evidence.cause}
             return self._answer(Outcome.POOR_SIGNAL, str(evidence), cause=evidence.cause)
         outcome = self._try(ranking[0], evidence) if ranking else Outcome.NO_MATCH
-        counted = _lockout.after(failures, self._policy, accepted=bool(outcome))
-        if counted != failures:
+        counted = _lockout.throttle_after(throttle, self._policy, accepted=bool(outcome))
+        if counted != throttle:
             self._transaction.put_throttle(name, counted)
         return self._answer(outcome, user_id=ranking[0].user_id if outcome else None)
 
@@ -142,7 +142,10 @@ class _Search:
         user = self._users.require(best.user_id)
         history = History.from_bytes(user.history)
         self._audit = {"score": best.match.score}
-        if evidence.is_replay(history, self._policy):
+        # Tying a recording to someone whom it merely resembles would let a terminal find that
+        # name, by asking `verify` for whom it is a replay.
+        theirs = best.match.score >= self._policy.threshold
+        if (theirs or not self._caller.terminal) and evidence.is_replay(history, self._policy):
             outcome, self._audit = Outcome.REPLAY, {"user_id": user.id}
         elif not best.match.score >= self._threshold:  # so that NaN is no match
             outcome = Outcome.NO_MATCH
@@ -153,8 +156,9 @@ class _Search:
         else:
             outcome, user = Outcome.ACCEPTED, replace(user, failures=Failures())
             self._audit["user_id"] = user.id
-        seen = evidence.remembered(history, outcome, self._policy)
-        self._users.save(replace(user, history=seen.to_bytes()))
+        if theirs:
+            seen = evidence.remembered(history, outcome, self._policy)
+            self._users.save(replace(user, history=seen.to_bytes()))
         return outcome
 
     def _is_locked(self, ranked: _Ranked) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any, TypeVar
 
+from bioauth._lock._lockout import user_wait
 from bioauth._lock._values import Caller, Enrolment, Refusal
 from bioauth.decision import Candidate, Decision, Identification, Outcome
 from bioauth.errors import Cause
@@ -37,20 +38,34 @@ class Request:
         stored = None if self._name is None else transaction.answer(self._name)
         if stored is None:
             return None
-        user_id, version, fields = json.loads(stored)
-        if user_id is not None and transaction.users.version(user_id) != version:
-            return None  # removed or enrolled again since: the answer no longer holds
+        user_id, shown, grounds, fields = json.loads(stored)
+        if _grounds(transaction, user_id, shown) != grounds:
+            return None
         transaction.trail.record(
             f"{self._action}_retry", user_id, outcome=fields.get("outcome"), actor=self._caller.name
         )
         return parse(fields)
 
     def remember(self, transaction: Transaction, result: Result, user_id: str | None) -> None:
-        if self._name is not None:
-            version = None if user_id is None else transaction.users.version(user_id)
-            transaction.put_answer(
-                self._name, json.dumps([user_id, version, asdict(result)]).encode()
-            )
+        if self._name is None:
+            return
+        fields = asdict(result)
+        shown = [candidate["user_id"] for candidate in fields.get("candidates", ())]
+        if user_id is not None and fields.get("outcome") is Outcome.ACCEPTED:
+            shown.append(user_id)
+        stored = [user_id, shown, _grounds(transaction, user_id, shown), fields]
+        transaction.put_answer(self._name, json.dumps(stored).encode())
+
+
+def _grounds(transaction: Transaction, user_id: str | None, shown: Sequence[str]) -> str:
+    """What an answer rests on: the policy, its users' templates, and that those shown are free.
+
+    A refusal outlasts a lockout, as it does for an unknown user's decoy.
+    """
+    users, policy = transaction.users, transaction.settings.policy
+    versions = [users.version(name) for name in (user_id, *shown) if name is not None]
+    locked = [name in users and user_wait(users.failures(name), policy) > 0 for name in shown]
+    return hashlib.sha256(repr((policy, versions, locked)).encode()).hexdigest()
 
 
 def parse_decision(fields: Fields) -> Decision:

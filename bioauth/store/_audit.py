@@ -66,6 +66,10 @@ class Head:
         position, last, floor, floor_hash, digest, revision = _HEAD.unpack(data)
         return cls(position, last, floor, floor_hash, int.from_bytes(digest), revision)
 
+    def require_revision(self, revision: int) -> None:
+        if self.revision > revision:
+            raise damaged("older settings were put back")
+
     def to_bytes(self) -> bytes:
         digest = (self.digest % DIGEST_MODULUS).to_bytes(_HASH)
         return _HEAD.pack(
@@ -108,8 +112,7 @@ class Trail:
         shard = secrets.randbelow(self._records.session.database.shards)
         self._records.lock(f"head {shard}")
         head = self.head(shard)
-        if head.revision > revision_read:
-            raise damaged("older settings were put back")
+        head.require_revision(revision_read)
         rows = []
         for text in self._pending:
             plain = head.hash + text
@@ -124,7 +127,7 @@ class Trail:
 
     def _announce(self, revision: int) -> None:
         """Tell every head, so that the next attempt notices older settings whichever it takes."""
-        for shard in range(self._records.session.database.shards):
+        for shard in range(SHARDS):  # the unused too: a copy in PostgreSQL will use them
             self.save_head(shard, replace(self.head(shard), revision=revision))
 
     def head(self, shard: int) -> Head:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from bioauth.errors import InputError, TamperError
 from bioauth.store._audit import SHARDS, Head, Trail
 from bioauth.store._records import DIGEST_MODULUS, Kind, Records, all_rows
+from bioauth.store._transaction import View
 
 _HEAD_VALUE = re.compile(rf"(\d{{1,18}}(?:\.\d{{1,18}}){{0,{SHARDS - 1}}})-([0-9a-f]{{32}})")
 
@@ -58,6 +59,7 @@ def _check(records: Records, anchor: tuple[list[int], str] | None) -> CheckRepor
         return CheckReport(False, tuple(problems), "", kinds[Kind.NAME], 0)
     if digest != trail.digest():
         problems.append("A record was deleted, added or edited, or an old one was put back.")
+    problems += _check_links(records)
     positions = anchor[0] if anchor else [0] * SHARDS
     entries, hashes = _check_trail(records, heads, positions, problems)
     if anchor:
@@ -81,6 +83,18 @@ def _check_records(records: Records, problems: list[str]) -> tuple[int, Counter[
             digest += records.mark(row.kind, row.tag, row.sealed)
     problems += [f"Damaged or moved {kind} records: {count}." for kind, count in broken.items()]
     return digest % DIGEST_MODULUS, sound
+
+
+def _check_links(records: Records) -> list[str]:
+    """Records that are each sound must also belong together."""
+    try:
+        view = View(records)
+        view.calibration()
+        for _, user_id in view.users.names():
+            view.users.require(user_id)
+    except TamperError:
+        return ["The calibration, or a user's template or failure counter, cannot be used."]
+    return []
 
 
 def _check_trail(

@@ -19,13 +19,13 @@ def replace_key_file(path: Path, rotate: Callable[[Key], None]) -> Path:
     pending = pending_path(path)
     if not pending.exists():  # else a rotation was interrupted, and the store may be under it
         Key.generate().save(pending)
+    _keep_owner(path, pending)
     rotate(Key(Key.load(pending)._wrapper, path.absolute()))
     names = (path.with_name(f"{path.name}.retired-{n}") for n in itertools.count(1))
     retired = next(name for name in names if not os.path.lexists(name))
     with new_file(retired) as draft:
         draft.write_bytes(path.read_bytes())
     try:
-        _keep_owner(path, pending)
         pending.replace(path)
         sync_folder(path.parent)
     except OSError as error:
@@ -40,4 +40,7 @@ def _keep_owner(old: Path, new: Path) -> None:
     """Root may rotate the key of a service, which must still be able to read it."""
     if os.name == "posix" and os.geteuid() == 0:
         owner = old.stat()
-        os.chown(new, owner.st_uid, owner.st_gid)
+        try:
+            os.chown(new, owner.st_uid, owner.st_gid)
+        except OSError as error:
+            raise StoreError(f"Cannot give {new} the owner of {old}: {error.strerror}.") from None

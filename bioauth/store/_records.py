@@ -10,7 +10,6 @@ from bioauth.store._seal import Sealer, damaged
 
 DIGEST_MODULUS = 2**256
 RECORD_COLUMNS = "bioauth_records (kind, tag, expires, filler, sealed)"
-_BEFORE_ALL_ROWS = -(2**63)
 _TAGS_A_QUERY = 256
 
 
@@ -165,9 +164,14 @@ class Records:
 
 
 def all_rows(session: Session) -> Iterator[StoredRow]:
+    """Every row, or an error at the end: one with a doctored id must not pass unseen."""
+    remaining = session.rows("SELECT count(*) FROM bioauth_records")[0][0]
     select = "SELECT id, kind, tag, expires, sealed FROM bioauth_records WHERE id > ?"
-    for number, kind, tag, expires, sealed in session.stream(select, _BEFORE_ALL_ROWS):
+    for number, kind, tag, expires, sealed in session.stream(select, 0):
+        remaining -= 1
         yield StoredRow(number, kind, as_bytes(tag), expires, as_bytes(sealed))
+    if remaining:
+        raise damaged("a record is hidden")
 
 
 def padded(length: int, block: int = 64) -> int:

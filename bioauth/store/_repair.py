@@ -11,6 +11,7 @@ from bioauth.store._transaction import Transaction
 def drop_unreadable(transaction: Transaction) -> list[str]:
     """Delete broken records and the users they leave incomplete. Return those users."""
     records = transaction.records
+    records.session.run("DELETE FROM bioauth_records WHERE id IS NULL OR id < 1")
     for row in all_rows(records.session):
         try:
             records.open(row.kind, row.tag, row.sealed)

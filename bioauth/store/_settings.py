@@ -17,6 +17,8 @@ class Settings:
     next_number: int = 0
     cursor: int = 0  # of the change feed
     modalities: tuple[str, ...] = ()  # ever enrolled
+    tokens: tuple[str, ...] = ()  # fingerprints of those not revoked
+    segments: tuple[int, ...] = ()  # for each, the cursor at which its users last changed
 
     def to_bytes(self) -> bytes:
         return json.dumps(asdict(self)).encode()
@@ -25,5 +27,6 @@ class Settings:
     def from_bytes(cls, data: bytes) -> Self:
         fields = json.loads(data)
         fields["policy"] = Policy(**fields["policy"])
-        fields["modalities"] = tuple(fields["modalities"])
+        for name in ("modalities", "tokens", "segments"):
+            fields[name] = tuple(fields[name])
         return cls(**fields)

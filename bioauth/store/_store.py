@@ -112,6 +112,10 @@ class Store:
             with self.records(Mode.EXCLUSIVE) as records:
                 reseal(records.session, records.sealer, new)
                 transaction = Transaction(Records(records.session, new, writable=True))
+                if records.sealer.header.format < new.header.format:
+                    # The old links held: `reseal` has proved every record against the digest.
+                    transaction.users.relink()
+                    transaction.put_calibration(transaction.records.require(Kind.CALIBRATION))
                 transaction.trail.record(action)
                 transaction.finish()
                 until_committed.enter_context(self._rekeying)

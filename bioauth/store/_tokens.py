@@ -11,7 +11,6 @@ from datetime import UTC, datetime
 from typing import Literal, get_args
 
 from bioauth.errors import InputError
-from bioauth.store._database import Mode
 from bioauth.store._records import Kind
 from bioauth.store._store import Store
 from bioauth.store._text import clean_name
@@ -19,6 +18,7 @@ from bioauth.store._transaction import View
 
 Role = Literal["terminal", "admin", "monitor"]
 _SECRET = re.compile(r"bioauth_[A-Za-z0-9_-]{43}")
+_FINGERPRINT = 16  # hex digits
 
 
 @dataclass(frozen=True)
@@ -47,13 +47,18 @@ class Tokens:
                 raise InputError(f"A token named {name!r} exists: revoke it, or choose another.")
             payload = json.dumps([name, role, time.time()]).encode()
             transaction.records.put(Kind.TOKEN, _hashed(secret), payload)
+            transaction.settings.tokens += (_hashed(secret)[:_FINGERPRINT],)
             transaction.trail.record("create_token", detail=f"{name} ({role})")
         return secret
 
     def list(self) -> builtins.list[Token]:
         """Every token, by name."""
         with self._store.read() as view:
-            tokens = [_parse(payload) for _, payload in view.records.scan(Kind.TOKEN)]
+            tokens = [
+                _parse(payload)
+                for hashed, payload in view.records.scan(Kind.TOKEN)
+                if hashed[:_FINGERPRINT] in view.settings.tokens
+            ]
         return sorted(tokens, key=lambda token: token.name)
 
     def revoke(self, name: str) -> None:
@@ -64,14 +69,20 @@ class Tokens:
             if hashed is None:
                 raise InputError(f"No token is named {name!r}: see `bioauth token list`.")
             transaction.records.delete(Kind.TOKEN, hashed)
+            live = transaction.settings.tokens
+            transaction.settings.tokens = tuple(t for t in live if t != hashed[:_FINGERPRINT])
             transaction.trail.record("revoke_token", detail=name)
 
     def authenticate(self, secret: str) -> Token | None:
-        """The token that `secret` proves, if any. It costs one read."""
+        """The token that `secret` proves, if any. It costs one read transaction."""
         if not isinstance(secret, str) or not _SECRET.fullmatch(secret):
             return None
-        with self._store.records(Mode.READ) as records:
-            payload = records.get(Kind.TOKEN, _hashed(secret))
+        hashed = _hashed(secret)
+        with self._store.read() as view:
+            if hashed[:_FINGERPRINT] not in view.settings.tokens:
+                return None  # also when a revoked token's record was put back
+            view.trail.head(0).require_revision(view.settings.revision)
+            payload = view.records.get(Kind.TOKEN, hashed)
         return None if payload is None else _parse(payload)
 
 

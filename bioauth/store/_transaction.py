@@ -7,17 +7,30 @@ import struct
 import time
 from contextlib import suppress
 from functools import lru_cache
+from typing import NamedTuple
 
 from bioauth.errors import TamperError
 from bioauth.store._audit import Trail
 from bioauth.store._records import Kind, Records
 from bioauth.store._seal import damaged
 from bioauth.store._settings import Settings
-from bioauth.store._users import SEGMENT, Failures, Users
+from bioauth.store._users import Failures, Users
 
 ANSWER_SECONDS = 60
 _MOMENT = struct.Struct(">d")
 _parse_settings = lru_cache(maxsize=8)(Settings.from_bytes)
+
+
+class Throttle(NamedTuple):
+    """One caller's misses in `identify`."""
+
+    total: int = 0  # consecutive
+    last: float = 0.0
+    drained: float = 0.0  # when all its misses, consecutive or not, will have been forgiven
+
+    @property
+    def failures(self) -> Failures:
+        return Failures(self.total, self.last)
 
 
 class View:
@@ -36,14 +49,17 @@ class View:
             raise damaged("the calibration is not the latest")
         return data
 
-    def throttles(self) -> dict[str, Failures]:
+    def throttles(self) -> dict[str, Throttle]:
         """Failures of `identify` by caller. They share a record so that none can be deleted."""
         stored = json.loads(self.records.require(Kind.THROTTLES))
-        return {caller: Failures(*failures) for caller, failures in stored.items()}
+        return {caller: Throttle(*fields) for caller, fields in stored.items()}
 
     def segment(self, index: int) -> bytes | None:
         """The stored index of `SEGMENT` users. Changing one of them deletes it."""
-        return self._disposable(Kind.SEGMENT, str(index))
+        stored = self._disposable(Kind.SEGMENT, str(index))
+        if stored is None or int.from_bytes(stored[:8]) != self.users.last_change(index):
+            return None  # an old one was put back
+        return stored[8:]
 
     def _disposable(self, kind: Kind, name: str) -> bytes | None:
         with suppress(TamperError):
@@ -58,20 +74,20 @@ class Transaction(View):
         self.records.put(Kind.CALIBRATION, "", data)
         self.settings.calibration = hashlib.sha256(data).hexdigest()
 
-    def put_throttle(self, caller: str, failures: Failures) -> None:
+    def put_throttle(self, caller: str, throttle: Throttle) -> None:
         self.records.lock("throttles")
-        throttles = self.throttles() | {caller: failures}
-        self.put_throttles({name: kept for name, kept in throttles.items() if kept.total})
+        throttles, now = self.throttles() | {caller: throttle}, time.time()
+        self.put_throttles({name: t for name, t in throttles.items() if t.total or t.drained > now})
 
-    def put_throttles(self, throttles: dict[str, Failures]) -> None:
+    def put_throttles(self, throttles: dict[str, Throttle]) -> None:
         self.records.put(Kind.THROTTLES, "", json.dumps(throttles).encode())
 
     def put_segment(self, index: int, data: bytes, cursor: int) -> bool:
         """Keep a segment that was built at `cursor`, unless one of its users changed since."""
-        changed = self.users.changed_since(cursor)
-        if changed is None or any(number // SEGMENT == index for number in changed):
+        last_change = self.users.last_change(index)
+        if not last_change <= cursor <= self.users.cursor:
             return False
-        self.records.put(Kind.SEGMENT, str(index), data)
+        self.records.put(Kind.SEGMENT, str(index), last_change.to_bytes(8) + data)
         return True
 
     def answer(self, request: str) -> bytes | None:

@@ -144,6 +144,13 @@ class Users:
         guard = _GUARD.pack(user.number, *user.failures, digest) + user.history
         self._records.put(Kind.GUARD, user.id, guard)
 
+    def relink(self) -> None:
+        """Bind each guard to its template as a migration left it."""
+        for user_id, guard in self._records.scan(Kind.GUARD):
+            number, total, last, _ = _GUARD.unpack_from(guard)
+            template = self._records.require(Kind.TEMPLATE, user_id)
+            self.save(User(user_id, number, template, guard[_GUARD.size :], Failures(total, last)))
+
     def remove(self, user_id: str) -> None:
         """Delete a user, also a damaged one."""
         number = self._number_despite_damage(user_id)
@@ -210,8 +217,18 @@ class Users:
         change = struct.pack(f">{len(self._changed)}q", *self._changed)
         self._records.put(Kind.CHANGE, str(self.cursor), change)
         self._records.delete(Kind.CHANGE, str(self.cursor - _FEED_LENGTH))
-        for segment in {number // SEGMENT for number in self._changed}:
+        stale = {number // SEGMENT for number in self._changed}
+        for segment in stale:
             self._records.delete(Kind.SEGMENT, str(segment))
+        self._settings.segments = tuple(
+            self.cursor if segment in stale else self.last_change(segment)
+            for segment in range(self.next_number // SEGMENT + 1)
+        )
+
+    def last_change(self, segment: int) -> int:
+        """The cursor at which a user of `segment` last changed."""
+        known = self._settings.segments
+        return known[segment] if segment < len(known) else 0
 
 
 def _as_name(payload: bytes) -> str:

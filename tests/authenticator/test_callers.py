@@ -111,3 +111,25 @@ def test_an_unknown_user_costs_as_many_queries_as_a_mismatch(auth, fresh, monkey
 
     for probe in (Recording([0.0] * 5000, 250), *[fresh("mallory")] * 2):
         assert cost("alice", probe) == cost("nobody", probe)
+
+
+def test_identify_and_verify_together_give_no_name_away(auth, fresh):
+    probe = fresh("mallory")
+    answers = [auth.identify(probe, caller=TERMINAL)]
+    answers += [auth.verify(name, probe, caller=TERMINAL) for name in auth.users()]
+    answers += [auth.identify(probe, caller=TERMINAL)]
+    assert {answer.outcome for answer in answers} == {Outcome.NO_MATCH}
+
+
+def test_an_answer_does_not_outlive_its_grounds(auth, fresh):
+    alice, bob, stranger = fresh("alice"), fresh("bob"), fresh("mallory")
+    assert "carol" in repr(auth.identify(stranger, caller=RETRIED))
+    assert auth.verify("alice", alice, caller=RETRIED) and auth.verify("bob", bob, caller=RETRIED)
+    auth.remove("carol")
+    assert "carol" not in repr(auth.identify(stranger, caller=RETRIED))
+    for _ in range(5):
+        auth.verify("alice", stranger)
+    assert auth.verify("alice", alice, caller=RETRIED).outcome is Outcome.LOCKED
+    assert auth.verify("bob", bob, caller=RETRIED)
+    auth.set_policy(replace(auth.policy, fmr=1e-9))
+    assert not auth.verify("bob", bob, caller=RETRIED)

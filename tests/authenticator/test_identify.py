@@ -66,3 +66,14 @@ def test_each_caller_has_a_throttle_that_locks_out_no_user(auth, fresh, clock):
     assert auth.identify(fresh("alice"), caller=door).retry_after == 60
     auth.unlock_identify()
     assert auth.identify(fresh("alice"), caller=door)
+
+
+def test_an_enrolled_guesser_cannot_clear_the_throttle_for_ever(auth, fresh, clock):
+    auth.set_policy(replace(auth.policy, max_failures=2, detect_replay=False))
+    guess, own = fresh("mallory"), fresh("alice")
+    for _ in range(20):
+        assert auth.identify(own)
+        assert auth.identify(guess).outcome is Outcome.NO_MATCH
+    assert auth.identify(guess).retry_after == pytest.approx(60)
+    clock.now += 61
+    assert auth.identify(own)

@@ -28,6 +28,8 @@ def test_an_older_format_is_migrated_once_and_then_refused_by_this_release(
     auth, location, key, fresh, monkeypatch
 ):
     def step(kind, payload):
+        if kind in (Kind.TEMPLATE, Kind.CALIBRATION):
+            return payload + b"bytes that their readers ignore"
         return payload.replace(b'"terminal"', b'"monitor"') if kind is Kind.TOKEN else payload
 
     auth.tokens.create("door", "terminal")

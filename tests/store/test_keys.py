@@ -4,11 +4,15 @@ import pickle
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 from cryptography.hazmat.primitives.ciphers.aead import AESSIV
 
 from bioauth import Authenticator, BioauthError, InputError, Key
 from bioauth.errors import StoreError, TamperError, WrongKeyError
+from bioauth.store._key_file import replace_key_file
 from bioauth.store._records import Kind
+from bioauth_cli.keys import init, rotate_key
+from tests.store.fixtures import ON_SQLITE
 
 
 class Vault:
@@ -148,3 +152,35 @@ def test_another_stores_key_file_is_not_rotated(auth, tmp_path):
     with pytest.raises(WrongKeyError):
         auth.rotate_key_file(tmp_path / "other")
     assert [path.name for path in tmp_path.glob("other*")] == ["other"]
+
+
+def options(folder):
+    return ["--store", str(folder / "doors.db"), "--key-file", str(folder / "k")]
+
+
+@ON_SQLITE
+def test_rotating_to_the_same_key_is_refused(auth, key, tmp_path):
+    key.save(tmp_path / "k")
+    same = ["--new-key-file", str(tmp_path / "k")]
+    assert "give another" in str(CliRunner().invoke(rotate_key, options(tmp_path) + same).exception)
+
+
+def test_the_loser_of_two_inits_keeps_the_key_that_the_winner_used(tmp_path, monkeypatch):
+    save = Key.save
+
+    def save_and_lose(key, path):
+        save(key, path)
+        Authenticator.create(tmp_path / "doors.db", key, warm=False).close()
+
+    monkeypatch.setattr(Key, "save", save_and_lose)
+    assert isinstance(CliRunner().invoke(init, options(tmp_path)).exception, StoreError)
+    assert opens(tmp_path / "doors.db", Key.load(tmp_path / "k"))
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+def test_a_service_can_read_the_new_key_before_the_store_needs_it(tmp_path, key):
+    key.save(tmp_path / "k")
+    os.chown(tmp_path / "k", 65534, 65534)
+    owners = []
+    replace_key_file(tmp_path / "k", lambda _: owners.append((tmp_path / "k.new").stat().st_uid))
+    assert owners == [65534]

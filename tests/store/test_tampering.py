@@ -1,3 +1,4 @@
+import hashlib
 import shutil
 import sqlite3
 from contextlib import closing
@@ -168,3 +169,47 @@ def test_changed_bytes_give_an_error_or_the_right_answer(tmp_path):
     verdicts = change_bytes(tmp_path, 40)
     assert set(verdicts) <= {"every answer right", "error"}
     assert verdicts["error"] > 20
+
+
+@ON_SQLITE
+def test_a_record_cannot_hide_behind_its_id(auth, rows):
+    rows.sql("INSERT INTO bioauth_records (id, kind, tag) VALUES (?, 9, 'x')", -(2**63))
+    assert not auth.check()
+    with pytest.raises(TamperError):
+        auth.rotate_key(Key.generate())
+    auth.repair()
+    assert auth.check()
+
+
+def test_a_revoked_token_put_back_does_not_authenticate(auth, rows):
+    secret = auth.tokens.create("desk", "admin")
+    name = hashlib.sha256(secret.encode()).hexdigest()
+    token, settings = rows.get(Kind.TOKEN, name), rows.get(Kind.SETTINGS)
+    auth.tokens.revoke("desk")
+    rows.put(Kind.TOKEN, name, token)
+    assert (auth.tokens.authenticate(secret), auth.tokens.list()) == (None, [])
+    rows.put(Kind.SETTINGS, "", settings)
+    with pytest.raises(TamperError):
+        auth.tokens.authenticate(secret)
+
+
+def test_every_head_knows_the_latest_settings(auth):
+    with auth._store.read() as view:
+        assert {view.trail.head(shard).revision for shard in range(16)} == {view.settings.revision}
+
+
+def test_an_old_index_segment_is_not_used(auth, rows, fresh):
+    with auth._store.write() as transaction:
+        transaction.put_segment(0, b"before dave", transaction.users.cursor)
+        assert transaction.segment(0) == b"before dave"
+    old = rows.get(Kind.SEGMENT, "0")
+    auth.enroll("dave", fresh("mallory"))
+    rows.put(Kind.SEGMENT, "0", old)
+    with auth._store.read() as view:
+        assert view.segment(0) is None
+
+
+def test_check_tests_that_records_belong_together(auth):
+    with auth._store.write() as transaction:
+        transaction.records.put(Kind.TEMPLATE, "alice", b"not what the guard names")
+    assert not auth.check()
