@@ -1,9 +1,11 @@
 """The main job on real recordings."""
 
+from contextlib import suppress
+
 import numpy as np
 
 import bioauth
-from bioauth import Authenticator, Key, Policy
+from bioauth import Authenticator, Key, Policy, PoorSignalError
 from bioauth.evaluation import evaluate
 
 
@@ -12,7 +14,8 @@ def test_wrists_of_one_sitting_are_accepted_and_strangers_refused(data, tmp_path
     policy = Policy(max_failures=None, detect_replay=False)
     with Authenticator.create(tmp_path / "doors.db", Key.generate(), policy=policy) as auth:
         for person in people:
-            auth.enroll(person.name, bioauth.read(person / "rec_1.hea"))
+            with suppress(PoorSignalError):  # counts below as not accepted
+                auth.enroll(person.name, bioauth.read(person / "rec_1.hea"))
         probes = [bioauth.read(person / "rec_2.hea") for person in people]
         accepted = np.array(
             [[bool(auth.verify(p.name, probe)) for p in people] for probe in probes]

@@ -100,7 +100,9 @@ def _complexes(signal: Floats, centres: Floats) -> Floats:
 def _usual_interval(centres: Floats, clean: Flags, rough: float) -> float:
     between_clean = (centres[1:] - centres[:-1])[clean[1:] & clean[:-1]]
     if len(between_clean) >= 3:
-        return median(between_clean)
+        # The middle half's mean: as robust as the median, which jumps when one beat is lost.
+        ordered, quarter = sorted(between_clean.tolist()), (len(between_clean) + 1) // 4
+        return float(sum(ordered[quarter:-quarter])) / (len(ordered) - 2 * quarter)
     # Clean beats that are never neighbours mean bigeminy, whose T waves may have been counted too.
     apart = np.diff(centres[clean])
     return max(rough, median(apart) / 2) if len(apart) else rough
