@@ -36,7 +36,7 @@ def manifest(name: str, *splits: str) -> list[dict[str, str]]:
 
 
 def record_names(*splits: str) -> list[str]:
-    return [row["person"] for row in manifest("mitdb", *splits)]
+    return [row["path"].removesuffix(".hea") for row in manifest("mitdb", *splits)]
 
 
 def training_names(*splits: str) -> list[str]:

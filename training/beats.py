@@ -4,7 +4,7 @@ With --cross-validate it writes nothing, and scores the recipe on DS1 patients l
 """
 
 import argparse
-from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,16 +18,21 @@ from bioauth.diagnostics._lead import RATE, Lead, centred, chunks, columns_by_pr
 from bioauth.diagnostics._network import Committee
 from bioauth.diagnostics._series import Floats
 from training.beats_committee import fit_committee, save_committee
+from training.beats_extra import fibrillating_beats, spliced_beats
 
 VIEWS = ("lead II", "the other lead", "another recorder, 100 beats", "another recorder, 25 beats")
 _MOST_BEATS = (2400, 530, 660, 200)  # of each class from one person, so that nobody dominates
 _FOLDS = 7
 
-Person = tuple[Floats, NDArray[np.str_]]  # features by view and beat, and the class of each beat
+
+@dataclass(frozen=True)
+class Patient:
+    views: Floats  # features by view and beat
+    classes: NDArray[np.str_]
+    spliced: list[tuple[Floats, NDArray[np.str_]]]
 
 
-def views(record: Annotated, rng: np.random.Generator) -> Iterator[Floats]:
-    """The features of every beat, as each of `VIEWS` shows it."""
+def describe(record: Annotated, rng: np.random.Generator) -> Patient:
     recording = record.recording
     first, second = columns_by_preference(recording)
     leads = [(Lead.of(recording, 0, column), STRETCH) for column in (first, second)]
@@ -35,29 +40,39 @@ def views(record: Annotated, rng: np.random.Generator) -> Iterator[Floats]:
         mixed = recording.samples[:, first] + rng.uniform(-0.7, 0.7) * recording.samples[:, second]
         leads.append((Lead.of(as_another_recorder(mixed, recording.fs, rng), 0), stretch))
     positions = np.rint(record.positions * RATE / recording.fs).astype(np.int64)
+    views, spliced = [], []
     for lead, stretch in leads:
         signal = lead.filtered()
-        parts = chunks(centred(signal, positions), stretch)
-        yield np.vstack([context_features(signal, part) for part in parts])
+        centres = centred(signal, positions)
+        views.append(np.vstack([context_features(signal, p) for p in chunks(centres, stretch)]))
+        spliced.append(spliced_beats(signal, centres, record.classes == "N", rng))
+    return Patient(np.array(views), record.classes, spliced[::2])
 
 
-def fit(people: list[Person], members: int) -> Committee:
+def fit(patients: list[Patient], fibrillating: Floats, members: int) -> Committee:
     rng = np.random.default_rng(0)
-    rows, classes = [], []
-    for features, labels in people:
-        for number, (name, most) in enumerate(zip(CLASSES, _MOST_BEATS, strict=True)):
-            rows.append(rng.permutation(np.vstack(features[:, labels == name]))[:most])
-            classes += [number] * len(rows[-1])
-    return fit_committee(np.vstack(rows), np.array(classes), decay=1, epochs=10, members=members)
+    rows, names = [fibrillating], ["N"] * len(fibrillating)
+    for patient in patients:
+        for name, most in zip(CLASSES, _MOST_BEATS, strict=True):
+            rows.append(
+                rng.permutation(np.vstack(patient.views[:, patient.classes == name]))[:most]
+            )
+            names += [name] * len(rows[-1])
+        for features, classes in patient.spliced:
+            rows.append(features)
+            names += classes.tolist()
+    numbers = np.array([CLASSES.index(name) for name in names])
+    return fit_committee(np.vstack(rows), numbers, decay=1, epochs=8, members=members)
 
 
-def cross_validate(people: list[Person]) -> None:
+def cross_validate(patients: list[Patient], fibrillating: Floats) -> None:
     truth, guesses = [], []
     for fold in range(_FOLDS):
-        committee = fit([each for n, each in enumerate(people) if n % _FOLDS != fold], members=1)
-        for features, labels in people[fold::_FOLDS]:
-            truth.append(labels)
-            guesses.append([committee.probabilities(view).argmax(axis=1) for view in features])
+        others = [each for number, each in enumerate(patients) if number % _FOLDS != fold]
+        committee = fit(others, fibrillating, members=1)
+        for patient in patients[fold::_FOLDS]:
+            truth.append(patient.classes)
+            guesses.append([committee.probabilities(view).argmax(axis=1) for view in patient.views])
     by_view = zip(VIEWS, np.array(CLASSES)[np.hstack(guesses)], strict=True)
     print_table(HEADER, ([view, *figures(np.concatenate(truth), got)] for view, got in by_view))
 
@@ -67,12 +82,11 @@ def main() -> None:
     parser.add_argument("--cross-validate", action="store_true")
     only_score = parser.parse_args().cross_validate
     rng = np.random.default_rng(0)
-    records = map(load_record, training_names("DS1"))
-    people = [(np.array(list(views(record, rng))), record.classes) for record in records]
+    patients = [describe(load_record(name), rng) for name in training_names("DS1")]
     if only_score:
-        cross_validate(people)
+        cross_validate(patients, fibrillating_beats())
     else:
-        save_committee("beats", fit(people, members=5))
+        save_committee("beats", fit(patients, fibrillating_beats(), members=5))
 
 
 if __name__ == "__main__":

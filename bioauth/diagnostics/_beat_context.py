@@ -14,7 +14,7 @@ from bioauth.diagnostics._series import Floats, Positions, unit_rows, windows_at
 
 # A beat is cut from -320 to +440 ms and kept at every second sample, 8 ms apart.
 _BEFORE, _AFTER = 80, 110
-_P, _QRS, _WIDE, _T = slice(8, 33), slice(29, 52), slice(25, 65), slice(52, 90)
+_P, QRS, _WIDE, _T = slice(8, 33), slice(29, 52), slice(25, 65), slice(52, 90)
 _PEERS = 256
 _TINY = 1e-9
 
@@ -34,7 +34,7 @@ def context_features(signal: Floats, centres: Positions) -> Floats:
     usual = usual_beats(waves, early)
     template = np.median(waves[usual], axis=0)
     p_wave, qrs, wide, t_wave = (
-        _unlikeness(waves, template, usual, part) for part in (_P, _QRS, _WIDE, _T)
+        _unlikeness(waves, template, usual, part) for part in (_P, QRS, _WIDE, _T)
     )
     columns = [
         *_timing(before, after, local),
@@ -99,7 +99,7 @@ def _timing(before: Floats, after: Floats, local: Floats) -> list[Floats]:
 def _unlikeness(waves: Floats, template: Floats, usual: Positions, part: slice) -> _Unlikeness:
     ours, theirs = _level(waves[:, part]), _level(template[part])
     plain = np.log(1.005 - unit_rows(ours) @ unit_rows(theirs))
-    residue = np.log((ours - theirs).std(axis=1) / (np.ptp(template[_QRS]) + _TINY) + 0.003)
+    residue = np.log((ours - theirs).std(axis=1) / (np.ptp(template[QRS]) + _TINY) + 0.003)
     return _Unlikeness(plain, plain - np.median(plain[usual]), residue - np.median(residue[usual]))
 
 
@@ -116,8 +116,8 @@ def _shape(waves: Floats, template: Floats) -> list[Floats]:
     energy = slopes[:, _WIDE] ** 2 + _TINY**2
     spans = np.log(energy.sum(axis=1) ** 2 / (energy**2).sum(axis=1))
     sizes = [
-        np.ptp(both[:, _QRS], axis=1),
-        np.abs(slopes[:, _QRS]).max(axis=1),
+        np.ptp(both[:, QRS], axis=1),
+        np.abs(slopes[:, QRS]).max(axis=1),
         both[:, _T].std(axis=1),
         _level(both[:, _P]).std(axis=1),
         np.abs(np.diff(slopes[:, _T], axis=1)).mean(axis=1),
@@ -125,7 +125,7 @@ def _shape(waves: Floats, template: Floats) -> list[Floats]:
     logs = [np.log(size / (sizes[0][-1] + _TINY) + 1e-3) for size in sizes]
     # Repolarisation runs against a ventricular QRS.
     base = np.median(both, axis=1)
-    qrs, t_wave = ((both[:, part].mean(axis=1) - base) / (sizes[0] + _TINY) for part in (_QRS, _T))
+    qrs, t_wave = ((both[:, part].mean(axis=1) - base) / (sizes[0] + _TINY) for part in (QRS, _T))
     discord = np.arcsinh(100 * qrs * t_wave)
     return [each[:-1] - each[-1] for each in (widths, spans, discord, *logs)]
 

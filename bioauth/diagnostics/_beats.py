@@ -99,7 +99,7 @@ def _by_context(signal: Floats, positions: Positions) -> NDArray[np.str_]:
         committee.probabilities(context_features(signal, stretch)).argmax(axis=1)
         for stretch in chunks(centred(signal, positions), STRETCH)
     ]
-    return np.array(CLASSES)[np.concatenate(best)]
+    return np.asarray(np.take(CLASSES, np.concatenate(best)))
 
 
 def _by_wavelets(lead: Lead, positions: Positions, model: Any) -> NDArray[np.str_]:

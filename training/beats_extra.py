@@ -1,0 +1,76 @@
+"""Model-labelled beats for what DS1 lacks: fibrillation, and early atrial beats in most people."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from benchmarks.beats_data import load_recording, manifest
+from bioauth.diagnostics._beat_context import QRS, context_features, cut_beats
+from bioauth.diagnostics._lead import Flags, Lead, centred
+from bioauth.diagnostics._series import Floats, Positions, unit_rows
+
+# At 250 Hz, a cycle is cut 300 ms before its QRS and fades in over 40 ms. The P wave follows.
+_LEAD_IN, _FADE, _P_END = 75, 10, 58
+_SHORTEST = 85
+_BEATS = 500
+
+
+def fibrillating_beats() -> Floats:
+    """Features of beats of usual shape in fibrillation. However early they come, they are N."""
+    rows = []
+    for row in manifest("cinc2017", "train"):
+        if row["label"] == "af":
+            lead = Lead.of(load_recording("cinc2017", row["path"]), 0)
+            signal = lead.filtered()
+            centres = centred(signal, lead.at_rate(lead.beats()))
+            shapes = unit_rows(cut_beats(signal, centres)[:, QRS])
+            usual = shapes @ unit_rows(np.median(shapes, axis=0)) > 0.9
+            rows.append(context_features(signal, centres)[usual])
+    return np.vstack(rows)
+
+
+def spliced_beats(
+    signal: Floats, centres: Positions, normal: Flags, rng: np.random.Generator
+) -> tuple[Floats, NDArray[np.str_]]:
+    """Features and classes from a recording in which some normal beats were brought forward."""
+    centres, normal = centres[1:_BEATS], normal[1:_BEATS]
+    gaps = np.diff(centres)
+    changes = np.abs(np.diff(np.log(gaps)))[normal[:-2] & normal[1:-1] & normal[2:]]
+    if len(changes) and np.median(changes) > 0.1:  # no beat is early in a rhythm this irregular
+        normal = np.zeros_like(normal)
+    gaps, p_gains, early = _plan(gaps, normal, rng)
+    moved = centres[0] + np.append(0, np.cumsum(gaps))
+    spliced = _overlaid(signal, centres, moved, p_gains)
+    kept = (early & (rng.random(len(early)) < 0.5) | normal & (rng.random(len(early)) < 0.2))[2:-2]
+    features = context_features(spliced, centred(spliced, moved[2:-2]))
+    return features[kept], np.where(early, "S", "N")[2:-2][kept]
+
+
+def _plan(
+    gaps: Positions, normal: Flags, rng: np.random.Generator
+) -> tuple[Positions, Floats, Flags]:
+    """New intervals, the gain of each P wave, and which beats are early: singly or in runs."""
+    gaps, p_gains, early = gaps.copy(), np.ones(len(normal)), np.zeros_like(normal)
+    first = 5
+    while first < len(normal) - 40:
+        end = first + (1 if rng.random() < 0.85 else int(rng.integers(2, 20)))
+        if normal[first - 1 : end + 1].all():
+            run = gaps[first - 1 : end - 1]
+            run[:] = np.maximum(run * rng.uniform(0.55, 0.85), np.minimum(run, _SHORTEST))
+            gaps[end - 1] *= rng.uniform(1, 1.25)
+            p_gains[first:end], early[first:end] = rng.uniform(-1, 1.2), True
+        first = end + int(rng.integers(2, 25))
+    return gaps, p_gains, early
+
+
+def _overlaid(signal: Floats, centres: Positions, moved: Positions, p_gains: Floats) -> Floats:
+    """Cycles are added at their new places, so an early P wave rides on the T wave before it."""
+    result, fade = np.zeros(moved[-1] + np.diff(centres).max()), np.linspace(0, 1, _FADE)
+    for beat in range(1, len(centres) - 1):
+        cycle = signal[centres[beat] - _LEAD_IN : centres[beat + 1] - _LEAD_IN + _FADE].copy()
+        if len(cycle) >= _P_END + _FADE:
+            cycle[:_FADE] *= fade
+            cycle[-_FADE:] *= fade[::-1]
+            p_wave = cycle[_FADE:_P_END]
+            p_wave += (p_gains[beat] - 1) * (p_wave - np.linspace(*p_wave[[0, -1]], len(p_wave)))
+            result[moved[beat] - _LEAD_IN :][: len(cycle)] += cycle
+    return result
