@@ -4,6 +4,8 @@ A loop repeats its timing to a fraction of a millisecond. So can a pacemaker, bu
 still breathes: the beats swell and the baseline sways, where a loop's differ by flat noise at most.
 """
 
+import math
+
 import numpy as np
 
 from bioauth._jit import kernel
@@ -16,6 +18,7 @@ _STEADY = 0.0009  # seconds
 
 # Beyond chance: so many pairs keep time, in a rhythm that is otherwise so uneven.
 _MANY_REPEATS, _UNEVEN = 6, 0.008
+_RARE, _EXACT = 13.0, 0.0001  # or fewer do so more exactly: nats, and seconds
 
 _MUCH_CLOSER = 0.6
 _IDENTICAL = 0.01  # difference between two beats, as a share of one
@@ -30,8 +33,9 @@ def is_looped(reading: Reading) -> bool:
 
 
 def _repeats(reading: Reading) -> bool:
-    # The first and last beats may be cut short, and filters distort them.
-    inner = slice(1, -1) if len(reading.beats) >= 5 else slice(None)
+    # An ECG's first and last beats may be cut short, and filters distort them.
+    trim = reading.modality == "ecg" and len(reading.beats) >= 5
+    inner = slice(1, -1) if trim else slice(None)
     times, beats = reading.beat_times[inner], reading.beats[inner]
     if len(times) < 3:
         return False
@@ -41,7 +45,9 @@ def _repeats(reading: Reading) -> bool:
         return False
     # A pacemaker times the ECG, but valves close when the pressure says so.
     unpaced = jitters[0] > _UNEVEN or reading.modality == "pcg"
-    if unpaced and len(times) - steady[0] >= _MANY_REPEATS:
+    pairs = len(times) - steady[0]
+    rarity = (pairs - 1) * math.log(max(jitters[0], _EXACT) / max(jitters[steady[0] - 1], _EXACT))
+    if unpaced and (pairs >= _MANY_REPEATS or rarity > _RARE):
         return True
     # Trying every lag would give a paced heart many chances of looking lifeless.
     sizes = np.array([_size(beats[lag:] - beats[:-lag]) for lag in steady])

@@ -22,15 +22,37 @@ _INTERVAL = np.uint64(2**14 - 1)  # in ticks; 0 starts a recording
 HAS_SIGNS = np.uint64(2**62)
 IS_SOUND = np.uint64(2**63)
 _TICKS_A_SECOND = 4000
+_COLUMNS_A_SECOND = 250  # of `Reading.beats`
+_S1_COLUMN, _S1_REACH, _S1_END = 25, 12, 60
 
 
 def mark_beats(reading: Reading, stretch: float = 1.0) -> Marks:
     """One mark for each beat found, as if the recording lasted `stretch` times as long."""
     times, beats = reading.beat_times, reading.beats
+    if reading.modality == "pcg":
+        times, beats = _on_own_centres(times, beats)
     if stretch != 1:
         times, beats = times * stretch, _stretched(beats, stretch)
     bands = np.asarray(beats @ band_filters(beats.shape[1]), np.float32)
     return _pack(times, bands, reading.clean, reading.modality == "pcg")
+
+
+def _on_own_centres(times: Floats, envelopes: Vectors) -> tuple[Floats, Vectors]:
+    """Each cycle about the centre of its own S1.
+
+    The front end lines cycles up with their mean, which a crop changes, and then a cycle may jump
+    from one valve's closing to the other's.
+    """
+    columns, centres = np.arange(envelopes.shape[1]), np.full(len(times), float(_S1_COLUMN))
+    for _ in range(3):
+        nearness = np.exp(-0.5 * ((columns[:_S1_END] - centres[:, None]) / _S1_REACH) ** 2)
+        weights = envelopes[:, :_S1_END] ** 4 * nearness + 1e-12
+        centres = weights @ columns[:_S1_END] / weights.sum(axis=1)
+    shifts = centres - _S1_COLUMN
+    rows = [
+        np.interp(columns + by, columns, row) for by, row in zip(shifts, envelopes, strict=True)
+    ]
+    return times + shifts / _COLUMNS_A_SECOND, np.array(rows, np.float32)
 
 
 def _stretched(beats: Vectors, stretch: float) -> Vectors:
