@@ -46,6 +46,7 @@ class Model(Protocol):
     id: str  # changes with the weights, so that stored embeddings are made again
     cohort: Vectors  # embeddings of strangers, against which similarities are normalised
     scale: Floats  # the shipped score scale: see `matching._scale.Scale`
+    bend: float  # 0 to under 1: stretches cosines near 1, where impostors thin out fast
     separation: float  # how many impostor deviations a person's later-day probe typically scores
 
     def embed(self, traces: Sequence[Trace]) -> Vectors:

@@ -31,7 +31,7 @@ from training.ecg_pairs import Pairs, centred, smoothed
 Weights = dict[str, Any]
 
 _SHARES = (0.9, 0.1)  # of the network and of the wavelet metric in the embedding
-_PORTRAIT_WEIGHT = 2.0
+_PORTRAIT_WEIGHT, _BEND = 4.0, 0.83
 _WAVELET_WIDTH = 32
 _COHORT_YOUNG, _COHORT_ANYONE, _COHORT_EACH_OTHER = 1150, 200, 90
 _SAFETY = 0.05  # deviates
@@ -99,7 +99,7 @@ def fit_scale(model: EcgModel, sessions: dict[tuple[str, str], list[Reading]]) -
 def complete(weights: Weights, corpus: Corpus, seed: int) -> Weights:
     """Everything that follows from a trained network and the polarity rule."""
     weights = weights | fit_wavelet_metric(Pairs(corpus, weights["polarity"], seed))
-    weights |= {"shares": np.array(_SHARES), "portrait_weight": _PORTRAIT_WEIGHT}
+    weights |= {"shares": np.array(_SHARES), "portrait_weight": _PORTRAIT_WEIGHT, "bend": _BEND}
     weights |= {"id": "", "cohort": np.empty(0), "scale": KNOTS, "separation": 0}
     cohort = EcgModel(weights).embed(cohort_traces(corpus, np.random.default_rng(seed)))
     weights["cohort"] = cohort.astype(np.float16)

@@ -21,6 +21,7 @@ class EcgModel:
         self.id = str(weights["id"])
         self.cohort = weights["cohort"].astype(np.float32)
         self.scale = weights["scale"].astype(np.float64)
+        self.bend = float(weights["bend"])
         self.separation = float(weights["separation"])
         self._network, self._polarity = Network(weights), weights["polarity"]
         self._mean, self._projection = weights["wavelet_mean"], weights["wavelet_projection"]

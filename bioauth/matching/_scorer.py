@@ -26,7 +26,8 @@ class Scorer:
         else:
             vectors, cohort = self.backend.vectors(self.model, both), self.backend.cohort
         refinement = self.model.refine([s.trace for s in probes], [s.trace for s in enrolled])
-        return normalised(vectors[: len(probes)], vectors[len(probes) :], cohort) + refinement
+        split = len(probes)
+        return normalised(vectors[:split], vectors[split:], cohort, self.model.bend) + refinement
 
     def deviates(self, probes: Sequence[Summary], enrolled: Sequence[Summary]) -> Floats:
         scale = self.backend.scale if self.backend else Scale(self.model.scale)

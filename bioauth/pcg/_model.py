@@ -41,6 +41,7 @@ class SoundModel:
     cohort: Vectors
     scale: Floats
     separation: float
+    bend: float = 0.0
 
     def embed(self, traces: Sequence[Trace]) -> Vectors:
         return unit_rows(self.describe(traces))
