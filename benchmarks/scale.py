@@ -66,7 +66,9 @@ def _median_ms(*works: Callable[[Probe], object], probes: Sequence[Probe]) -> li
 
 def _fresh_process(action: str, shelf: Shelf, size: int, probe: Probe) -> dict[str, float]:
     arguments = [action, shelf.store(size), shelf.key_file, probe.entry.person, probe.entry.path]
-    output = subprocess.check_output([sys.executable, "-m", "benchmarks._scale_process", *arguments])
+    output = subprocess.check_output(
+        [sys.executable, "-m", "benchmarks._scale_process", *arguments]
+    )
     return dict(json.loads(output))
 
 
@@ -146,7 +148,7 @@ def _identify_row(shelf: Shelf, size: int, probes: Sequence[Probe]) -> list[obje
 
 def _accuracy_row(shelf: Shelf, size: int, probes: Sequence[Probe]) -> list[object]:
     """Real people only, and only probes of test people. A poor signal counts as a miss."""
-    people = dict(list(shelf.real_people().items())[:size])
+    people = dict(list(shelf.real_people.items())[:size])
     usable = [probe for probe in probes if probe.template]
     scores = Matcher(shipped_model).score_matrix([*people.values()], [p.template for p in usable])
     everyone = np.array([*people])[scores.argmax(axis=1)] == [p.entry.person for p in usable]
@@ -164,7 +166,7 @@ def _accuracy_row(shelf: Shelf, size: int, probes: Sequence[Probe]) -> list[obje
 
 
 def _report(shelf: Shelf, sizes: Sequence[int]) -> None:
-    real = list(shelf.real_people())
+    real = list(shelf.real_people)
     with _open(shelf, _SMALL) as auth:
         probes = list(_probes(auth._engine))
 

@@ -1,10 +1,10 @@
 """Large stores: the real people of ptb-xl, then synthetic ones drawn from their distribution."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import islice
 from pathlib import Path
 
@@ -68,24 +68,24 @@ class Shelf:
         return self.folder / "stores.key"
 
     def store(self, size: int) -> Path:
-        """The store of that many users, filled first unless it is there."""
-        path, draft = self.folder / f"{size}.db", self.folder / f"{size}.draft"
+        """The store of that many users."""
+        return self._filled(str(size), lambda auth: _fill(auth, size, self.real_people))
+
+    def _filled(self, name: str, fill: Callable[[Authenticator], None]) -> Path:
+        path, draft = self.folder / f"{name}.db", self.folder / f"{name}.draft"
         if not path.exists():
-            for left in self.folder.glob(f"{draft.name}*"):
+            for left in self.folder.glob(f"{draft.name}*"):  # by a run that was interrupted
                 left.unlink()
             with Authenticator.create(draft, Key.load(self.key_file), policy=POLICY) as auth:
-                _fill(auth, size, self.real_people())
+                fill(auth)
             draft.rename(path)
         return path
 
-    @cache  # noqa: B019 (a shelf lives as long as the process)
+    @cached_property
     def real_people(self) -> dict[str, Template]:
         """From each person's first recording, in the order of `visits`."""
-        path, key = self.folder / "real.db", Key.load(self.key_file)
-        if not path.exists():
-            with Authenticator.create(draft := path.with_suffix(".draft"), key) as auth:
-                _fill(auth, None, dict(_measured()))
-            draft.rename(path)
+        path = self._filled("real", lambda auth: _fill(auth, None, dict(_measured())))
+        key = Key.load(self.key_file)
         with Authenticator.open(path, key, warm=False) as auth, auth._store.read() as view:
             stored = view.users.templates_by_id(range(view.users.next_number))
         return {person: Template.from_bytes(record) for person, record in stored.items()}
