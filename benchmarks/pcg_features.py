@@ -106,6 +106,7 @@ def main() -> None:
 
     logs = {name: np.log(values + 1e-6).astype(np.float32) for name, values in wavelets.items()}
     bands = features(unflatten(corpus.shapes))
+    log_period = np.log(unflatten(corpus.shapes).timing[:, 1:])
     embedded = identity.projected(bands, corpus, np.ones(len(bands), bool))
     network = error_rates(corpus, partial(learned_embedding, bands, corpus))
     rows = [
@@ -116,6 +117,7 @@ def main() -> None:
         ["MNPD of S1 and S2", *mnpd_rates(corpus), "", ""],
         ["Band energies by state (shipped)", *linear(bands), correlation(embedded, corpus), ""],
         ["The same with all wavelet powers", *linear(np.hstack([bands, *logs.values()])), "", ""],
+        ["The same with the heart rate", *linear(np.hstack([bands, 15 * log_period])), "", ""],
         ["The same through a small network", *network, "", ""],
     ]
     header = ["EER, halves", "EER, other chest site", "Correlation between people", "Thesis"]

@@ -19,9 +19,11 @@ Both = dict[str, Reading]
 
 def alone() -> None:
     adults = evaluate(data_dir("cinc2016-b") / "manifest.csv")
+    calibrated = evaluate(data_dir("cinc2016-b") / "manifest.csv", fmr=1e-2, calibrate_folds=5)
     children = evaluate(data_dir("circor") / "manifest.csv", where=["split=test"], within="site")
     rows = {
         "cinc2016-b, one visit": adults.same_day,
+        "the same after calibrate on other people, policy 1e-2": calibrated.same_day,
         "circor test, a year later, same site": children.later_day,
     }
     show("Heart sound", rows)

@@ -1,21 +1,23 @@
 """Train the murmur detector: `python -m training.murmur`."""
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.linear_model import LogisticRegression
 
-from bioauth._modality import Floats, Vectors
+from bioauth import PoorSignalError, Recording
+from bioauth._modality import Floats
 from bioauth.diagnostics._murmur import murmur_features, pooled
-from bioauth.pcg._shape import unflatten
-from training.pcg_data import MODELS, fold_of, load_takes, shape_of
+from training.pcg_data import MODELS, fold_of, load_takes
 from training.pcg_variants import another_occasion
 
-FOLDS, VARIANTS = 5, 3
-SPECIFICITY = 0.95  # out of fold; above the 0.90 wanted, since 113 people pin it down loosely
+FOLDS, VARIANTS = 5, 1
+SPECIFICITY = 0.93  # out of fold; above the 0.90 wanted, since 113 people pin it down loosely
 
 
-def fit(features: Vectors, audible: NDArray[np.bool_]) -> Floats:
-    return LogisticRegression(C=0.01, max_iter=500).fit(features, audible).coef_[0]
+def fit(features: Floats, audible: NDArray[np.bool_]) -> Floats:
+    return LogisticRegression(C=0.02, max_iter=500).fit(features, audible).coef_[0]
 
 
 def main() -> None:
@@ -25,11 +27,11 @@ def main() -> None:
         samples = take.recording.samples
         variants = [another_occasion(samples, rng) for _ in range(VARIANTS)]
         for number, variant in enumerate([(samples, take.recording.fs), *variants]):
-            if (shape := shape_of(*variant)) is not None:
+            with suppress(PoorSignalError):
                 labels = take.columns["murmur"] == "present", take.columns["murmur_here"] == "1"
-                rows.append((shape, take.person, number == 0, *labels))
-    shapes, people, original, present, audible = map(np.array, zip(*rows, strict=True))
-    features = murmur_features(unflatten(shapes))
+                values = murmur_features(Recording(*variant, "pcg"))
+                rows.append((values, take.person, number == 0, *labels))
+    features, people, original, present, audible = map(np.array, zip(*rows, strict=True))
     certain = audible | ~present  # a murmur heard elsewhere on the chest may be faintly here too
 
     evidence = np.empty(len(rows))

@@ -4,15 +4,17 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bioauth._modality import Floats, Vectors
+from bioauth._modality import Floats
 from bioauth.diagnostics._finding import Finding
 from bioauth.errors import InputError, PoorSignalError
 from bioauth.pcg._frontend import best_channel
 from bioauth.pcg._network import load_arrays
-from bioauth.pcg._shape import QUIET_SLOTS, Shape, unflatten
+from bioauth.pcg._shape import cycle_bands
 from bioauth.recording import Recording
 
 _MAX_HEART_RATE = 220
+# Where to listen, as shares of the way from S1 to S2, and from S2 to the next S1.
+_SYSTOLE, _DIASTOLE = np.linspace(0.15, 0.85, 10), np.linspace(0.25, 0.8, 8)
 
 
 def detect_murmur(recordings: Recording | Iterable[Recording]) -> Finding:
@@ -25,30 +27,33 @@ def detect_murmur(recordings: Recording | Iterable[Recording]) -> Finding:
     Raises:
         PoorSignalError: no recording is good enough for an answer.
     """
-    shapes, refusals = [], []
+    rows, refusals = [], []
     for recording in _heart_sounds(recordings):
         try:
-            shapes.append(best_channel(recording, _MAX_HEART_RATE)[1].flat())
+            rows.append(murmur_features(recording))
         except PoorSignalError as refusal:
             refusals.append(refusal)
-    if not shapes:
+    if not rows:
         raise refusals[0]
     model = load_arrays("murmur")
-    evidence = pooled(murmur_features(unflatten(np.stack(shapes))) @ model["weights"])
+    evidence = pooled(np.stack(rows) @ model["weights"])
     slope, offset = model["calibration"]
     present = float(1 + np.tanh((slope * evidence + offset) / 2)) / 2
     label = "present" if evidence > model["threshold"] else "absent"
     return Finding(label, {"present": present, "absent": 1 - present})
 
 
-def murmur_features(shapes: Shape) -> Vectors:
-    """Each band through the cycle against quiet diastole, which cancels stethoscope and room."""
-    diastole = np.sort(shapes.cycle[:, QUIET_SLOTS], axis=1)
-    above = shapes.cycle - diastole[:, :3].mean(axis=1, keepdims=True)
-    return np.asarray(above.reshape(len(above), -1))
+def murmur_features(recording: Recording) -> Floats:
+    """Each band through systole against the same beat's diastole, which cancels the room."""
+    cycles = best_channel(recording, _MAX_HEART_RATE)[0]
+    s1, s2, end = (places[cycles.clean, None] for places in (cycles.s1, cycles.s2, cycles.end))
+    systole = np.log(cycle_bands(cycles.sound, s1 + (s2 - s1) * _SYSTOLE) + 1e-12)
+    diastole = np.log(cycle_bands(cycles.sound, s2 + (end - s2) * _DIASTOLE) + 1e-12)
+    above = systole - np.median(diastole, axis=1, keepdims=True)
+    return np.asarray(np.median(above, axis=0).ravel(), np.float64)
 
 
-def pooled(evidence: Floats | Vectors) -> float:
+def pooled(evidence: Floats) -> float:
     """The clearest place on the chest counts most, and the others still count."""
     return float(evidence.max() + evidence.mean()) / 2
 

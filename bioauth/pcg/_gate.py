@@ -15,6 +15,7 @@ _MIN_HEART_RATE = 30
 _MIN_CLEAN_SHARE = 0.4
 _MIN_BELIEF = 0.6
 _MIN_CONTRAST = 1.0  # log power by which S1 and S2 must each stand above diastole
+_MAX_IMBALANCE = 4.0  # log power between S1 and S2; an ECG has one loud event a beat, not two
 _MAX_CLIPPED = 0.15  # share of samples at the ends of the range
 
 _NO_HEART = "No heartbeat is heard: hold the stethoscope still on bare skin, and keep quiet."
@@ -34,7 +35,7 @@ def usable_cycles(samples: Floats, fs: float, max_heart_rate: float) -> tuple[Cy
         advice = f"Only {cycles.clean.sum()} clean beats: hold the stethoscope still for 12 s."
         raise PoorSignalError(advice, Cause.TOO_FEW_BEATS)
     shape = usual_shape(cycles)
-    if contrast(shape) < _MIN_CONTRAST:
+    if contrast(shape) < _MIN_CONTRAST or _imbalance(shape) > _MAX_IMBALANCE:
         raise PoorSignalError(_NO_HEART, Cause.NO_HEARTBEAT)
     if cycles.clean.mean() < _MIN_CLEAN_SHARE or cycles.belief[cycles.clean].mean() < _MIN_BELIEF:
         advice = "The sound is noisy: hold the stethoscope still, and keep quiet."
@@ -50,6 +51,11 @@ def contrast(shape: Shape) -> float:
     quiet = shape.cycle[QUIET_SLOTS].mean(axis=0)
     above = shape.cycle[[0, SLOTS]] - quiet
     return float(np.sort(above)[:, -3:].mean(axis=1).min())
+
+
+def _imbalance(shape: Shape) -> float:
+    s1, s2 = np.logaddexp.reduce(shape.states[::2], axis=1)
+    return float(abs(s1 - s2))
 
 
 def _require_range(samples: Floats) -> None:

@@ -67,7 +67,7 @@ def usual_shape(cycles: Cycles) -> Shape:
     slots = np.hstack([_slots(s1, s2), _slots(s2, end)])
     middles = np.stack([s1, (s1 + s2) / 2, s2, (s2 + end) / 2], axis=1)
     states = _bands(cycles.sound, middles, _FINE)
-    cycle = _bands(cycles.sound, slots, _CYCLE)
+    cycle = cycle_bands(cycles.sound, slots)
     sounds = _bands(cycles.sound, middles[:, ::2, None] + _BRIEF_OFFSETS, _BRIEF)
     level = np.float32(median(states[:, ::2].mean(axis=(1, 2))) + 1e-20)
     return Shape(
@@ -86,6 +86,11 @@ def _slots(starts: Floats, ends: Floats) -> Floats:
     between = edge + (lengths - 2 * edge) * np.linspace(0, 1, SLOTS - 5)
     near = edge * np.array([0, 1, 2]) / 3
     return np.asarray(starts[:, None] + np.hstack([near, between, lengths - near[:, :0:-1]]))
+
+
+def cycle_bands(sound: Vectors, centres: Floats) -> Vectors:
+    """Power in `CYCLE_BANDS` around each centre."""
+    return _bands(sound, centres, _CYCLE)
 
 
 def _bands(sound: Vectors, centres: Floats, width: int) -> Vectors:
