@@ -7,13 +7,14 @@ import numpy as np
 from benchmarks._common import print_table
 from benchmarks.accuracy import Items, measured
 from bioauth._modality import Floats, Reading, Vectors, unit
-from bioauth.ecg._model import EcgModel, shipped_weights
+from bioauth.ecg._model import EcgModel
 from bioauth.evaluation import equal_error_rate, threshold_for_fmr
 from bioauth.evaluation._corpus import usable
 from bioauth.evaluation._protocol import Calendar, by_person
 from bioauth.matching._enrolment import embedded
 from bioauth.matching._scorer import Scorer
 from bioauth.matching._template import Summary
+from bioauth.models import shipped_arrays
 
 Visits = list[list[Reading]]
 
@@ -27,7 +28,7 @@ def visits(items: Items) -> list[Visits]:
 
 
 def variants() -> Iterator[tuple[str, Mapping[str, Vectors]]]:
-    shipped = shipped_weights()
+    shipped = shipped_arrays("ecg")
     cohort, split = shipped["cohort"].astype(np.float32), -shipped["wavelet_projection"].shape[1]
 
     def sharing(network: float, wavelets: float, portrait_weight: float = 0) -> dict[str, Vectors]:

@@ -73,5 +73,5 @@ class Modality(Protocol):
 
 
 def unit(rows: Vectors) -> Vectors:
-    lengths = np.sqrt((rows * rows).sum(axis=-1, keepdims=True))
-    return np.asarray(rows / np.maximum(lengths, 1e-12), dtype=np.float32)
+    """Each row at length 1. A row of zeros stays so."""
+    return np.asarray(rows / (np.sqrt(np.vecdot(rows, rows))[..., None] + 1e-20), np.float32)

@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigh
 
-from bioauth._modality import Floats, Vectors
+from bioauth._modality import Floats, Vectors, unit
 from bioauth.matching._cohort import normalised
 from bioauth.matching._scale import KNOTS, Scale
-from bioauth.pcg._cycles import unit_rows
 from bioauth.pcg._model import features, nearness
 from bioauth.pcg._shape import unflatten
 from training.pcg_data import MODELS, Take, fold_of, load_takes, shape_of
@@ -112,7 +111,7 @@ def fit_metric(values: Vectors, corpus: Corpus, seen: Mask) -> tuple[Vectors, Ve
     ratios, axes = eigh(scatter(unsited), within + OTHER_SETTINGS * scatter(moves))
     projection = (axes * np.abs(ratios / (1 + ratios)) ** 0.7)[:, : -WIDTH - 1 : -1]
     centre = means[first].mean(axis=0)
-    directions = unit_rows((rows - centre) @ projection)
+    directions = unit((rows - centre) @ projection)
     projection = projection @ evening(directions, corpus.take[home], corpus.person[home])
     projection /= np.sqrt(np.trace(scatter((means[first] - centre) @ projection)))
     return centre.astype(np.float32), projection.astype(np.float32)
@@ -135,8 +134,8 @@ class HeldOut:
         corpus, genuine, impostor = self._corpus, [], []
         for fold, rows in enumerate(self._described):
             a, b = ((self._fold == fold) & (corpus.kind == kind) for kind in (probed, enrolled))
-            cohort = unit_rows(rows[(self._fold != fold) & corpus.cohort])
-            scores = normalised(unit_rows(rows[a]), unit_rows(rows[b]), cohort)
+            cohort = unit(rows[(self._fold != fold) & corpus.cohort])
+            scores = normalised(unit(rows[a]), unit(rows[b]), cohort)
             scores += nearness(rows[a], rows[b])
             wanted = (corpus.site[a, None] == corpus.site[b]) == same_site
             own = corpus.person[a, None] == corpus.person[b]
@@ -164,7 +163,7 @@ def train(corpus: Corpus) -> dict[str, NDArray[np.floating]]:
     return {
         "centre": centre,
         "projection": projection,
-        "cohort": unit_rows((values[corpus.cohort] - centre) @ projection).astype(np.float16),
+        "cohort": unit((values[corpus.cohort] - centre) @ projection).astype(np.float16),
         "scale": scale.similarities,
         "separation": np.asarray(np.median(scale.deviates(other_site))),
     }

@@ -7,8 +7,8 @@ import numpy as np
 from bioauth._modality import Floats
 from bioauth.diagnostics._finding import Finding
 from bioauth.errors import InputError, PoorSignalError
+from bioauth.models import shipped_arrays
 from bioauth.pcg._frontend import best_channel
-from bioauth.pcg._network import load_arrays
 from bioauth.pcg._shape import cycle_bands
 from bioauth.recording import Recording
 
@@ -35,7 +35,7 @@ def detect_murmur(recordings: Recording | Iterable[Recording]) -> Finding:
             refusals.append(refusal)
     if not rows:
         raise refusals[0]
-    model = load_arrays("murmur")
+    model = shipped_arrays("murmur")
     evidence = pooled(np.stack(rows) @ model["weights"])
     slope, offset = model["calibration"]
     present = float(1 + np.tanh((slope * evidence + offset) / 2)) / 2

@@ -2,14 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cache
-from importlib.resources import files
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import softmax
 
 from bioauth.diagnostics._series import Floats
+from bioauth.models import shipped_arrays
 
 _LIMIT = 4  # deviations; a recorder unlike any in training must not push one feature off the scale
 
@@ -34,11 +32,6 @@ class Committee:
 
 def standardised(features: Floats, mean: Floats, deviation: Floats) -> Floats:
     return np.clip((features - mean) / deviation, -_LIMIT, _LIMIT)
-
-
-def shipped_arrays(name: str) -> dict[str, NDArray[Any]]:
-    with (files("bioauth.models") / f"{name}.npz").open("rb") as file, np.load(file) as arrays:
-        return dict(arrays)
 
 
 @cache

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cache
-from importlib import resources
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from bioauth._jit import kernel
 from bioauth._modality import Trace, Vectors, unit
 from bioauth.ecg import _features
 from bioauth.ecg._network import Network
+from bioauth.models import shipped_arrays
 
 _SURE_POLARITY = 2.0  # log odds from which only one polarity is embedded
 
@@ -70,11 +70,6 @@ def _of_length(rows: Vectors, length: float) -> Vectors:
     return rows
 
 
-def shipped_weights() -> dict[str, Vectors]:
-    with (resources.files("bioauth.models") / "ecg.npz").open("rb") as file, np.load(file) as saved:
-        return dict(saved)
-
-
 @cache
 def shipped() -> EcgModel:
-    return EcgModel(shipped_weights())
+    return EcgModel(shipped_arrays("ecg"))

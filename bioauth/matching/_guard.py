@@ -9,7 +9,7 @@ from bioauth.matching._scale import KNOT_RATES, KNOTS, Scale
 from bioauth.matching._scorer import Scorer
 from bioauth.matching._template import Summary
 
-_MARGIN = 0.3  # standard errors towards the safe side
+_MARGIN = 0.45  # standard errors towards the safe side
 _PRIOR_PAIRS = 30  # how many pairs the scale in force is worth, as to the spread
 _CHANCE = 3.0  # the squared deviate of the median at which it counts half
 _ENOUGH_BEYOND = 10  # pairs above a quantile before it is believed

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioauth._jit import kernel
-from bioauth._modality import Floats, Vectors
+from bioauth._modality import Floats, Vectors, unit
 from bioauth.pcg._hsmm import Runs, decode
 from bioauth.pcg._network import HOP, S1, band_powers, state_probabilities
 from bioauth.pcg._signal import FS, excerpts, median
@@ -84,7 +84,7 @@ def _centres(envelope: Vectors, runs: Runs) -> Floats:
     offsets = np.arange(-_HALF_SOUND, _HALF_SOUND + 1)
     for reach in (40, 12):
         places.round(out=places)
-        mean = unit_rows(around(envelope, places, _HALF_SOUND)).mean(axis=0)
+        mean = unit(around(envelope, places, _HALF_SOUND)).mean(axis=0)
         pattern = mean - mean.mean()
         spans = around(envelope, places, _HALF_SOUND + reach)
         weights = mean**4 + 1e-20
@@ -94,10 +94,6 @@ def _centres(envelope: Vectors, runs: Runs) -> Floats:
 
 def around(signal: Vectors, centres: Floats, half: int) -> Vectors:
     return excerpts(signal, np.round(centres).astype(np.intp) - half, 2 * half + 1)
-
-
-def unit_rows(rows: Vectors) -> Vectors:
-    return np.asarray(rows / (np.sqrt(np.vecdot(rows, rows))[..., None] + 1e-20))
 
 
 @kernel

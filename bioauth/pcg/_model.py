@@ -7,9 +7,8 @@ from functools import cache
 
 import numpy as np
 
-from bioauth._modality import Floats, Trace, Vectors
-from bioauth.pcg._cycles import unit_rows
-from bioauth.pcg._network import load_arrays
+from bioauth._modality import Floats, Trace, Vectors, unit
+from bioauth.models import shipped_arrays
 from bioauth.pcg._shape import Shape, unflatten
 
 _NEARNESS_WEIGHT = 2
@@ -44,7 +43,7 @@ class SoundModel:
     bend: float = 0.0
 
     def embed(self, traces: Sequence[Trace]) -> Vectors:
-        return unit_rows(self.describe(traces))
+        return unit(self.describe(traces))
 
     def describe(self, traces: Sequence[Trace]) -> Vectors:
         return (features(shapes_of(traces)) - self.centre) @ self.projection
@@ -55,7 +54,7 @@ class SoundModel:
 
 @cache
 def shipped() -> SoundModel:
-    arrays = load_arrays("pcg_identity")
+    arrays = shipped_arrays("pcg_identity")
     digest = hashlib.sha256(arrays["projection"].tobytes()).hexdigest()
     return SoundModel(
         id=f"pcg-{digest[:12]}",

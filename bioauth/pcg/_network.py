@@ -1,11 +1,9 @@
 """The small dilated network that says, for each frame of sound, what the heart is doing."""
 
-from functools import cache
-from importlib.resources import files
-
 import numpy as np
 
 from bioauth._modality import Vectors
+from bioauth.models import shipped_arrays
 from bioauth.pcg._signal import FS, band_weights, power_spectra
 
 FRAME_RATE = 50
@@ -17,13 +15,6 @@ S1, SYSTOLE, S2, DIASTOLE, NO_HEART = range(5)
 
 _WEIGHTS = band_weights(WINDOW, BANDS)
 _BLOCK = 30_000  # frames at a time, which bounds the memory that hours of sound take
-
-
-@cache
-def load_arrays(name: str) -> dict[str, Vectors]:
-    """The arrays of one shipped model."""
-    with (files("bioauth.models") / f"{name}.npz").open("rb") as file, np.load(file) as arrays:
-        return dict(arrays)
 
 
 def band_powers(sound: Vectors) -> Vectors:
@@ -58,6 +49,6 @@ def run_network(inputs: Vectors, weights: dict[str, Vectors]) -> Vectors:
 
 def state_probabilities(powers: Vectors, weights: dict[str, Vectors] | None = None) -> Vectors:
     """For each frame, the probability of the four states and of `NO_HEART`."""
-    logits = run_network(network_input(powers), weights or load_arrays("pcg_states"))
+    logits = run_network(network_input(powers), weights or shipped_arrays("pcg_states"))
     odds = np.exp(np.clip(logits, -40, 40))
     return np.asarray(odds / odds.sum(axis=1, keepdims=True))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bioauth._modality import Floats, Vectors
-from bioauth.pcg._cycles import Cycles, around, best_lags, unit_rows
+from bioauth._modality import Floats, Vectors, unit
+from bioauth.pcg._cycles import Cycles, around, best_lags
 from bioauth.pcg._signal import FS, band_weights, median, power_spectra
 
 FINE_BANDS = np.geomspace(22 + 50, 410 + 50, 28) - 50  # hertz
@@ -106,11 +106,11 @@ def _usual(powers: Vectors) -> Vectors:
 
 def _mean_wave(sound: Vectors, centres: Floats) -> Vectors:
     """The mean of sounds aligned crest to crest, starting from the most typical of a few."""
-    spans = unit_rows(around(sound, centres, HALF_WAVE + _WAVE_REACH))
+    spans = unit(around(sound, centres, HALF_WAVE + _WAVE_REACH))
     seeds = spans[:: len(spans) // 6 + 1, _WAVE_REACH:-_WAVE_REACH]
     trials = [best_lags(spans, np.ascontiguousarray(seed)) for seed in seeds]
     lags = max(trials, key=lambda trial: trial[1].sum())[0]
-    mean = unit_rows(around(sound, np.round(centres) + lags, HALF_WAVE)).mean(axis=0)
+    mean = unit(around(sound, np.round(centres) + lags, HALF_WAVE)).mean(axis=0)
     lags = best_lags(spans, mean)[0]
     places = np.round(centres) + lags - np.round(median(lags))
-    return np.asarray(unit_rows(around(sound, places, HALF_WAVE)).mean(axis=0))
+    return np.asarray(unit(around(sound, places, HALF_WAVE)).mean(axis=0))
