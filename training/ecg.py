@@ -33,8 +33,8 @@ Weights = dict[str, Any]
 _SHARES = (0.9, 0.1)  # of the network and of the wavelet metric in the embedding
 _PORTRAIT_WEIGHT, _BEND = 4.0, 0.83
 _WAVELET_WIDTH = 32
-_COHORT_YOUNG, _COHORT_ANYONE, _COHORT_EACH_OTHER = 1150, 200, 90
-_SAFETY = 0.05  # deviates
+_COHORT_YOUNG, _COHORT_ANYONE, _COHORT_EACH_OTHER = 1150, 200, 150
+_SAFETY = 0.08  # deviates
 
 
 def fit_polarity(corpus: Corpus) -> Vectors:

@@ -7,7 +7,7 @@ import numpy as np
 from bioauth._modality import Floats
 from bioauth.simulate._rhythm import Beats
 
-# What each lead sees of a dipole pointing left, down and back (Dower's coefficients).
+# What each lead sees of a dipole pointing left, down and back.
 LEAD_AXES = {
     "I": (0.632, -0.235, 0.059),
     "II": (0.235, 1.066, -0.132),
