@@ -7,26 +7,10 @@ import inspect
 
 import click
 
+from bioauth import _SUBPACKAGES
 from bioauth_cli import main
 
-MODULES = [
-    "bioauth",
-    *(
-        f"bioauth.{name}"
-        for name in [
-            "authenticator",
-            "codecs",
-            "diagnostics",
-            "ecg",
-            "errors",
-            "evaluation",
-            "pcg",
-            "phasespace",
-            "simulate",
-            "store",
-        ]
-    ),
-]
+MODULES = ["bioauth", *(f"bioauth.{name}" for name in ("authenticator", "store", *_SUBPACKAGES))]
 
 
 def public_objects():

@@ -90,8 +90,7 @@ def fit_scale(model: EcgModel, sessions: dict[tuple[str, str], list[Reading]]) -
         [summary([reading]) for _, reading in probes], [summary(r) for r in sessions.values()]
     )
     same = np.array([key for key, _ in probes])[:, None] == np.array(list(sessions))
-    scale = Scale.fit(similarities[~same[..., 0]])
-    scale = Scale.ascending(np.interp(KNOTS + _SAFETY, KNOTS, scale.similarities))
+    scale = Scale.fit(similarities[~same[..., 0]]).stricter(_SAFETY)
     later_day = scale.deviates(similarities[same[..., 0] & ~same[..., 1]])
     return {"scale": scale.similarities, "separation": np.median(later_day)}
 

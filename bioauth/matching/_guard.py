@@ -49,10 +49,10 @@ def tightened(trials: Floats) -> Scale:
 def _normal_fit(values: Floats, pairs: float) -> tuple[float, float]:
     """Centre and spread of the upper half, which one person enrolled twice hardly moves."""
     # A few pairs may be alike by chance. The further they are from chance, the more they count.
-    centre = float(np.median(values))
+    centre = median = float(np.median(values))
     if pairs < _ENOUGH_BEYOND:
         centre = min(centre, 2.5)
     centre *= pairs * centre**2 / (pairs * centre**2 + _CHANCE)
-    above = np.clip(values[values >= np.median(values)] - np.median(values), 0, 4)
+    above = np.clip(values[values >= median] - median, 0, 4)
     variance = (pairs * float(np.mean(above**2)) + _PRIOR_PAIRS) / (pairs + _PRIOR_PAIRS)
     return centre, variance**0.5

@@ -96,5 +96,9 @@ class Scale:
         climb = 1e-3 * np.arange(len(KNOTS))
         return cls(np.maximum.accumulate(similarities - climb) + climb)
 
+    def stricter(self, margin: float) -> "Scale":
+        """Moved to the safe side: each similarity gives a deviate lower by `margin`."""
+        return self.ascending(np.interp(KNOTS + margin, KNOTS, self.similarities))
+
     def deviates(self, similarities: ArrayLike) -> Floats:
         return extended(similarities, self.similarities, KNOTS)

@@ -17,6 +17,7 @@ from bioauth.matching._status import people_needed
 from bioauth.matching._template import Channel, Summary, Template, View, counterpart
 
 _FOLDS = 6
+_MARGIN = 0.5  # deviates towards the safe side, over the root of the number of people
 _LEAST_PEOPLE = 30
 _MOST_PEOPLE = 2000
 _MOST_COHORT = 1000
@@ -95,7 +96,8 @@ def _fit_lead(
         fitted = _fit(model, {n: s for n, s in people.items() if n not in held}, later_day, size)
         before.append(_trials(Scorer(model), held, later_day))
         after.append(_trials(Scorer(model, fitted), held, later_day))
-    scale = _safe_scale(np.concatenate([impostors for _, impostors in after]), len(people))
+    impostors = np.concatenate([impostors for _, impostors in after])
+    scale = Scale.fit(impostors).stricter(_MARGIN / math.sqrt(len(people)))
     report = LeadReport(
         *channel,
         people=len(people),
@@ -146,13 +148,6 @@ def _trials(scorer: Scorer, people: People, later_day: bool) -> tuple[Floats, Fl
 def _split(views: Sequence[View], later_day: bool) -> tuple[Sequence[View], Sequence[View]]:
     count = sum(view.session == views[0].session for view in views) if later_day else 1
     return views[:count], views[count:]
-
-
-def _safe_scale(impostors: Floats, people: int) -> Scale:
-    """Fitted to the trials, then moved to the safe side of their uncertainty."""
-    fitted = Scale.fit(impostors)
-    margin = 0.5 / math.sqrt(people)
-    return Scale.ascending(np.interp(KNOTS + margin, KNOTS, fitted.similarities))
 
 
 def _rates(trials: Sequence[tuple[Floats, Floats]], scale: Scale, fmr: float) -> Rates:
