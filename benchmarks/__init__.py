@@ -1,1 +1,1 @@
-"""Benchmarks: run each as `python -m benchmarks.NAME`."""
+"""Benchmarks, a folder for each subject: run one as `python -m benchmarks NAME`."""

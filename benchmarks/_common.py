@@ -1,21 +1,10 @@
-"""What every benchmark needs: the data folder, a timer and a table."""
+"""The timer of the benchmarks."""
 
-import os
-import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-
-
-def data_dir(name: str) -> Path:
-    """The folder of one data set under `BIOAUTH_DATA`."""
-    folder = Path(os.environ.get("BIOAUTH_DATA", "")) / name
-    if not (folder / "manifest.csv").exists():
-        sys.exit(f"Set BIOAUTH_DATA to a folder that holds {name}/manifest.csv.")
-    return folder
 
 
 def timings(work: Callable[[], object], repeats: int) -> NDArray[np.float64]:
@@ -27,12 +16,3 @@ def timings(work: Callable[[], object], repeats: int) -> NDArray[np.float64]:
         work()
         seconds[run] = time.perf_counter() - start
     return seconds
-
-
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print Markdown, as the docs hold it."""
-    print("| " + " | ".join(header) + " |")
-    print("|" + "---|" * len(header))
-    for row in rows:
-        print("| " + " | ".join(str(cell) for cell in row) + " |", flush=True)
-    print()

@@ -1,5 +1,8 @@
 """A heartbeat as the second lock: verify people by ECG and heart sound."""
 
+import ast
+import sys
+from collections.abc import Callable
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -34,8 +37,6 @@ __all__ = [
     "read",
 ]
 
-# Searched in order, lightest first, so that `import bioauth` costs nothing.
-_HOMES = ("errors", "decision", "policy", "recording", "capture", "io", "store", "authenticator")
 _SUBPACKAGES = (
     "codecs",
     "diagnostics",
@@ -47,18 +48,35 @@ _SUBPACKAGES = (
     "simulate",
 )
 
+
+def _lazy_door(
+    package: str, subpackages: tuple[str, ...] = ()
+) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+    """A package's `__getattr__` and `__dir__`, which import each name when it is first used.
+
+    The names are those that its `__init__` imports under TYPE_CHECKING. So there is one list, which
+    type checkers and the import contracts read too, as in Scientific Python's SPEC 1.
+    """
+    names = vars(sys.modules[package])
+    source = ast.parse(names["__loader__"].get_source(package))
+    homes = {
+        alias.name: statement.module
+        for block in source.body
+        if isinstance(block, ast.If)
+        for statement in block.body
+        if isinstance(statement, ast.ImportFrom) and statement.module
+        for alias in statement.names
+    }
+
+    def load(name: str) -> Any:
+        if name in subpackages:
+            return import_module(f"{package}.{name}")
+        if name not in homes:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return names.setdefault(name, getattr(import_module(homes[name]), name))
+
+    return load, lambda: sorted({*names, *homes, *subpackages})
+
+
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        if name in _SUBPACKAGES:
-            return import_module(f"bioauth.{name}")
-        if name in __all__:
-            for home in _HOMES:
-                found = getattr(import_module(f"bioauth.{home}"), name, None)
-                if found is not None:
-                    globals()[name] = found
-                    return found
-        raise AttributeError(f"module 'bioauth' has no attribute {name!r}")
-
-    def __dir__() -> list[str]:
-        return sorted([*__all__, *_SUBPACKAGES, "__version__"])
+    __getattr__, __dir__ = _lazy_door(__name__, _SUBPACKAGES)

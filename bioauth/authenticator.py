@@ -7,37 +7,46 @@ from datetime import datetime
 from pathlib import Path
 from typing import Self
 
-from bioauth._lock import _upkeep
-from bioauth._lock._arguments import (
+from bioauth._calibration import Calibration, CalibrationReport, CalibrationStatus
+from bioauth._service import (
     MOST_IN_ATTEMPT,
     MOST_IN_ENROLMENT,
+    BulkEnrolment,
+    Caller,
+    Engine,
+    Enroller,
+    Enrolment,
+    Identifier,
+    IfKnown,
     Recordings,
+    Refusal,
+    Status,
     as_caller,
     as_count,
     as_moment,
     as_policy,
     as_recordings,
+    calibrate,
+    prune_trail,
+    read_trail,
+    repair,
+    verify,
 )
-from bioauth._lock._calibrate import calibrate
-from bioauth._lock._engine import Engine
-from bioauth._lock._enrol import Enroller, IfKnown
-from bioauth._lock._identify import Identifier
-from bioauth._lock._values import BulkEnrolment, Caller, Enrolment, Refusal, Status
-from bioauth._lock._verify import verify
 from bioauth.decision import Decision, Identification
 from bioauth.errors import InputError
-from bioauth.matching import Calibration
-from bioauth.matching._site import CalibrationReport
-from bioauth.matching._status import CalibrationStatus
 from bioauth.policy import Policy
-from bioauth.store import AuditEntry, CheckReport, Key
-from bioauth.store._check import check
-from bioauth.store._database import Mode
-from bioauth.store._key_file import replace_key_file
-from bioauth.store._location import Location
-from bioauth.store._store import Store
-from bioauth.store._text import clean_name
-from bioauth.store._tokens import Tokens
+from bioauth.store import (
+    AuditEntry,
+    CheckReport,
+    Key,
+    Location,
+    Mode,
+    Store,
+    Tokens,
+    check,
+    clean_name,
+    replace_key_file,
+)
 
 __all__ = [
     "Authenticator",
@@ -157,7 +166,7 @@ class Authenticator:
 
         People are committed in batches and known ones are skipped, so a second run resumes.
         """
-        from bioauth._lock._manifest import enrol_people, people_in
+        from bioauth._service import enrol_people, people_in
 
         result = enrol_people(self._engine, people_in(manifest), workers, progress)
         self._identifier.prepare()
@@ -183,14 +192,14 @@ class Authenticator:
 
     def users(self) -> list[str]:
         """Every user id, sorted."""
-        with self._store.read() as view:
-            return sorted(view.users.everyone().values())
+        with self._store.read() as snapshot:
+            return sorted(snapshot.users.everyone().values())
 
     @property
     def policy(self) -> Policy:
         """The policy in force, read from the store."""
-        with self._store.read() as view:
-            return view.settings.policy
+        with self._store.read() as snapshot:
+            return snapshot.settings.policy
 
     def set_policy(self, policy: Policy) -> None:
         """Change the policy, for every process at once."""
@@ -200,12 +209,12 @@ class Authenticator:
 
     def status(self) -> Status:
         """Size, policy and calibration. It scores a bounded sample of users against each other."""
-        with self._store.read() as view:
-            settings, matcher = view.settings, self._engine.matcher(view)
+        with self._store.read() as snapshot:
+            settings, matcher = snapshot.settings, self._engine.matcher(snapshot)
         calibration = matcher.status(settings.policy.fmr)
         return Status(
             location=self._store.database.name,
-            format=view.records.sealer.header.format,
+            format=snapshot.records.sealer.header.format,
             users=settings.users,
             modalities=settings.modalities,
             policy=settings.policy,
@@ -234,7 +243,7 @@ class Authenticator:
 
         Each entry is proved as it is read, and a broken chain raises `TamperError`.
         """
-        return _upkeep.read_trail(
+        return read_trail(
             self._store,
             None if user_id is None else clean_name(user_id),
             None if since is None else as_moment("since", since),
@@ -243,7 +252,7 @@ class Authenticator:
 
     def prune_audit(self, before: datetime) -> int:
         """Delete entries older than `before`, and return how many. The rest stays checkable."""
-        return _upkeep.prune_trail(self._store, as_moment("before", before))
+        return prune_trail(self._store, as_moment("before", before))
 
     def check(self, head: str | None = None) -> CheckReport:
         """Prove every record and audit entry, while the store stays in use. It writes nothing.
@@ -258,7 +267,7 @@ class Authenticator:
 
         Returns the users who were dropped and must enrol again. Back up first, for the evidence.
         """
-        return _upkeep.repair(self._engine)
+        return repair(self._engine)
 
     def backup(self, path: str | os.PathLike[str]) -> None:
         """Write one moment of the store to a new file, which the same key opens."""

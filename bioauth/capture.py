@@ -8,9 +8,10 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bioauth._frontends import frontend, measure
-from bioauth._modality import Floats, Reading
+from bioauth._dsp import Floats
+from bioauth._service import frontend, measure
 from bioauth.errors import Cause, InputError, PoorSignalError
+from bioauth.matching import ProcessedRecording
 from bioauth.policy import Policy
 from bioauth.recording import Recording
 
@@ -136,7 +137,7 @@ class Capture:
         samples = rows[:, 0] if rows.shape[1] == 1 else rows
         return Recording(samples, self._like.fs, self._like.modality, self._like.leads)
 
-    def _measure(self, rows: Floats) -> Reading | PoorSignalError:
+    def _measure(self, rows: Floats) -> ProcessedRecording | PoorSignalError:
         try:
             return measure(self._as_recording(rows), self._max_heart_rate)
         except PoorSignalError as refusal:
@@ -149,7 +150,7 @@ class Capture:
         results = [self._measure(rows) for rows in stretches.values()]
         clean, heart_rate, self._chosen = 0.0, None, None
         for rows, result in zip(stretches.values(), results, strict=True):
-            if isinstance(result, Reading) and _clean_seconds(result) > clean:
+            if isinstance(result, ProcessedRecording) and _clean_seconds(result) > clean:
                 clean, heart_rate, self._chosen = _clean_seconds(result), result.heart_rate, rows
         enough = clean >= self._seconds
         problem = None if enough else self._problem(results[0])
@@ -162,7 +163,7 @@ class Capture:
             heart_rate=heart_rate,
         )
 
-    def _problem(self, recent: Reading | PoorSignalError) -> PoorSignalError | None:
+    def _problem(self, recent: ProcessedRecording | PoorSignalError) -> PoorSignalError | None:
         elapsed, latest = self._count / self._like.fs, self._last(_CONTACT)
         changing = np.fmax.reduce(latest) > np.fmin.reduce(latest)
         if elapsed >= _CONTACT and not changing.any():
@@ -171,7 +172,7 @@ class Capture:
         return recent if isinstance(recent, PoorSignalError) and elapsed >= _RECENT else None
 
 
-def _clean_seconds(reading: Reading) -> float:
+def _clean_seconds(reading: ProcessedRecording) -> float:
     return int(reading.clean.sum()) * 60 / reading.heart_rate
 
 

@@ -62,3 +62,8 @@ def _error_code(error: BioauthError) -> str:
     """The name of an error in JSON: `WrongKeyError` is ``wrong_key``."""
     name = type(error).__name__.removesuffix("Error")
     return "".join(f"_{char.lower()}" if char.isupper() else char for char in name).lstrip("_")
+
+
+def _printable(text: object) -> str:
+    """Spell out control characters, which could move the cursor or forge a line."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(text))

@@ -40,6 +40,6 @@ def passphrase_key(variable: str = "BIOAUTH_PASSPHRASE", *, new: bool = False) -
 
 def shown(location: str) -> str:
     """A path, or a URL without its password."""
-    from bioauth.store._location import redact
+    from bioauth.store import redact
 
     return redact(location)

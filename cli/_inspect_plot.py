@@ -7,12 +7,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from bioauth._modality import Floats, Reading
-from bioauth.ecg._beats import BEFORE, RATE
-from bioauth.ecg._frontend import clearest, usable_leads
-from bioauth.ecg._gate import MIN_SECONDS, beats_of
-from bioauth.ecg._leads import lead_names
-from bioauth.ecg._repair import repair
+from bioauth._dsp import Floats
+from bioauth.ecg import (
+    BEFORE,
+    MIN_SECONDS,
+    RATE,
+    beats_of,
+    clearest,
+    lead_names,
+    repair,
+    usable_leads,
+)
+from bioauth.matching import ProcessedRecording
 from bioauth.phasespace import portrait
 from bioauth.policy import Policy
 from bioauth.recording import Recording
@@ -37,7 +43,7 @@ class _Seen:
     column: int = 0
 
 
-def draw(recording: Recording, reading: Reading | None, title: str) -> Figure:
+def draw(recording: Recording, reading: ProcessedRecording | None, title: str) -> Figure:
     """`reading` is None for a poor signal."""
     see = _see_ecg if recording.modality == "ecg" else _see_sound
     seen = see(recording, reading)
@@ -60,7 +66,7 @@ def _columns(recording: Recording) -> Floats:
     return recording.samples.T if recording.samples.ndim == 2 else recording.samples[None]
 
 
-def _see_ecg(recording: Recording, reading: Reading | None) -> _Seen:
+def _see_ecg(recording: Recording, reading: ProcessedRecording | None) -> _Seen:
     start, column, beats, columns = 0.0, 0, None, _columns(recording)
     if reading:
         start, usable = usable_leads(recording, Policy.max_heart_rate)
@@ -75,9 +81,8 @@ def _see_ecg(recording: Recording, reading: Reading | None) -> _Seen:
     return _Seen(start, beats.signal, RATE, times, beats.clean, rows, beats.mean, column=column)
 
 
-def _see_sound(recording: Recording, reading: Reading | None) -> _Seen:
-    from bioauth.pcg._frontend import best_channel
-    from bioauth.pcg._signal import FS
+def _see_sound(recording: Recording, reading: ProcessedRecording | None) -> _Seen:
+    from bioauth.pcg import FS, best_channel
 
     if reading is None:
         return _Seen()

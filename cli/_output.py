@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 
 import click
 
+from bioauth.errors import _printable
+
 REFUSED, ERROR, POOR_SIGNAL = 1, 2, 3
 
 _Item = TypeVar("_Item")
@@ -65,9 +67,7 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def printable(text: object) -> str:
-    """Spell out control characters, which could move the cursor or forge a line."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(text))
+printable = _printable
 
 
 def table(rows: Iterable[Sequence[object]]) -> str:

@@ -82,7 +82,7 @@ def beats(
     if annotations:
         found.write_annotations(annotations, replace=force)
     if plot:
-        from bioauth.diagnostics._plots import plot_beats
+        from bioauth.diagnostics import plot_beats
 
         save_plot(plot_beats(recording, found), plot)
     rows = [
@@ -141,7 +141,7 @@ def tree(
         most_groups=most_groups or None,
     )
     if plot:
-        from bioauth.diagnostics._plots import plot_wave_tree
+        from bioauth.diagnostics import plot_wave_tree
 
         save_plot(plot_wave_tree(found), plot)
     members = [found.positions[found.groups == group] for group in range(len(found.means))]

@@ -54,14 +54,14 @@ def complexity(
     Example:
       bioauth analyze complexity 100.hea --series rr --plot complexity.png
     """
-    from bioauth.diagnostics._complexity_input import series_of
+    from bioauth.diagnostics import series_of
 
     check_outputs(force, plot)
     values, rate = series_of(bioauth.read(file, **described), series, start, length)
     delay = delay or (5 if series == "wave" else 1)
     result = diagnostics.measure_complexity(values, dimension=dimension, delay=delay)
     if plot:
-        from bioauth.diagnostics._plots import plot_complexity
+        from bioauth.diagnostics import plot_complexity
 
         save_plot(plot_complexity(values, delay, result), plot)
     rows = [

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bioauth.diagnostics._finding import NOTICE, Finding
+from bioauth.diagnostics import NOTICE, Finding
 from bioauth.errors import InputError
 
 from ._output import emit

@@ -81,7 +81,7 @@ def rhythm(
     if tree or reference:
         warn(_CONFOUND)
     if plot:
-        from bioauth.diagnostics._plots import plot_rank_order
+        from bioauth.diagnostics import plot_rank_order
 
         save_plot(plot_rank_order(profiles, related), plot)
     # One file's result stands at the top level, as in the other commands.
@@ -99,7 +99,7 @@ def _profile(recording: "bioauth.Recording") -> "RankProfile | None":
 
 
 def _fit_intervals(manifest: str, confidence: float) -> "IntervalClassifier":
-    from bioauth.io._manifest import read_manifest
+    from bioauth.io import read_manifest
 
     curves, labels = [], []
     for entry in progress(read_manifest(manifest, require=["label"]), "Reading the reference"):

@@ -78,8 +78,7 @@ def decompress(file: str, out: str, as_json: bool) -> None:
       bioauth decompress probe.bhz restored.csv
     """
     from bioauth import codecs
-    from bioauth.io._bytes import reading
-    from bioauth.io._files import content
+    from bioauth.io import content, reading
 
     if Path(out).suffix.lower() in (".wav", ".flac", ".npy", ".mat", ".json", ".edf", ".hea"):
         raise click.UsageError("decompress writes CSV: give OUT a name that ends in .csv.")
@@ -96,7 +95,7 @@ def decompress(file: str, out: str, as_json: bool) -> None:
 
 @contextmanager
 def _new_output(out: str, as_json: bool) -> Iterator[BinaryIO]:
-    from bioauth.store._files import new_file
+    from bioauth.store import new_file
 
     if out != "-":
         with new_file(Path(out)) as draft, draft.open("wb") as stream:
@@ -123,7 +122,7 @@ def _write_csv(recording: "bioauth.Recording", stream: BinaryIO) -> None:
 
 def _column_name(lead: str, modality: str) -> str:
     """A name that reads back as this modality, and that no spreadsheet takes for a formula."""
-    from bioauth.io._names import Kind, kind_of
+    from bioauth.io import Kind, kind_of
 
     known = modality == "ecg" and kind_of(lead) is Kind.ECG
     return lead if known and re.fullmatch(r"\w[\w ]*", lead) else modality

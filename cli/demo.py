@@ -29,7 +29,9 @@ def demo(as_json: bool) -> None:
     """
     if not as_json:
         click.echo(_NOTICE)
-    click.echo("Enrolling. The first run after installing also compiles, for a minute.", err=True)
+    click.echo(
+        "Enrolling. The first run after installing also compiles, for some seconds.", err=True
+    )
     attempts = []
     with (
         tempfile.TemporaryDirectory() as folder,

@@ -84,13 +84,13 @@ def _check_free(report: Path, force: bool) -> None:
 
 
 def _sections(result: "Evaluation") -> Iterator[str]:
-    from bioauth.evaluation import _tables
+    from bioauth import evaluation
 
-    yield _tables.headline(result)
-    yield table(_tables.summary(result))
-    for name, figures in _tables.protocols(result).items():
-        yield f"{name}: thresholds\n{table(_tables.thresholds(result, figures))}"
+    yield evaluation.headline(result)
+    yield table(evaluation.summary(result))
+    for name, figures in evaluation.protocols(result).items():
+        yield f"{name}: thresholds\n{table(evaluation.thresholds(result, figures))}"
         for column, groups in figures.groups.items():
-            yield f"{name}: groups\n{table(_tables.group(column, groups))}"
+            yield f"{name}: groups\n{table(evaluation.group(column, groups))}"
     if result.duplicates:
         yield f"Duplicates\n{table([', '.join(group)] for group in result.duplicates)}"

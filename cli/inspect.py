@@ -12,7 +12,9 @@ from ._output import POOR_SIGNAL, emit, printable, table
 from .analyze_files import check_outputs, plot_options, save_plot
 
 if TYPE_CHECKING:
-    from bioauth._modality import Reading
+    from bioauth.matching import ProcessedRecording
+
+    pass
 
 _MODALITIES = {"ecg": "ECG", "pcg": "heart sound"}
 
@@ -33,7 +35,7 @@ def inspect(file: str, plot: Path | None, force: bool, as_json: bool, **describe
     Example:
       bioauth inspect probe.csv --plot probe.png
     """
-    from bioauth._frontends import measure
+    from bioauth._service import measure
 
     check_outputs(force, plot)
     recording = bioauth.read(file, **described)
@@ -75,8 +77,8 @@ def _as_read(file: str, recording: "bioauth.Recording") -> dict[str, Any]:
     }
 
 
-def _as_measured(reading: "Reading") -> dict[str, Any]:
-    qualities = {trace.lead: trace.quality for trace in reading.traces}
+def _as_measured(reading: "ProcessedRecording") -> dict[str, Any]:
+    qualities = {trace.lead: trace.quality for trace in reading.leads}
     return {
         "usable": True,
         "heart_rate": reading.heart_rate,

@@ -64,8 +64,7 @@ def serve(
     if (tls_key or tls_client_ca) and not tls_cert:
         raise click.UsageError("--tls-key and --tls-client-ca need --tls-cert.")
     import_module("python_multipart")  # or its absence would show only at the first upload
-    from bioauth.server._app import create_app
-    from bioauth.server._listen import Tls, listen, run
+    from bioauth.server import Tls, create_app, listen, run
 
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     tls = Tls(tls_cert, tls_key, tls_client_ca) if tls_cert else None

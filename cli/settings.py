@@ -12,8 +12,7 @@ from ._output import emit, plain, printable, table, warn
 from ._policy import policy_options, policy_rows
 
 if TYPE_CHECKING:
-    from bioauth.matching._site import CalibrationReport
-    from bioauth.matching._status import CalibrationStatus
+    from bioauth._calibration import CalibrationReport, CalibrationStatus
 
 
 @click.command()

@@ -9,16 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks._common import print_table
-from benchmarks.beats import HEADER, figures
-from benchmarks.beats_data import Annotated, as_another_recorder, load_record, training_names
+from bioauth._dsp import Floats
 from bioauth.diagnostics._beat_context import context_features
 from bioauth.diagnostics._beats import CLASSES, STRETCH
 from bioauth.diagnostics._lead import RATE, Lead, centred, chunks, columns_by_preference
 from bioauth.diagnostics._network import Committee
-from bioauth.diagnostics._series import Floats
 from training.beats_committee import fit_committee, save_committee
+from training.beats_data import Annotated, as_another_recorder, load_record, training_names
 from training.beats_extra import fibrillating_beats, spliced_beats
+from training.beats_figures import HEADER, figures
+from training.tables import print_table
 
 VIEWS = ("lead II", "the other lead", "another recorder, 100 beats", "another recorder, 25 beats")
 _MOST_BEATS = (2400, 530, 660, 200)  # of each class from one person, so that nobody dominates
@@ -55,7 +55,7 @@ def fit(patients: list[Patient], fibrillating: Floats, members: int) -> Committe
     for patient in patients:
         for name, most in zip(CLASSES, _MOST_BEATS, strict=True):
             rows.append(
-                rng.permutation(np.vstack(patient.views[:, patient.classes == name]))[:most]
+                rng.permutation(np.vstack(patient.entries[:, patient.classes == name]))[:most]
             )
             names += [name] * len(rows[-1])
         for features, classes in patient.spliced:
@@ -72,7 +72,9 @@ def cross_validate(patients: list[Patient], fibrillating: Floats) -> None:
         committee = fit(others, fibrillating, members=1)
         for patient in patients[fold::_FOLDS]:
             truth.append(patient.classes)
-            guesses.append([committee.probabilities(view).argmax(axis=1) for view in patient.views])
+            guesses.append(
+                [committee.probabilities(view).argmax(axis=1) for view in patient.entries]
+            )
     by_view = zip(VIEWS, np.array(CLASSES)[np.hstack(guesses)], strict=True)
     print_table(HEADER, ([view, *figures(np.concatenate(truth), got)] for view, got in by_view))
 

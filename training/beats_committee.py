@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
+from bioauth._dsp import Floats, Positions
 from bioauth.diagnostics._network import Committee, standardised
-from bioauth.diagnostics._series import Floats, Positions
 
 MODELS = Path(__file__).parent.parent / "bioauth" / "models"
 

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks.beats_data import load_recording, manifest
+from bioauth._dsp import Flags, Floats, Positions, unit_rows
 from bioauth.diagnostics._beat_context import QRS, context_features, cut_beats
-from bioauth.diagnostics._lead import Flags, Lead, centred
-from bioauth.diagnostics._series import Floats, Positions, unit_rows
+from bioauth.diagnostics._lead import Lead, centred
+from training.beats_data import load_recording, manifest
 
 # At 250 Hz, a cycle is cut 300 ms before its QRS and fades in over 40 ms. The P wave follows.
 _LEAD_IN, _FADE, _P_END = 75, 10, 58

@@ -4,9 +4,9 @@ from dataclasses import asdict
 
 import numpy as np
 
-from benchmarks.beats_data import THESIS_CLASSES, load_record, training_names
 from bioauth.diagnostics import SubclassSVM, wavelet_features
 from training.beats_committee import save
+from training.beats_data import THESIS_CLASSES, load_record, training_names
 
 _MOST_BEATS = 100  # of each class from one record, which keeps the support vectors few
 

@@ -14,17 +14,19 @@ from typing import Any
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
-from benchmarks._common import data_dir
-from bioauth import PoorSignalError, _frontends
-from bioauth._modality import Floats, Reading, Trace, Vectors
+from bioauth import PoorSignalError
+from bioauth._dsp import Floats, Vectors
+from bioauth._service import _frontends
 from bioauth.ecg import _features
 from bioauth.ecg._model import EcgModel
 from bioauth.io._manifest import read_manifest
 from bioauth.matching._backend import discriminants
 from bioauth.matching._enrolment import embedded
+from bioauth.matching._modality import LeadFeatures, ProcessedRecording
 from bioauth.matching._scale import KNOTS, Scale
 from bioauth.matching._scorer import Scorer
 from training import ecg_data, ecg_network
+from training.data import data_dir
 from training.ecg_data import LEADS, WINDOW, Corpus
 from training.ecg_pairs import Pairs, centred, smoothed
 
@@ -54,7 +56,7 @@ def fit_wavelet_metric(pairs: Pairs) -> Weights:
     return dict(zip(("wavelet_mean", "wavelet_projection"), fitted, strict=True))
 
 
-def cohort_traces(corpus: Corpus, rng: np.random.Generator) -> list[Trace]:
+def cohort_traces(corpus: Corpus, rng: np.random.Generator) -> list[LeadFeatures]:
     """Strangers on every lead: mostly young and healthy, since such hearts look most alike."""
 
     def some(count: int, odds: Floats, lead: int) -> Vectors:
@@ -66,11 +68,11 @@ def cohort_traces(corpus: Corpus, rng: np.random.Generator) -> list[Trace]:
     beats = [young, some(_COHORT_ANYONE, np.ones(len(corpus.ages)), 0)]
     beats += [some(_COHORT_EACH_OTHER, healthy_first, lead) for lead in range(1, len(LEADS))]
     shapes = centred(np.concatenate(beats), WINDOW.astype(np.float32))
-    return [Trace("", shape, _features.USUAL_PERIOD, 1.0) for shape in shapes]
+    return [LeadFeatures("", shape, _features.USUAL_PERIOD, 1.0) for shape in shapes]
 
 
-def finger_sessions() -> dict[tuple[str, str], list[Reading]]:
-    sessions: dict[tuple[str, str], list[Reading]] = {}
+def finger_sessions() -> dict[tuple[str, str], list[ProcessedRecording]]:
+    sessions: dict[tuple[str, str], list[ProcessedRecording]] = {}
     for entry in read_manifest(data_dir("heartprint") / "manifest.csv"):
         if int(entry.person) % 2:
             with suppress(PoorSignalError):
@@ -79,10 +81,12 @@ def finger_sessions() -> dict[tuple[str, str], list[Reading]]:
     return sessions
 
 
-def fit_scale(model: EcgModel, sessions: dict[tuple[str, str], list[Reading]]) -> Weights:
+def fit_scale(
+    model: EcgModel, sessions: dict[tuple[str, str], list[ProcessedRecording]]
+) -> Weights:
     """Every session is a template, and every recording a probe."""
 
-    def summary(readings: Sequence[Reading]) -> Any:
+    def summary(readings: Sequence[ProcessedRecording]) -> Any:
         return next(iter(embedded(lambda _: model, readings).channels.values()))
 
     probes = [(key, reading) for key, readings in sessions.items() for reading in readings]
@@ -91,7 +95,7 @@ def fit_scale(model: EcgModel, sessions: dict[tuple[str, str], list[Reading]]) -
     )
     same = np.array([key for key, _ in probes])[:, None] == np.array(list(sessions))
     scale = Scale.fit(similarities[~same[..., 0]]).stricter(_SAFETY)
-    later_day = scale.deviates(similarities[same[..., 0] & ~same[..., 1]])
+    later_day = scale.z_scores(similarities[same[..., 0] & ~same[..., 1]])
     return {"scale": scale.similarities, "separation": np.median(later_day)}
 
 

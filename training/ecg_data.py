@@ -5,14 +5,14 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks._common import data_dir
 from bioauth import read
-from bioauth._modality import Vectors
+from bioauth._dsp import Vectors
 from bioauth.ecg._beats import AFTER, BEFORE, RATE, cut, filtered
 from bioauth.ecg._features import at_usual_period
 from bioauth.ecg._gate import beats_of
 from bioauth.ecg._repair import repair
 from bioauth.io._manifest import read_manifest
+from training.data import data_dir
 
 LEADS = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")
 WINDOW = (np.arange(BEFORE + AFTER) - BEFORE) / RATE

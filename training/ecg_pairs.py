@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from bioauth._modality import Floats, Vectors, unit
+from bioauth._dsp import Floats, Vectors, unit
 from bioauth.ecg._beats import BEFORE, RATE
 from bioauth.ecg._features import QRS_REACH, TIMES, levelled, polarity_features
 from training.ecg_data import LEADS, QRS, WINDOW, Corpus, unit_height

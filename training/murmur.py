@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from sklearn.linear_model import LogisticRegression
 
 from bioauth import PoorSignalError, Recording
-from bioauth._modality import Floats
+from bioauth._dsp import Floats
 from bioauth.diagnostics._murmur import murmur_features, pooled
 from training.pcg_data import MODELS, fold_of, load_takes
 from training.pcg_variants import another_occasion

@@ -9,11 +9,11 @@ import numpy as np
 import soundfile
 
 import bioauth
-from benchmarks._common import data_dir
-from bioauth._modality import Floats, Vectors
+from bioauth._dsp import Floats, Vectors
 from bioauth.errors import PoorSignalError
 from bioauth.pcg._gate import usable_cycles
 from bioauth.recording import Recording
+from training.data import data_dir
 
 MODELS = Path(bioauth.__file__).parent / "models"
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigh
 
-from bioauth._modality import Floats, Vectors, unit
+from bioauth._dsp import Floats, Vectors, unit
 from bioauth.matching._cohort import normalised
 from bioauth.matching._scale import KNOTS, Scale
 from bioauth.pcg._model import features, nearness
@@ -165,7 +165,7 @@ def train(corpus: Corpus) -> dict[str, NDArray[np.floating]]:
         "projection": projection,
         "cohort": unit((values[corpus.cohort] - centre) @ projection).astype(np.float16),
         "scale": scale.similarities,
-        "separation": np.asarray(np.median(scale.deviates(other_site))),
+        "separation": np.asarray(np.median(scale.z_scores(other_site))),
     }
 
 

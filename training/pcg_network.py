@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from bioauth._modality import Vectors
+from bioauth._dsp import Vectors
 from bioauth.pcg._network import BANDS, DILATIONS
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.signal import lfilter
 
-from bioauth._modality import Floats
+from bioauth._dsp import Floats
 
 FS = 2000
 Rng = np.random.Generator

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from benchmarks._common import data_dir
-from bioauth._modality import Floats, Vectors
+from bioauth._dsp import Floats, Indices, Vectors
 from bioauth.io._manifest import read_manifest
 from bioauth.pcg._network import BANDS, DIASTOLE, HOP, NO_HEART, S1, S2, WINDOW, network_input
-from bioauth.pcg._signal import FS, Indices, band_weights, frequencies, power_spectra, standardise
+from bioauth.pcg._signal import FS, band_weights, frequencies, power_spectra, standardise
 from training import pcg_noise
+from training.data import data_dir
 from training.pcg_data import MODELS, Take, load_takes
 from training.pcg_network import FrameNetwork, optimise
 from training.pcg_noise import Rng

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bioauth._modality import Floats
+from bioauth._dsp import Floats
 from training import pcg_noise
 from training.pcg_noise import FS, Rng
 

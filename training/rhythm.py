@@ -9,14 +9,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from benchmarks._common import print_table
-from benchmarks.beats_data import as_another_recorder, load_recording, manifest
-from benchmarks.rhythm import HEADER, figures
 from bioauth import PoorSignalError, Recording
+from bioauth._dsp import Floats, Positions
 from bioauth.diagnostics._network import Committee
 from bioauth.diagnostics._rhythm import LABELS, stretches
-from bioauth.diagnostics._series import Floats, Positions
 from training.beats_committee import fit_committee, save_committee
+from training.beats_data import as_another_recorder, load_recording, manifest
+from training.rhythm_figures import HEADER, figures
+from training.tables import print_table
 
 _FOLDS = 5
 

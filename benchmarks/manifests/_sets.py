@@ -10,7 +10,7 @@ from pathlib import Path
 
 import soundfile
 
-from bioauth.ecg._filter import resample
+from bioauth._dsp import resample
 
 Rows = Iterator[dict[str, object]]
 

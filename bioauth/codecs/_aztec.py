@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bioauth._jit import kernel
-from bioauth.codecs._container import Integers
+from bioauth._dsp import Positions, kernel
 
 _Floats = NDArray[np.float64]
 
@@ -13,7 +12,7 @@ _SHORTEST_PLATEAU = 3  # samples, the first of which ends the segment before
 _LONGEST_SLOPE = 64
 
 
-def encode(samples: _Floats, tolerance: float) -> tuple[Integers, _Floats]:
+def encode(samples: _Floats, tolerance: float) -> tuple[Positions, _Floats]:
     """(length, level) of each plateau and (-length, end) of each slope, after the first sample."""
     lengths, values = np.empty(len(samples), np.int64), np.empty(len(samples))
     values[0] = samples[0]
@@ -21,7 +20,7 @@ def encode(samples: _Floats, tolerance: float) -> tuple[Integers, _Floats]:
     return lengths[:count], values[: count + 1]
 
 
-def decode(lengths: Integers, values: _Floats) -> _Floats:
+def decode(lengths: Positions, values: _Floats) -> _Floats:
     spans = np.abs(lengths)
     ends = np.concatenate([[0], np.cumsum(spans)])
     samples = np.interp(np.arange(ends[-1] + 1), ends, values)
@@ -33,7 +32,7 @@ def decode(lengths: Integers, values: _Floats) -> _Floats:
 
 
 @kernel
-def _segments(x: _Floats, tolerance: float, lengths: Integers, values: _Floats) -> int:
+def _segments(x: _Floats, tolerance: float, lengths: Positions, values: _Floats) -> int:
     count = start = 0
     while start < len(x) - 1:
         end, low, high = start, x[start], x[start]

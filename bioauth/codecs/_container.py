@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bioauth._dsp import Positions
 from bioauth.errors import InputError
-
-Integers = NDArray[np.int64]
 
 MAGIC = b"\x89BHZ"
 VERSION = 1
@@ -31,9 +30,9 @@ class Lead:
     name: str
     offset: float
     step: float
-    lengths: Integers  # of each segment, in samples; negative for a slope of AZTEC
-    levels: Integers  # at the first sample, and at the end of each segment
-    gap_edges: Integers  # start and end of each run of missing samples
+    lengths: Positions  # of each segment, in samples; negative for a slope of AZTEC
+    levels: Positions  # at the first sample, and at the end of each segment
+    gap_edges: Positions  # start and end of each run of missing samples
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ def pack(packet: Packet) -> bytes:
     return body + _CHECKSUM.pack(zlib.crc32(body))
 
 
-def _deflate(values: Integers) -> bytes:
+def _deflate(values: Positions) -> bytes:
     if not len(values):
         return b""
     folded = (values << 1) ^ (values >> 63)  # 0, -1, 1, -2... as 0, 1, 2, 3...
@@ -106,7 +105,7 @@ class _Reader:
         taken, self.rest = self.rest[:size], self.rest[size:]
         return bytes(taken)
 
-    def integers(self, count: int) -> Integers:
+    def integers(self, count: int) -> Positions:
         if not count:
             return np.zeros(0, np.int64)
         inflater = zlib.decompressobj(wbits=-15)

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bioauth._jit import kernel
-from bioauth.codecs._container import Integers
+from bioauth._dsp import Positions, kernel
 
 _Floats = NDArray[np.float64]
 
@@ -20,7 +19,7 @@ _BLOCKS_AT_ONCE = 2048
 _SAMPLES_AT_ONCE = 4096
 
 
-def encode(samples: _Floats, tolerance: float) -> tuple[Integers, _Floats]:
+def encode(samples: _Floats, tolerance: float) -> tuple[Positions, _Floats]:
     """The distance from each significant point to the next, and the value at each."""
     # The curve bends slightly between distant points, which only the finest tolerances notice.
     longest = int(np.clip(1e4 * tolerance, 1, _LONGEST_SEGMENT))
@@ -28,7 +27,7 @@ def encode(samples: _Floats, tolerance: float) -> tuple[Integers, _Floats]:
     return np.diff(points), _best_values(samples, points)
 
 
-def decode(lengths: Integers, values: _Floats) -> _Floats:
+def decode(lengths: Positions, values: _Floats) -> _Floats:
     """Solves block by block, since one system for a whole recording would take cubic time."""
     points = np.concatenate([[0], np.cumsum(lengths)])
     samples = np.full(points[-1] + 1, values[-1])
@@ -53,7 +52,7 @@ def _basis(distances: _Floats) -> _Floats:
 
 
 @kernel
-def _significant_points(x: _Floats, price: float, longest: int) -> Integers:
+def _significant_points(x: _Floats, price: float, longest: int) -> Positions:
     """The points that minimise squared error plus `price` for each point.
 
     With so small a delta the curve is all but straight between points, so chords stand in for it.
@@ -80,7 +79,7 @@ def _significant_points(x: _Floats, price: float, longest: int) -> Integers:
 
 
 @kernel
-def _best_values(x: _Floats, points: Integers) -> _Floats:
+def _best_values(x: _Floats, points: Positions) -> _Floats:
     """Least squares over all samples, which averages out the noise at the points themselves."""
     diagonal, beside, right = np.zeros(len(points)), np.zeros(len(points)), np.zeros(len(points))
     diagonal[-1], right[-1] = 1.0, x[-1]

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter, percentile_filter
 
+from bioauth._dsp import Floats, Positions, unit_rows
 from bioauth.diagnostics._lead import RATE
-from bioauth.diagnostics._series import Floats, Positions, unit_rows, windows_at
+from bioauth.diagnostics._series import windows_at
 
 # A beat is cut from -320 to +440 ms and kept at every second sample, 8 ms apart.
 _BEFORE, _AFTER = 80, 110

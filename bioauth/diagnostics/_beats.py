@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bioauth._dsp import Floats, Positions
 from bioauth.diagnostics import _wavelet_features as wavelets
 from bioauth.diagnostics._beat_context import context_features
 from bioauth.diagnostics._lead import Lead, centred, chunks
 from bioauth.diagnostics._network import shipped_committee
-from bioauth.diagnostics._series import Floats, Positions
 from bioauth.diagnostics._vote import Duels
 from bioauth.errors import InputError
 from bioauth.models import shipped_arrays

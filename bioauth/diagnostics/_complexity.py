@@ -8,7 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from bioauth.diagnostics._series import Floats, Positions, as_series, blocks, coarse_grained
+from bioauth._dsp import Floats, Positions
+from bioauth.diagnostics._series import as_series, blocks, coarse_grained
 from bioauth.errors import InputError
 
 LEAST_VALUES = 200

@@ -2,9 +2,8 @@
 
 import numpy as np
 
+from bioauth._dsp import Floats, bandpass, resample
 from bioauth.diagnostics._lead import RATE, Lead, columns_by_preference
-from bioauth.diagnostics._series import Floats
-from bioauth.ecg._filter import bandpass, resample
 from bioauth.errors import InputError
 from bioauth.recording import Recording
 

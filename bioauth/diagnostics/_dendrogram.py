@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import squareform
 
-from bioauth.diagnostics._series import Floats
+from bioauth._dsp import Floats
 from bioauth.errors import InputError
 
 

@@ -3,17 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.ndimage import median_filter
 
-from bioauth.diagnostics._series import Floats, Positions, unit_rows, windows_at
-from bioauth.ecg import detect_beats
-from bioauth.ecg._filter import bandpass, resample
-from bioauth.ecg._leads import lead_names
+from bioauth._dsp import Flags, Floats, Positions, bandpass, resample, unit_rows
+from bioauth.diagnostics._series import windows_at
+from bioauth.ecg import detect_beats, lead_names
 from bioauth.errors import Cause, InputError, PoorSignalError
 from bioauth.recording import Recording
-
-Flags = NDArray[np.bool_]
 
 RATE = 250
 _LEAST_RATE = 80

@@ -4,12 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bioauth._modality import Floats
+from bioauth._dsp import Floats
 from bioauth.diagnostics._finding import Finding
 from bioauth.errors import InputError, PoorSignalError
 from bioauth.models import shipped_arrays
-from bioauth.pcg._frontend import best_channel
-from bioauth.pcg._shape import cycle_bands
+from bioauth.pcg import best_channel, cycle_bands
 from bioauth.recording import Recording
 
 _MAX_HEART_RATE = 220

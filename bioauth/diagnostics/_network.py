@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy.special import softmax
 
-from bioauth.diagnostics._series import Floats
+from bioauth._dsp import Floats
 from bioauth.models import shipped_arrays
 
 _LIMIT = 4  # deviations; a recorder unlike any in training must not push one feature off the scale

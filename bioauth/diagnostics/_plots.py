@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.cluster.hierarchy import dendrogram
 
+from bioauth._dsp import Floats
 from bioauth.diagnostics._beats import BeatLabels
 from bioauth.diagnostics._complexity import Complexity
 from bioauth.diagnostics._dendrogram import Dendrogram
 from bioauth.diagnostics._finding import NOTICE
 from bioauth.diagnostics._lead import RATE, Lead
 from bioauth.diagnostics._rank_order import RankProfile
-from bioauth.diagnostics._series import Floats
 from bioauth.diagnostics._wave_tree import BEFORE, STRIDE, WaveTree
 from bioauth.recording import Recording
 
@@ -49,8 +49,8 @@ def plot_wave_tree(tree: WaveTree) -> Figure:
     order = _draw_tree(above.subplots(), tree.dendrogram, "top")
     sizes = np.bincount(tree.groups)
     milliseconds = (np.arange(tree.means.shape[1]) * STRIDE - BEFORE) * 1000 / RATE
-    panels = below.subplots(1, len(order), sharey=True, squeeze=False)[0]
-    for axes, group in zip(panels, order, strict=True):
+    samples = below.subplots(1, len(order), sharey=True, squeeze=False)[0]
+    for axes, group in zip(samples, order, strict=True):
         axes.plot(milliseconds, tree.means[group])
         axes.set_title(f"Group {group}\nn = {sizes[group]}", fontsize=9)
         axes.set(xticks=[0, 150], yticks=[], xlabel="ms")

@@ -8,9 +8,10 @@ from itertools import combinations, pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bioauth._dsp import Floats, Positions
 from bioauth.diagnostics._dendrogram import Dendrogram, upgma
 from bioauth.diagnostics._lead import Lead
-from bioauth.diagnostics._series import Floats, Positions, as_series, blocks, coarse_grained
+from bioauth.diagnostics._series import as_series, blocks, coarse_grained
 from bioauth.errors import InputError
 from bioauth.recording import Recording
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from bioauth._dsp import Floats, Positions, unit_rows
 from bioauth.diagnostics._beat_context import cut_beats, intervals, usual_beats
 from bioauth.diagnostics._complexity import sample_entropy
 from bioauth.diagnostics._lead import RATE, centred, contrast, polarity
 from bioauth.diagnostics._rank_order import WordRanks, distance_to_noise, noise_ranks
-from bioauth.diagnostics._series import Floats, Positions, blocks, unit_rows
+from bioauth.diagnostics._series import blocks
 
 _QRS, _P, _T = slice(30, 52), slice(6, 32), slice(52, 85)
 _TINY = 1e-9

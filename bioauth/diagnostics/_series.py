@@ -1,12 +1,10 @@
 """Checks and small transforms of a plain series."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from bioauth._dsp import Floats, Positions
 from bioauth.errors import Cause, InputError, PoorSignalError
-
-Floats = NDArray[np.float64]
-Positions = NDArray[np.int64]
 
 
 def as_series(values: ArrayLike, least: int) -> Floats:
@@ -38,9 +36,3 @@ def coarse_grained(series: Floats, scale: int) -> Floats:
 def windows_at(series: Floats, positions: Positions, before: int, after: int) -> Floats:
     """A row of samples around each position. The ends of the series repeat outwards."""
     return series.take(positions[:, None] + np.arange(-before, after), mode="clip")
-
-
-def unit_rows(rows: Floats) -> Floats:
-    """Centred and of length 1, so that dot products are correlations. Flat rows become 0."""
-    centred = rows - rows.mean(axis=-1, keepdims=True)
-    return np.asarray(centred / (np.linalg.norm(centred, axis=-1, keepdims=True) + 1e-12))

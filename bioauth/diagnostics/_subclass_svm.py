@@ -11,7 +11,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from bioauth.diagnostics._series import Floats, Positions
+from bioauth._dsp import Floats, Positions
 from bioauth.diagnostics._vote import Duels, quantised
 from bioauth.errors import InputError
 

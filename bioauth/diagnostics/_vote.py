@@ -6,13 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bioauth._jit import kernel
-from bioauth.diagnostics._series import Floats, Positions
-
-Singles = NDArray[np.float32]
+from bioauth._dsp import Floats, Positions, Vectors, kernel
 
 
-def quantised(rows: Floats, mean: Floats, deviation: Floats) -> Singles:
+def quantised(rows: Floats, mean: Floats, deviation: Floats) -> Vectors:
     """Standard scores in sixteenths, so that support vectors take a byte a value on disk."""
     sixteenths = np.rint((rows - mean) * (16 / deviation)).clip(-127, 127)
     return np.ascontiguousarray(sixteenths / 16, dtype=np.float32)
@@ -28,11 +25,11 @@ class Duels:
 
     mean: Floats
     deviation: Floats
-    vectors: Singles
+    vectors: Vectors
     features: NDArray[np.int32]
     starts: Positions
     support: NDArray[np.int32]
-    weights: Singles
+    weights: Vectors
     biases: Floats
     gammas: Floats
 
@@ -53,11 +50,11 @@ class Duels:
 
 @kernel
 def _winners(
-    rows: Singles,
+    rows: Vectors,
     features: NDArray[np.int32],
     starts: Positions,
-    vectors: Singles,
-    weights: Singles,
+    vectors: Vectors,
+    weights: Vectors,
     biases: Floats,
     gammas: Floats,
 ) -> Positions:
@@ -88,7 +85,7 @@ def _winners(
 
 
 @kernel
-def _apart(one: Singles, other: Singles) -> float:
+def _apart(one: Vectors, other: Vectors) -> float:
     total = np.float32(0)
     for index in range(len(one)):
         step = one[index] - other[index]

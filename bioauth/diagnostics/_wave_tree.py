@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.cluster.hierarchy import cut_tree
 
+from bioauth._dsp import Floats, Positions
 from bioauth.diagnostics._dendrogram import Dendrogram, upgma
 from bioauth.diagnostics._lead import Lead, centred, chunks, columns_by_preference
-from bioauth.diagnostics._series import Floats, Positions, windows_at
+from bioauth.diagnostics._series import windows_at
 from bioauth.errors import InputError
 from bioauth.phasespace import COMPARATORS, DISTANCES, compare
 from bioauth.recording import Recording

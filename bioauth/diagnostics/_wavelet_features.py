@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import convolve1d, maximum_filter1d, median_filter
 
+from bioauth._dsp import Floats, Positions, bandpass, resample
 from bioauth.diagnostics._lead import Lead, chunks, polarity
-from bioauth.diagnostics._series import Floats, Positions, blocks, windows_at
-from bioauth.ecg._filter import bandpass, resample
+from bioauth.diagnostics._series import blocks, windows_at
 from bioauth.recording import Recording
 
 RATE = 360

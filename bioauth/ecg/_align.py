@@ -1,18 +1,18 @@
-"""Kernels that cut beats out of a signal and line them up."""
+"""Cuts beats out of a signal and lines them up."""
 
 import math
 
 import numpy as np
 
-from bioauth._jit import kernel
-from bioauth._modality import Floats
-from bioauth.ecg._detect import Flags
+from bioauth._dsp import Flags, Floats, kernel, subkernel
 
 _MAX_SHIFT = 14  # samples by which alignment may move a beat
 _QRS_REACH = 14  # samples: the deviation of the window in which a QRS's energy is weighed
+_CURVATURE_WEIGHT = 5  # against the slope, in a QRS's energy
+_MEAN_SHIFT_STEPS = 4
 
 
-@kernel
+@subkernel
 def _copy_span(signal: Floats, start: int, span: Floats) -> None:
     """Beyond the signal's ends, their values hold."""
     for offset in range(len(span)):
@@ -23,9 +23,9 @@ def _copy_span(signal: Floats, start: int, span: Floats) -> None:
 def excerpts(signal: Floats, centres: Floats, start: int, stop: int) -> Floats:
     """The samples from `start` to `stop` around each fractional centre, by cubic interpolation."""
     windows, span = np.empty((len(centres), stop - start)), np.empty(stop - start + 3)
-    for beat, centre in enumerate(centres):
-        whole = math.floor(centre)
-        t = centre - whole
+    for beat in range(len(centres)):
+        whole = math.floor(centres[beat])
+        t = centres[beat] - whole
         w0, w1 = -t * (t - 1) * (t - 2) / 6, (t + 1) * (t - 1) * (t - 2) / 2
         w2, w3 = -(t + 1) * t * (t - 2) / 2, (t + 1) * t * (t - 1) / 6
         _copy_span(signal, whole + start - 1, span)
@@ -37,12 +37,15 @@ def excerpts(signal: Floats, centres: Floats, start: int, stop: int) -> Floats:
 
 
 @kernel
-def aligned(signal: Floats, centres: Floats, pattern: Floats) -> Floats:
-    """Move each centre to where the signal best fits `pattern`, to a fraction of a sample."""
-    result, fits = np.empty(len(centres)), np.empty(2 * _MAX_SHIFT + 1)
+def align(signal: Floats, centres: Floats, pattern: Floats) -> None:
+    """Move each centre to where the signal best fits `pattern` (Woody's method).
+
+    A parabola through the best fit and its neighbours gives the fraction of a sample.
+    """
+    fits = np.empty(2 * _MAX_SHIFT + 1)
     span = np.empty(len(fits) + len(pattern))
-    for beat, centre in enumerate(centres):
-        start, best = int(centre + 0.5) - _MAX_SHIFT, 0
+    for beat in range(len(centres)):
+        start, best = int(centres[beat] + 0.5) - _MAX_SHIFT, 0
         _copy_span(signal, start - len(pattern) // 2, span)
         for shift in range(len(fits)):
             fit = 0.0
@@ -51,52 +54,29 @@ def aligned(signal: Floats, centres: Floats, pattern: Floats) -> Floats:
             fits[shift] = fit
             if fit > fits[best]:
                 best = shift
-        result[beat] = centre
         if 0 < best < len(fits) - 1:
             rise, fall = fits[best] - fits[best - 1], fits[best] - fits[best + 1]
-            result[beat] = start + best + 0.5 * (rise - fall) / (rise + fall)
-    return result
+            centres[beat] = start + best + 0.5 * (rise - fall) / (rise + fall)
 
 
-@kernel
-def unit_rows(rows: Floats) -> Floats:
-    """With no mean and a length of 1, so that a dot product is a correlation."""
-    result, width = np.empty(rows.shape), rows.shape[1]
-    for row in range(len(rows)):
-        total = energy = 0.0
-        for at in range(width):
-            total += rows[row, at]
-        for at in range(width):
-            result[row, at] = rows[row, at] - total / width
-            energy += result[row, at] ** 2
-        for at in range(width):
-            result[row, at] /= math.sqrt(energy) + 1e-300
-    return result
-
-
-@kernel
 def untouched(spoiled: Flags, centres: Floats, start: int, stop: int) -> Flags:
     """Whether, from `start` to `stop` around each centre, every sample exists and is sound."""
-    result = np.zeros(len(centres), np.bool_)
-    for beat, centre in enumerate(centres):
-        at, end = int(centre) + start, int(centre) + stop
-        if at >= 0 and end <= len(spoiled):
-            while at < end and not spoiled[at]:
-                at += 1
-            result[beat] = at == end
-    return result
+    whole, bad = centres.astype(np.intp), spoiled.nonzero()[0]
+    inside = (whole >= -start) & (whole <= len(spoiled) - stop)
+    return np.asarray(inside & (bad.searchsorted(whole + start) == bad.searchsorted(whole + stop)))
 
 
 @kernel
 def energy_centre(beat: Floats, centre: float) -> float:
-    """From a first guess, the nearby centre of the energy in slope and curvature."""
-    for _ in range(4):
+    """From a first guess, the nearby centre of the energy in slope and curvature, by mean shift."""
+    for _ in range(_MEAN_SHIFT_STEPS):
         moment = total = 0.0
         reach = 4.5 * _QRS_REACH
         for at in range(max(int(centre - reach), 2), min(int(centre + reach), len(beat) - 2)):
             slope = (beat[at + 1] - beat[at - 1]) / 2
             bend = (beat[at + 2] - 2 * beat[at] + beat[at - 2]) / 4
-            weight = (slope**2 + 5 * bend**2) * math.exp(-0.5 * ((at - centre) / _QRS_REACH) ** 2)
+            energy = slope**2 + _CURVATURE_WEIGHT * bend**2
+            weight = energy * math.exp(-0.5 * ((at - centre) / _QRS_REACH) ** 2)
             moment, total = moment + weight * at, total + weight
         if total > 0:
             centre = moment / total

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bioauth._modality import Floats
-from bioauth.ecg._align import aligned, energy_centre, excerpts, unit_rows, untouched
+from bioauth._dsp import Flags, Floats, bandpass, faded, median, resample, unit_rows, without_tone
+from bioauth.ecg._align import align, energy_centre, excerpts, untouched
 from bioauth.ecg._average import alike_beats, leading, weigh
-from bioauth.ecg._detect import Flags, detect_beats
-from bioauth.ecg._filter import bandpass, faded, resample, without_tone
+from bioauth.ecg._detect import detect_beats
 
 # These five define what a stored mean beat is: changing one needs a migration.
 RATE = 250.0
@@ -17,6 +16,7 @@ _LOW_CUT = 0.8
 _HIGH_CUT = (35.0, 48.0)  # stops mains hum, and leaves what a 100 Hz sensor has too
 
 _QRS = slice(BEFORE - 18, BEFORE + 19)
+_CORE_BEFORE, _CORE_AFTER = (60, 0.3), (105, 0.6)  # at most: samples, and shares of the period
 _MAINS = 60.0  # the one that a slow sensor folds into the pass band
 _FADE = 0.1  # seconds: whole cycles of both 50 and 60 Hz
 
@@ -53,8 +53,11 @@ def find_beats(signal: Floats, spoiled: Flags) -> Beats | None:
     if len(centres) < 3:
         return None
     # Over two intervals, an early beat and the pause after it cancel.
-    period = median(centres[2:] - centres[:-2]) / 2
-    core = slice(BEFORE - int(min(60, 0.3 * period)), BEFORE + int(min(105, 0.6 * period)))
+    period = float(median(centres[2:] - centres[:-2])) / 2
+    core = slice(
+        BEFORE - int(min(_CORE_BEFORE[0], _CORE_BEFORE[1] * period)),
+        BEFORE + int(min(_CORE_AFTER[0], _CORE_AFTER[1] * period)),
+    )
     whole = untouched(spoiled, centres, core.start - BEFORE, core.stop - BEFORE)
     if np.count_nonzero(whole) < 3:
         return None
@@ -62,7 +65,7 @@ def find_beats(signal: Floats, spoiled: Flags) -> Beats | None:
     complexes = _complexes(signal, centres)
     pattern = complexes[leading(complexes, centres, whole, period)]
     for _ in range(2):
-        centres = aligned(signal, centres, pattern)
+        align(signal, centres, pattern)
         alike, pattern = alike_beats(_complexes(signal, centres), pattern, whole)
 
     # Alignment may have drawn two detections to one beat.
@@ -73,7 +76,7 @@ def find_beats(signal: Floats, spoiled: Flags) -> Beats | None:
             return None
 
     windows = cut(signal, centres)
-    weights, noise = weigh(windows, core.start, core.stop, alike)
+    weights, noise = weigh(windows, core, alike)
     # Unlike the tallest peak, the centre of the QRS's energy cannot jump from R to S.
     centres += energy_centre(weights @ windows, float(BEFORE)) - BEFORE
     windows = cut(signal, centres)
@@ -85,12 +88,6 @@ def find_beats(signal: Floats, spoiled: Flags) -> Beats | None:
 def cut(signal: Floats, centres: Floats) -> Floats:
     """A window around each fractional centre."""
     return excerpts(signal, centres, -BEFORE, AFTER)
-
-
-def median(values: Floats) -> float:
-    """A twentieth of the cost of `np.median` on a few beats."""
-    ordered: list[float] = sorted(values.tolist())
-    return (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
 
 
 def _complexes(signal: Floats, centres: Floats) -> Floats:
@@ -105,4 +102,4 @@ def _usual_interval(centres: Floats, clean: Flags, rough: float) -> float:
         return float(sum(ordered[quarter:-quarter])) / (len(ordered) - 2 * quarter)
     # Clean beats that are never neighbours mean bigeminy, whose T waves may have been counted too.
     apart = np.diff(centres[clean])
-    return max(rough, median(apart) / 2) if len(apart) else rough
+    return max(rough, float(median(apart)) / 2) if len(apart) else rough

@@ -5,15 +5,10 @@ from functools import lru_cache
 from numbers import Real
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from bioauth._jit import kernel
-from bioauth._modality import Floats
-from bioauth.ecg._filter import convolve
+from bioauth._dsp import Flags, Floats, Indices, Positions, convolve, kernel, subkernel
 from bioauth.errors import InputError
-
-Positions = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 
 _WORKING_RATE = 90.0  # at least this many samples a second are kept
 _BAND = (7.0, 24.0)
@@ -22,6 +17,15 @@ _T_WAVE = 0.4  # seconds after a beat within which a smaller peak is its T wave
 _BLOCK = 1.6  # seconds that hold a beat even at 40 a minute
 _SURE, _FAINT = 0.4, 0.12  # shares of the usual height: a beat anywhere; a beat in a gap
 _SHARP, _BLUNT = 0.7, 0.6  # shares of a QRS's sharpness: as sharp as it; a slower wave
+_FILTER_REACH, _SMOOTHER_REACH, _SUMMIT_REACH = 0.11, 0.07, 0.06  # seconds on either side
+_BEND_LAG, _BEND_REACH = 0.018, 0.05  # seconds over which curvature is taken; and is sought
+_NEARBY, _FLOOR = 0.6, 0.1  # least usual height, as shares of the next blocks' and of the mean
+_LESSER = 0.55  # share of a close neighbour's height under which a blunter peak is its P or T
+_P_WAVE = 0.3  # seconds before a beat within which a smaller peak is its P wave
+_QT, _QT_IF_TALLER, _LONGEST_QT = 0.36, 0.32, 0.44  # seconds at a period of 1 s (Bazett); at any
+_PERIOD_REACH = 5  # intervals on either side that give the local period
+_WEAK, _SPLIT = 0.7, 1.2  # share of its neighbours' height; periods between those neighbours
+_GAP, _CLEAR = 1.5, 0.3  # periods that suggest a missed beat; seconds that it keeps from others
 
 
 def detect_beats(samples: ArrayLike, fs: float) -> Positions:
@@ -40,7 +44,9 @@ def detect_beats(samples: ArrayLike, fs: float) -> Positions:
     coarse = _decimated(signal, step)
     band, smoother = _taps(rate)
     envelope = _convolved(np.square(_convolved(coarse, band)), smoother)
-    return _summits(signal, _beats_among(coarse, envelope, rate, step), int(0.06 * fs))
+    centres = _beats_among(coarse, envelope, rate) * step + step // 2
+    _move_to_summits(signal, centres, int(_SUMMIT_REACH * fs))
+    return centres
 
 
 def _one_lead(samples: ArrayLike) -> Floats:
@@ -59,36 +65,28 @@ def _one_lead(samples: ArrayLike) -> Floats:
 @lru_cache(maxsize=16)
 def _taps(rate: float) -> tuple[Floats, Floats]:
     """A band-pass that ignores offset and slope, and a smoother as wide as a QRS."""
-    half = round(0.11 * rate)
+    half = round(_FILTER_REACH * rate)
     offsets, window = np.arange(-half, half + 1) / rate, np.hanning(2 * half + 3)[1:-1]
     low, high = (np.sinc(2 * edge * offsets) * window for edge in _BAND)
-    return high / high.sum() - low / low.sum(), np.hanning(2 * round(0.07 * rate) + 3)[1:-1]
+    return high / high.sum() - low / low.sum(), np.hanning(2 * round(_SMOOTHER_REACH * rate) + 3)[
+        1:-1
+    ]
 
 
-@kernel
-def _beats_among(coarse: Floats, envelope: Floats, rate: float, step: int) -> Positions:
-    """The peaks of `envelope` that are beats, as positions before decimation by `step`."""
+def _beats_among(coarse: Floats, envelope: Floats, rate: float) -> Positions:
+    """The peaks of `envelope` that are beats."""
     peaks = _peaks(envelope, max(1, int(_REFRACTORY * rate)))
-    times, heights, tall = (
-        np.empty(len(peaks)),
-        np.empty(len(peaks)),
-        np.empty(len(peaks), np.bool_),
-    )
-    for peak, at in enumerate(peaks):
-        times[peak], heights[peak] = at / rate, math.sqrt(envelope[at])
-    sharpness = _sharpness(coarse, peaks, round(0.018 * rate), round(0.05 * rate))
-    levels = _usual_heights(times, heights, len(envelope) / rate)
-    usual_sharpness = _usual_heights(times, sharpness, len(envelope) / rate)
-    for peak in range(len(peaks)):
-        # Beside a far larger ectopic beat or T wave, a small QRS still stands out by its sharpness.
-        sharp = sharpness[peak] > _SHARP * usual_sharpness[peak]
-        tall[peak] = heights[peak] > (_FAINT if sharp else _SURE) * levels[peak]
-    chosen, count = _sure_beats(times, heights, sharpness, tall), 0
+    times, heights = peaks / rate, np.sqrt(envelope[peaks])
+    sharpness = _sharpness(coarse, peaks, round(_BEND_LAG * rate), round(_BEND_REACH * rate))
+    levels, usual_sharpness = _usual_heights(times, (heights, sharpness), len(envelope) / rate)
+    # Beside a far larger ectopic beat or T wave, a small QRS still stands out by its sharpness.
+    chosen = heights > np.where(sharpness > _SHARP * usual_sharpness, _FAINT, _SURE) * levels
+    _keep_sure_beats(times, heights, sharpness, chosen)
     _drop_t_waves(times, heights, sharpness, chosen)
-    _mend_rhythm(times, heights, levels, chosen)
-    for peak in range(len(peaks)):
-        peaks[count], count = peaks[peak] * step + step // 2, count + chosen[peak]
-    return peaks[:count]
+    if len(beats := chosen.nonzero()[0]) >= 4:
+        periods = _running_median(times[beats[1:]] - times[beats[:-1]], _PERIOD_REACH)
+        _mend_rhythm(times, heights, levels, periods, beats, chosen)
+    return np.asarray(peaks[chosen])
 
 
 @kernel
@@ -110,20 +108,20 @@ def _decimated(signal: Floats, step: int) -> Floats:
     return result
 
 
-@kernel
 def _convolved(signal: Floats, taps: Floats) -> Floats:
     """Beyond the signal's ends, their values hold."""
-    padded = np.empty(len(signal) + len(taps) - 1)
-    for index in range(len(padded)):
-        padded[index] = signal[np.uint64(min(max(index - len(taps) // 2, 0), len(signal) - 1))]
-    return convolve(padded, taps)
+    reach = len(taps) // 2
+    return convolve(
+        np.concatenate((signal[:1].repeat(reach), signal, signal[-1:].repeat(reach))), taps
+    )
 
 
 @kernel
 def _sharpness(signal: Floats, peaks: Positions, lag: int, reach: int) -> Floats:
     """The greatest curvature near each peak."""
-    result = np.zeros(len(peaks))
-    for number, peak in enumerate(peaks):
+    result = np.empty(len(peaks))
+    for number in range(len(peaks)):
+        peak, result[number] = peaks[number], 0.0
         for at in range(max(peak - reach, lag), min(peak + reach + 1, len(signal) - lag)):
             bend = abs(signal[at - lag] - 2 * signal[at] + signal[at + lag])
             result[number] = max(result[number], bend)
@@ -145,100 +143,83 @@ def _peaks(envelope: Floats, apart: int) -> Positions:
     return found[:count]
 
 
-@kernel
 def _running_median(values: Floats, reach: int) -> Floats:
-    result, window = np.empty(len(values)), np.empty(2 * reach + 1)
-    size = min(len(window), len(values))
-    for index in range(len(values)):
-        start = min(max(index - reach, 0), len(values) - size)
-        for filled in range(size):
-            value, slot = values[start + filled], filled
-            while slot > 0 and window[slot - 1] > value:
-                window[slot] = window[slot - 1]
-                slot -= 1
-            window[slot] = value
-        result[index] = window[(size - 1) // 2]
-    return result
+    """Along the last axis. At the ends the window stays whole, and stops moving."""
+    windows = _windows(values.shape[-1], reach)
+    return np.asarray(np.sort(values.take(windows, axis=-1))[..., (windows.shape[1] - 1) // 2])
 
 
-@kernel
-def _usual_heights(times: Floats, heights: Floats, duration: float) -> Floats:
-    """For each peak, how high the beats around it are."""
-    tallest = np.zeros(max(1, int(duration / _BLOCK)))
-    blocks = np.empty(len(times), np.int64)
-    for peak in range(len(times)):
-        blocks[peak] = min(int(times[peak] / _BLOCK), len(tallest) - 1)
-        tallest[blocks[peak]] = max(tallest[blocks[peak]], heights[peak])
+@lru_cache(maxsize=16)
+def _windows(count: int, reach: int) -> Indices:
+    size = min(2 * reach + 1, count)
+    return np.asarray(np.clip(np.arange(count) - reach, 0, count - size)[:, None] + np.arange(size))
+
+
+def _usual_heights(times: Floats, measures: tuple[Floats, ...], duration: float) -> Floats:
+    """For each measure and peak, how high the beats around that peak are."""
+    count = max(1, int(duration / _BLOCK))
+    blocks = np.minimum((times / _BLOCK).astype(np.intp), count - 1)
+    tallest = np.zeros((len(measures), count))
+    for row, heights in zip(tallest, measures, strict=True):
+        np.maximum.at(row, blocks, heights)
     # The nearer blocks count too, for a short stretch of beats between flat ones.
     usual, nearby = _running_median(tallest, 3), _running_median(tallest, 1)
-    floor = 0.0  # keeps the ripple of a flat stretch from passing for beats
-    for height in usual:
-        floor += 0.1 * height / len(usual)
-    levels = np.empty(len(times))
-    for peak in range(len(times)):
-        levels[peak] = max(usual[blocks[peak]], 0.6 * nearby[blocks[peak]], floor)
-    return levels
+    # The floor keeps the ripple of a flat stretch from passing for beats.
+    floor = usual.sum(axis=1, keepdims=True) * (_FLOOR / count)
+    return np.maximum(np.maximum(usual, _NEARBY * nearby), floor).take(blocks, axis=1)
 
 
 @kernel
-def _sure_beats(times: Floats, heights: Floats, sharpness: Floats, tall: Flags) -> Flags:
-    chosen = np.zeros(len(times), np.bool_)
+def _keep_sure_beats(times: Floats, heights: Floats, sharpness: Floats, chosen: Flags) -> None:
+    """Of two `chosen` peaks close together, drop one that is both far lower and blunter."""
     last = -1
     for peak in range(len(times)):
-        if not tall[peak]:
+        if not chosen[peak]:
             continue
         if last >= 0 and times[peak] - times[last] < _T_WAVE:
-            if heights[peak] < 0.55 * heights[last] and sharpness[peak] < sharpness[last]:
+            if heights[peak] < _LESSER * heights[last] and sharpness[peak] < sharpness[last]:
+                chosen[peak] = False
                 continue
-            lesser = heights[last] < 0.55 * heights[peak] and sharpness[last] < sharpness[peak]
-            if lesser and times[peak] - times[last] < 0.3:
+            lesser = heights[last] < _LESSER * heights[peak] and sharpness[last] < sharpness[peak]
+            if lesser and times[peak] - times[last] < _P_WAVE:
                 chosen[last] = False
-        chosen[peak], last = True, peak
-    return chosen
+        last = peak
 
 
-@kernel
 def _drop_t_waves(times: Floats, heights: Floats, sharpness: Floats, chosen: Flags) -> None:
     """Drop blunt peaks that trail beat after beat by no more than a QT interval."""
-    beats = np.nonzero(chosen)[0]
-    trailing = np.zeros(len(beats) + 3, np.bool_)
-    for beat in range(1, len(beats)):
-        before, this = beats[beat - 1], beats[beat]
-        later = min(beat + 1, len(beats) - 1)
-        cycle = times[beats[later]] - times[beats[max(later - 2, 0)]]
-        # One that is also the taller may be an ectopic beat, so it must come sooner still.
-        pace = 0.36 if heights[this] < heights[before] else 0.32
-        soon = times[this] - times[before] < min(pace * math.sqrt(cycle), 0.44)
-        trailing[beat] = soon and sharpness[this] < _BLUNT * sharpness[before]
-    for beat in range(1, len(beats)):
-        if trailing[beat] and (trailing[beat - 2] or trailing[beat + 2]):
-            chosen[beats[beat]] = False
+    beats = chosen.nonzero()[0]
+    times, heights, sharpness = times[beats], heights[beats], sharpness[beats]
+    blunt = sharpness[1:] < _BLUNT * sharpness[:-1]
+    if not blunt.any():
+        return
+    later = np.minimum(np.arange(2, len(beats) + 1), len(beats) - 1)
+    cycles = times[later] - times[np.maximum(later - 2, 0)]
+    # One that is also the taller may be an ectopic beat, so it must come sooner still.
+    qt = np.where(heights[1:] < heights[:-1], _QT, _QT_IF_TALLER) * np.sqrt(cycles)
+    trailing = np.pad(blunt & (np.diff(times) < np.minimum(qt, _LONGEST_QT)), 2)
+    chosen[beats[1:][trailing[2:-2] & (trailing[:-4] | trailing[4:])]] = False
 
 
 @kernel
-def _mend_rhythm(times: Floats, heights: Floats, levels: Floats, chosen: Flags) -> None:
-    """Drop weak beats that split an ordinary interval, and look again in long ones."""
-    beats = np.nonzero(chosen)[0]
-    if len(beats) < 4:
-        return
-    gaps = np.empty(len(beats) - 1)
-    for beat in range(len(gaps)):
-        gaps[beat] = times[beats[beat + 1]] - times[beats[beat]]
-    usual = _running_median(gaps, 5)
+def _mend_rhythm(
+    times: Floats, heights: Floats, levels: Floats, periods: Floats, beats: Indices, chosen: Flags
+) -> None:
+    """Drop weak beats that split an ordinary interval; search back in long ones (Pan-Tompkins)."""
     before = beats[0]
     for beat in range(1, len(beats)):
-        this, period = beats[beat], usual[beat - 1]
+        this, period = beats[beat], periods[beat - 1]
         if beat + 1 < len(beats):
             after = beats[beat + 1]
-            weak = heights[this] < 0.7 * min(heights[before], heights[after])
-            if weak and times[after] - times[before] < 1.2 * period:
+            weak = heights[this] < _WEAK * min(heights[before], heights[after])
+            if weak and times[after] - times[before] < _SPLIT * period:
                 chosen[this] = False
                 continue
         _search_gap(times, heights, levels, chosen, before, this, period)
         before = this
 
 
-@kernel
+@subkernel
 def _search_gap(
     times: Floats,
     heights: Floats,
@@ -248,13 +229,13 @@ def _search_gap(
     last: int,
     period: float,
 ) -> None:
-    while times[last] - times[first] > 1.5 * period:
+    while times[last] - times[first] > _GAP * period:
         best = -1
         for peak in range(first + 1, last):
             since = times[peak] - times[first]
-            if since > 1.5 * period:
+            if since > _GAP * period:
                 break
-            clear = since > max(0.3, 0.5 * period) and times[last] - times[peak] > 0.3
+            clear = since > max(_CLEAR, period / 2) and times[last] - times[peak] > _CLEAR
             if clear and (best < 0 or heights[peak] > heights[best]):
                 best = peak
         if best < 0 or heights[best] < _FAINT * levels[best]:
@@ -263,15 +244,12 @@ def _search_gap(
 
 
 @kernel
-def _summits(signal: Floats, centres: Positions, reach: int) -> Positions:
-    """Near each centre, the sample farthest from the level at the window's ends."""
-    result = np.empty(len(centres), np.int64)
-    for beat, centre in enumerate(centres):
-        start, stop = max(centre - reach, 0), min(centre + reach, len(signal) - 1)
+def _move_to_summits(signal: Floats, centres: Positions, reach: int) -> None:
+    """Move each centre to the nearby sample farthest from the level at the window's ends."""
+    for beat in range(len(centres)):
+        start, stop = max(centres[beat] - reach, 0), min(centres[beat] + reach, len(signal) - 1)
         level, farthest = (signal[start] + signal[stop]) / 2, 0.0
-        result[beat] = centre
         for index in range(start, stop + 1):
             distance = abs(signal[np.uint64(index)] - level)
             if distance > farthest:
-                result[beat], farthest = index, distance
-    return result
+                centres[beat], farthest = index, distance

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bioauth._modality import Floats
-from bioauth.ecg._filter import bandpass
+from bioauth._dsp import Floats, bandpass
 
 _SLOW_WAVES = 14.0  # hertz: keeps P and T
 

@@ -5,34 +5,37 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bioauth._modality import Floats, Reading, Trace, Vectors
+from bioauth._dsp import Flags, Floats, Vectors
 from bioauth.ecg._beats import RATE, Beats
-from bioauth.ecg._detect import Flags
 from bioauth.ecg._gate import usable_beats
 from bioauth.ecg._leads import lead_names
-from bioauth.ecg._model import shipped as model
+from bioauth.ecg._model import shipped_model
 from bioauth.errors import Cause, InputError, PoorSignalError
+from bioauth.matching import LeadFeatures, ProcessedRecording, ReplayTraits
 from bioauth.recording import Recording
-
-__all__ = ["measure", "model", "warm"]
 
 _RATES = (99.0, 50_000.0)  # a nominal 100 Hz may measure slightly less
 EXCERPT_SECONDS, _MAX_EXCERPTS = 120.0, 5
-_HALF_QUALITY = 0.15  # the noise at which a trace counts half
+_HALF_QUALITY = 0.15  # the noise at which a lead counts half
+_TRAITS = ReplayTraits(may_be_paced=True, ragged_ends=True)
 
 
-def measure(recording: Recording, max_heart_rate: float) -> Reading:
+def measure(recording: Recording, max_heart_rate: float) -> ProcessedRecording:
     (start, usable), *later = _usable_excerpts(recording, max_heart_rate)
     best = clearest(usable)[1]
     # Else a replayed lead could hide behind a clearer one, and a later stretch pass as new.
-    asides = [(start, beats) for beats in usable.values() if beats is not best]
-    asides += [(its_start, clearest(leads)[1]) for its_start, leads in later]
-    return Reading(
+    replay_segments = [(start, beats) for beats in usable.values() if beats is not best]
+    replay_segments += [(its_start, clearest(leads)[1]) for its_start, leads in later]
+    return ProcessedRecording(
         "ecg",
-        tuple(as_trace(name, beats) for name, beats in usable.items()),
+        tuple(lead_features(name, beats) for name, beats in usable.items()),
         *_rows(start, best),
         recording.duration,
-        tuple(Reading("ecg", (), *_rows(*aside), recording.duration) for aside in asides),
+        _TRAITS,
+        tuple(
+            ProcessedRecording("ecg", (), *_rows(*segment), recording.duration, _TRAITS)
+            for segment in replay_segments
+        ),
     )
 
 
@@ -91,13 +94,13 @@ def _excerpts(length: int, fs: float) -> list[slice]:
     return [slice(start, start + size) for start in starts]
 
 
-def as_trace(lead: str, beats: Beats) -> Trace:
+def lead_features(lead: str, beats: Beats) -> LeadFeatures:
     shape = (beats.mean / np.abs(beats.mean).max()).astype(np.float32)
-    return Trace(lead, shape, beats.period, 1 / (1 + (beats.noise / _HALF_QUALITY) ** 2))
+    return LeadFeatures(lead, shape, beats.period, 1 / (1 + (beats.noise / _HALF_QUALITY) ** 2))
 
 
 def warm() -> None:
     p_r_and_t = np.exp(-np.square((np.arange(200)[:, None] - (20, 60, 130)) / (8, 4, 16)))
-    trace = measure(Recording(np.tile(p_r_and_t @ (0.15, 1, 0.3), 12), RATE), math.inf).traces[0]
-    model().embed([trace])
-    model().refine([trace], [trace])
+    lead = measure(Recording(np.tile(p_r_and_t @ (0.15, 1, 0.3), 12), RATE), math.inf).leads[0]
+    shipped_model().embed([lead])
+    shipped_model().refine([lead], [lead])

@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from bioauth._jit import kernel
-from bioauth._modality import Trace, Vectors, unit
+from bioauth._dsp import Vectors, unit
 from bioauth.ecg import _features
 from bioauth.ecg._network import Network
+from bioauth.matching import LeadFeatures
 from bioauth.models import shipped_arrays
 
 _SURE_POLARITY = 2.0  # log odds from which only one polarity is embedded
@@ -21,15 +21,15 @@ class EcgModel:
         self.id = str(weights["id"])
         self.cohort = weights["cohort"].astype(np.float32)
         self.scale = weights["scale"].astype(np.float64)
-        self.bend = float(weights["bend"])
+        self.cosine_warp = float(weights["bend"])
         self.separation = float(weights["separation"])
         self._network, self._polarity = Network(weights), weights["polarity"]
         self._mean, self._projection = weights["wavelet_mean"], weights["wavelet_projection"]
         self._network_gain, self._wavelet_gain = np.sqrt(weights["shares"]).tolist()
         self._portrait_weight = float(weights["portrait_weight"])
 
-    def embed(self, traces: Sequence[Trace]) -> Vectors:
-        beats, odds = self._upright(*_features.stacked(traces))
+    def embed(self, leads: Sequence[LeadFeatures]) -> Vectors:
+        beats, odds = self._upright(*_features.stacked(leads))
         vectors = self._embed_beats(beats)
         # Another day may turn a doubtful beat the other way, so it is embedded as both.
         if min(map(abs, odds.tolist())) < _SURE_POLARITY:
@@ -39,11 +39,11 @@ class EcgModel:
             vectors = unit(vectors)
         return vectors
 
-    def describe(self, traces: Sequence[Trace]) -> Vectors:
-        return _features.wavelet_features(self._upright(*_features.stacked(traces))[0])
+    def describe(self, leads: Sequence[LeadFeatures]) -> Vectors:
+        return _features.wavelet_features(self._upright(*_features.stacked(leads))[0])
 
-    def refine(self, probes: Sequence[Trace], enrolled: Sequence[Trace]) -> Vectors:
-        shapes = np.array([trace.shape for trace in (*probes, *enrolled)], np.float32)
+    def refine(self, probes: Sequence[LeadFeatures], enrolled: Sequence[LeadFeatures]) -> Vectors:
+        shapes = np.array([lead.shape for lead in (*probes, *enrolled)], np.float32)
         return -self._portrait_weight * _features.portrait_distances(shapes, len(probes))
 
     def _upright(self, shapes: Vectors, periods: Vectors) -> tuple[Vectors, Vectors]:
@@ -54,22 +54,10 @@ class EcgModel:
 
     def _embed_beats(self, beats: Vectors) -> Vectors:
         linear = (_features.wavelet_features(beats) - self._mean) @ self._projection
-        learned = _of_length(self._network(beats), self._network_gain)
-        return np.concatenate((learned, _of_length(linear, self._wavelet_gain)), axis=1)
-
-
-@kernel
-def _of_length(rows: Vectors, length: float) -> Vectors:
-    """In place."""
-    for row in rows:
-        energy = 1e-24
-        for value in row:
-            energy += value**2
-        for at in range(len(row)):
-            row[at] *= length / energy**0.5
-    return rows
+        learned = unit(self._network(beats)) * self._network_gain
+        return np.concatenate((learned, unit(linear) * self._wavelet_gain), axis=1)
 
 
 @cache
-def shipped() -> EcgModel:
+def shipped_model() -> EcgModel:
     return EcgModel(shipped_arrays("ecg"))

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from bioauth._jit import kernel
-from bioauth._modality import Vectors
+from bioauth._dsp import Vectors
 from bioauth.ecg._features import TIMES
 
 
@@ -38,32 +37,8 @@ class Network:
     def __call__(self, beats: Vectors) -> Vectors:
         values = network_input(beats)
         for layer, (windows, taps, bias) in enumerate(self._layers):
-            values = _layer(values, windows, taps, bias, layer > 0)
+            inputs = np.maximum(values, 0) if layer else values
+            # Each window's inputs side by side make a convolution one matrix product (im2col).
+            columns = inputs.take(windows, axis=1).reshape(-1, len(taps))
+            values = (columns @ taps + bias).reshape(len(beats), len(windows), -1)
         return values.reshape(len(beats), -1)
-
-
-@kernel
-def _layer(
-    values: Vectors, windows: NDArray[np.intp], taps: Vectors, bias: Vectors, rectify: bool
-) -> Vectors:
-    """Most inputs are zero after a ReLU, and their weights are never read. BLAS would read all."""
-    outputs = np.empty((len(values), len(windows), len(bias)), np.float32)
-    rows, inputs = np.empty(len(taps) + 4, np.uint64), np.empty(len(taps) + 4, np.float32)
-    for beat in range(len(values)):
-        for position in range(len(windows)):
-            row = count = 0
-            for time in windows[position]:
-                for value in values[beat, time]:
-                    rows[count], inputs[count] = row, value
-                    row, count = row + 1, count + (not (rectify and value <= 0))
-            for spare in range(count, count + 4):
-                rows[spare] = inputs[spare] = 0
-            out = outputs[beat, position]
-            for at in range(len(out)):
-                out[at] = bias[at]
-            for first in range(0, count, 4):
-                a, b, c, d = rows[first], rows[first + 1], rows[first + 2], rows[first + 3]
-                p, q, r, s = inputs[first], inputs[first + 1], inputs[first + 2], inputs[first + 3]
-                for at in range(len(out)):
-                    out[at] += p * taps[a, at] + q * taps[b, at] + r * taps[c, at] + s * taps[d, at]
-    return outputs

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bioauth._jit import kernel
-from bioauth._modality import Floats
-from bioauth.ecg._detect import Flags
+from bioauth._dsp import Flags, Floats, Indices, kernel
 
 _BRIDGEABLE = 0.013  # seconds of missing samples that a straight line can stand in for
 _STILL, _DEAD = 0.2, 1.6  # seconds without change: longer than any wave; than any diastole
 _PLATEAU, _FLANK = 0.016, 0.008  # seconds at the end of the range; and to fall away from it
 _SPIKE = 0.008  # seconds that a pacemaker's spike or a glitch lasts at most
+_CLIPPED_DROP, _STUCK_LEAP = 0.12, 0.5  # within a flank, where the lead spans 2
+_SPIKE_STEPS = 6  # mean steps between samples that a spike leaps at least
+_CALM, _CALM_WHEN_SLOW = 0.25, 0.1  # shares of its leap, under which its surroundings stay
 _SPIKE_RATE = 180.0  # below this rate a QRS can be nearly as brief as a spike
 
 
@@ -27,40 +28,33 @@ class Repaired:
 
 def repair(samples: Floats, fs: float) -> Repaired | None:
     """None when the lead never changes. Inverting the lead inverts the result exactly."""
-    signal = np.array(samples, dtype=np.float64)
-    if not _normalise(signal):
+    signal = _normalised(np.asarray(samples, dtype=np.float64))
+    if signal is None:
         return None
-    clipped = _blank_still_runs(signal, fs)
-    _remove_spikes(signal, round(_SPIKE * fs), 0.25 if fs >= _SPIKE_RATE else 0.1)
+    clipped = _blank_still_runs(signal.copy(), signal, fs)
+    _remove_spikes(signal, round(_SPIKE * fs), _CALM if fs >= _SPIKE_RATE else _CALM_WHEN_SLOW)
     return Repaired(signal, _bridge(signal, int(_BRIDGEABLE * fs)), clipped / len(signal))
 
 
-@kernel
-def _normalise(signal: Floats) -> bool:
-    """Stretch to ±1, with NaN for whatever is not finite."""
-    low, high = math.inf, -math.inf
-    for value in signal:
-        if abs(value) < math.inf:
-            low, high = min(low, value), max(high, value)
+def _normalised(samples: Floats) -> Floats | None:
+    """Stretched to ±1, with NaN for whatever is not finite."""
+    signal = np.where(np.isfinite(samples), samples, math.nan)
+    low, high = (float(end.reduce(signal, initial=math.nan)) for end in (np.fmin, np.fmax))
     half_range = high / 2 - low / 2
     if not half_range > 1e-300:
-        return False
-    middle = high / 2 + low / 2
-    for index, value in enumerate(signal):
-        if value in (low, high):  # exactly, so that clipping can be told
-            signal[index] = 1.0 if value == high else -1.0
-        else:
-            signal[index] = (value - middle) / half_range if abs(value) < math.inf else math.nan
-    return True
+        return None
+    stretched = (signal - (high / 2 + low / 2)) / half_range
+    stretched[signal == low], stretched[signal == high] = -1, 1  # exactly, to tell clipping by
+    return stretched
 
 
 @kernel
-def _blank_still_runs(signal: Floats, fs: float) -> int:
-    """Blank stretches that are stuck or clipped. Returns how many samples were clipped.
+def _blank_still_runs(given: Floats, signal: Floats, fs: float) -> int:
+    """In `signal`, a copy of `given`, blank what is stuck or clipped. Returns the clipped count.
 
     A baseline that is merely free of noise stays: the signal leaves it gently.
     """
-    given, last = signal.copy(), len(signal) - 1
+    last = len(signal) - 1
     flank, shortest = max(1, round(_FLANK * fs)), max(3, round(_PLATEAU * fs))
     clipped, start = 0, 0
     for stop in range(1, last + 2):
@@ -71,14 +65,25 @@ def _blank_still_runs(signal: Floats, fs: float) -> int:
             before = abs(given[max(start - flank, 0)] - value)
             after = abs(given[min(stop - 1 + flank, last)] - value)
             seconds = (stop - start) / fs
-            cut_off = abs(value) == 1 and min(before, after) > 0.12
-            if cut_off or seconds > _DEAD or (seconds > _STILL and max(before, after) > 0.5):
+            cut_off = abs(value) == 1 and min(before, after) > _CLIPPED_DROP
+            if (
+                cut_off
+                or seconds > _DEAD
+                or (seconds > _STILL and max(before, after) > _STUCK_LEAP)
+            ):
                 for index in range(start, stop):
                     signal[index] = math.nan
             if cut_off:
                 clipped += stop - start
         start = stop
     return clipped
+
+
+def _runs(flags: Flags) -> tuple[Indices, Indices]:
+    """Where each run of true flags starts, and where it stops."""
+    padded = np.concatenate(([False], flags, [False]))
+    edges = (padded[1:] != padded[:-1]).nonzero()[0]
+    return edges[::2], edges[1::2]
 
 
 @kernel
@@ -89,7 +94,7 @@ def _remove_spikes(signal: Floats, widest: int, calm: float) -> None:
         step = abs(signal[index] - signal[index - 1])
         if step > 0:
             total, count = total + step, count + 1
-    least = 6 * total / count
+    least = _SPIKE_STEPS * total / count
     for index in range(2, len(signal) - widest - 1):
         level = signal[index - 1]
         leap = abs(signal[index] - level)
@@ -104,19 +109,13 @@ def _remove_spikes(signal: Floats, widest: int, calm: float) -> None:
                 break
 
 
-@kernel
 def _bridge(signal: Floats, bridgeable: int) -> Flags:
     """Draw a line across each run of NaN. Returns where the run was too long to trust that."""
-    spoiled = np.zeros(len(signal), np.bool_)
-    start = 0
-    for stop in range(len(signal) + 1):
-        if stop < len(signal) and math.isnan(signal[stop]):
-            continue
-        if stop > start:
-            left = signal[start - 1] if start else signal[stop] if stop < len(signal) else 0.0
-            right = signal[stop] if stop < len(signal) else left
-            for index in range(start, stop):
-                signal[index] = left + (right - left) * (index - start + 1) / (stop - start + 1)
-                spoiled[index] = stop - start > bridgeable
-        start = stop + 1
-    return spoiled
+    missing = np.isnan(signal)
+    if missing.any():
+        known = np.flatnonzero(~missing)
+        line = np.interp(np.flatnonzero(missing), known, signal[known]) if len(known) else 0
+        signal[missing] = line
+        starts, stops = _runs(missing)
+        missing[missing] = np.repeat(stops - starts > bridgeable, stops - starts)
+    return missing

@@ -1,6 +1,7 @@
 """Error rates: of a manifest of labelled recordings, or of any two arrays of scores."""
 
 from bioauth.evaluation._evaluate import METHODS, evaluate
+from bioauth.evaluation._evaluation import Evaluation
 from bioauth.evaluation._rates import (
     OperatingPoint,
     equal_error_rate,
@@ -10,7 +11,11 @@ from bioauth.evaluation._rates import (
     threshold_for_fmr,
     threshold_for_sensitivity,
 )
-from bioauth.evaluation._result import Evaluation
+from bioauth.evaluation._tables import group as group
+from bioauth.evaluation._tables import headline as headline
+from bioauth.evaluation._tables import protocols as protocols
+from bioauth.evaluation._tables import summary as summary
+from bioauth.evaluation._tables import thresholds as thresholds
 
 __all__ = [
     "METHODS",

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bioauth._modality import Floats
+from bioauth._dsp import Flags, Floats, Indices
 from bioauth.evaluation._rates import corners, crossing, rates_at
-from bioauth.evaluation._trials import Flags, Indices, Trials
+from bioauth.evaluation._trials import Trials
 
 _DRAWS = 400
 _PAIRS_KEPT = 25_000

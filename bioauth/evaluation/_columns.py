@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from bioauth._modality import Floats
+from bioauth._dsp import Floats
 from bioauth.errors import InputError
 
 Row = Mapping[str, str]

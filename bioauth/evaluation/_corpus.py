@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 
 from bioauth.errors import InputError, PoorSignalError
 from bioauth.evaluation._columns import condition
-from bioauth.io._manifest import Entry, read_manifest
+from bioauth.io import Entry, read_manifest
 from bioauth.recording import Recording
 
 Feature = TypeVar("Feature")

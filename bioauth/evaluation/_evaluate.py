@@ -11,9 +11,10 @@ from bioauth.errors import CalibrationError, InputError
 from bioauth.evaluation import _corpus
 from bioauth.evaluation._columns import natural_key, require_columns
 from bioauth.evaluation._corpus import Item, Refusal
+from bioauth.evaluation._evaluation import Evaluation
 from bioauth.evaluation._figures import Figures, figures
 from bioauth.evaluation._protocol import Calendar, Plan, by_person, split
-from bioauth.evaluation._result import Evaluation, Settings
+from bioauth.evaluation._result import Settings
 from bioauth.evaluation._scoring import Method, StoreMethod, run_trials
 from bioauth.evaluation._thesis import THESIS_METHODS
 from bioauth.evaluation._trials import Trials

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bioauth._dsp import Flags
 from bioauth.evaluation import _rates
 from bioauth.evaluation._bootstrap import Bootstrap, Estimate
 from bioauth.evaluation._columns import groups
 from bioauth.evaluation._curves import Curves, curves
 from bioauth.evaluation._rates import OperatingPoint
-from bioauth.evaluation._trials import Flags, Trials
-from bioauth.matching._scale import identify_threshold
+from bioauth.evaluation._trials import Trials
+from bioauth.matching import identify_threshold
 from bioauth.policy import Policy
 
 FMR_TARGETS = (1e-2, 1e-3, 1e-4)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import ArrayLike
 
-from bioauth._modality import Floats
+from bioauth._dsp import Floats
 from bioauth.evaluation._figures import Figures
 
 _GENUINE, _IMPOSTOR, _GUIDE = "#0b6fb0", "#c8501e", "#777777"

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bioauth._modality import Floats
+from bioauth._dsp import Floats
 from bioauth.errors import InputError
 
 _ROUNDING = 1e-9  # 0.29 * 100 is just under 29

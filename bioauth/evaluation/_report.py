@@ -11,7 +11,7 @@ from bioauth import __version__
 from bioauth.evaluation import _tables
 from bioauth.evaluation._figures import Figures, Pair
 from bioauth.evaluation._plots import svg_plots
-from bioauth.evaluation._result import Evaluation
+from bioauth.evaluation._result import Findings
 
 _PROTOCOLS = {
     "Later day": "Each person's first sessions are enrolled, and every recording from a later day "
@@ -21,7 +21,7 @@ _PROTOCOLS = {
 }
 
 
-def page(result: Evaluation) -> str:
+def page(result: Findings) -> str:
     layout = files("bioauth.evaluation").joinpath("report.html").read_text(encoding="utf-8")
     return Template(layout).substitute(
         title=escape(f"Evaluation of {result.settings.manifest}"),
@@ -30,7 +30,7 @@ def page(result: Evaluation) -> str:
     )
 
 
-def _body(result: Evaluation) -> Iterator[str]:
+def _body(result: Findings) -> Iterator[str]:
     yield f"<p>{escape(_tables.headline(result))}</p>"
     yield from (f'<p class="warning">{escape(warning)}</p>' for warning in result.warnings)
     yield _table(_tables.summary(result))
@@ -53,7 +53,7 @@ def _body(result: Evaluation) -> Iterator[str]:
     yield _folded("Settings", ["Setting", "Value"], settings)
 
 
-def _protocol(result: Evaluation, name: str, figures: Figures) -> Iterator[str]:
+def _protocol(result: Findings, name: str, figures: Figures) -> Iterator[str]:
     yield '<div class="plots">'
     for title, svg in svg_plots(figures).items():
         source = f"data:image/svg+xml;base64,{b64encode(svg).decode()}"

@@ -1,7 +1,6 @@
-"""What `evaluate` returns."""
+"""What `evaluate` was asked, and what it found."""
 
-import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 
 from bioauth.evaluation._corpus import Refusal
 from bioauth.evaluation._figures import Figures
@@ -26,16 +25,8 @@ class Settings:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Evaluation:
-    """Error rates of one manifest. docs/evaluation.md defines every field.
-
-    Attributes:
-        later_day: the first session enrolled, and later days as probes. None if there are none.
-        same_day: the first recording enrolled, and the rest of that day as probes; or None.
-        refused: poor signals and refused enrolment sessions. They count as failures.
-        unreadable: the files that `skip_unreadable` left out.
-        duplicates: groups of files that hold the same samples.
-    """
+class Findings:
+    """The fields of `Evaluation`, from which its tables and its report are made."""
 
     settings: Settings
     people: int
@@ -46,13 +37,3 @@ class Evaluation:
     unreadable: list[Refusal] = field(repr=False)
     duplicates: list[list[str]] = field(repr=False)
     warnings: list[str]
-
-    def to_json(self) -> str:
-        """Strict JSON, with the names of the attributes as keys."""
-        return json.dumps(asdict(self), allow_nan=False)
-
-    def to_html(self) -> str:
-        """A report with plots, in one page that loads nothing. Takes a few seconds."""
-        from bioauth.evaluation._report import page
-
-        return page(self)

@@ -6,13 +6,14 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from bioauth import _frontends
-from bioauth._modality import Floats, Reading
+from bioauth._calibration import SiteMatcher
+from bioauth._dsp import Floats
+from bioauth._service import measure, shipped_model
 from bioauth.errors import PoorSignalError
 from bioauth.evaluation._corpus import Feature, Item, Refusal, usable
 from bioauth.evaluation._protocol import Plan
 from bioauth.evaluation._trials import Attempt, Trials
-from bioauth.matching import Matcher, Template
+from bioauth.matching import ProcessedRecording, Template
 from bioauth.recording import Recording
 
 Enrolled = TypeVar("Enrolled")
@@ -35,25 +36,25 @@ class Method(Protocol[Feature, Enrolled]):
 class StoreMethod:
     """What a store does, with no store."""
 
-    matcher: Matcher = field(default_factory=lambda: Matcher(_frontends.shipped_model))
+    matcher: SiteMatcher = field(default_factory=lambda: SiteMatcher(shipped_model))
 
-    def measure(self, recording: Recording) -> Reading:
-        return _frontends.measure(recording)
+    def measure(self, recording: Recording) -> ProcessedRecording:
+        return measure(recording)
 
-    def enrol(self, session: Sequence[Reading], earlier: Template | None) -> Template:
+    def enrol(self, session: Sequence[ProcessedRecording], earlier: Template | None) -> Template:
         if earlier is None:
             return self.matcher.template(session)
         return self.matcher.extend(earlier, session)
 
     def scores(
-        self, users: Mapping[str, Template], attempts: Sequence[Sequence[Reading]]
+        self, users: Mapping[str, Template], attempts: Sequence[Sequence[ProcessedRecording]]
     ) -> Floats:
         matcher = self.matcher.enrolled(users)
         probes = [matcher.probe(readings) for readings in attempts]
         return matcher.score_matrix(list(users.values()), probes)
 
     def calibrated(
-        self, people: Mapping[str, Sequence[Sequence[Item[Reading]]]], fmr: float
+        self, people: Mapping[str, Sequence[Sequence[Item[ProcessedRecording]]]], fmr: float
     ) -> "StoreMethod":
         """After `calibrate` on every session of these people."""
         templates, _ = enrol_all(self, people)

@@ -6,12 +6,12 @@ from collections.abc import Callable, Mapping, Sequence
 
 from bioauth.evaluation._bootstrap import Estimate
 from bioauth.evaluation._figures import Figures, Rates
-from bioauth.evaluation._result import Evaluation
+from bioauth.evaluation._result import Findings
 
 Table = list[Sequence[str]]  # the first row is the header
 
 
-def protocols(result: Evaluation) -> dict[str, Figures]:
+def protocols(result: Findings) -> dict[str, Figures]:
     named = {"Later day": result.later_day, "Same day": result.same_day}
     return {name: figures for name, figures in named.items() if figures}
 
@@ -28,7 +28,7 @@ def with_interval(estimate: Estimate | None) -> str:
     return f"{percent(estimate.value)} ({percent(estimate.low)[:-1]}–{percent(estimate.high)[:-1]})"
 
 
-def headline(result: Evaluation) -> str:
+def headline(result: Findings) -> str:
     causes = Counter(refusal.cause.replace("_", " ") for refusal in result.refused)
     reasons = ", ".join(f"{count} {cause}" for cause, count in causes.most_common())
     return (
@@ -37,7 +37,7 @@ def headline(result: Evaluation) -> str:
     )
 
 
-def summary(result: Evaluation) -> Table:
+def summary(result: Findings) -> Table:
     columns = {
         name: _described(each, result.settings.fmr) for name, each in protocols(result).items()
     }
@@ -46,7 +46,7 @@ def summary(result: Evaluation) -> Table:
     return [["Rate (95% interval)", *columns], *rows]
 
 
-def thresholds(result: Evaluation, figures: Figures) -> Table:
+def thresholds(result: Findings, figures: Figures) -> Table:
     settings = result.settings
     rules = {
         "target_fmr": f"False matches at most {100 * settings.fmr:g}%",

@@ -7,12 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from bioauth._modality import Floats
+from bioauth._dsp import Floats, Indices
 from bioauth.errors import InputError, PoorSignalError
 from bioauth.evaluation import _thesis_features as features
-from bioauth.evaluation._trials import Indices
-from bioauth.phasespace import COMPARATORS, DISTANCES, compare, unaligned_portrait
-from bioauth.phasespace._compare import OF_PORTRAITS
+from bioauth.phasespace import COMPARATORS, DISTANCES, OF_PORTRAITS, compare, unaligned_portrait
 from bioauth.recording import Recording
 
 Many = Sequence[Floats]

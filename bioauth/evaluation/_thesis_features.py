@@ -3,10 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bioauth._modality import Floats
-from bioauth.ecg import detect_beats
-from bioauth.ecg._fiducials import locate_waves
-from bioauth.ecg._filter import bandpass, resample
+from bioauth._dsp import Floats, bandpass, resample
+from bioauth.ecg import detect_beats, locate_waves
 from bioauth.errors import Cause, InputError, PoorSignalError
 from bioauth.recording import Recording
 

@@ -5,12 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bioauth._modality import Floats
-
-Indices = NDArray[np.intp]
-Flags = NDArray[np.bool_]
+from bioauth._dsp import Floats, Indices
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from importlib import import_module
 
 import numpy as np
 
-from bioauth.errors import InputError
+from bioauth.errors import InputError, _printable
 from bioauth.io._contents import Contents, Request, to_recording
 from bioauth.io._limits import UPLOAD
 from bioauth.recording import Recording
@@ -22,6 +22,7 @@ _READERS = {
     ),
     "_npy": re.compile(rb"\x93NUMPY"),
 }
+_LONGEST_NAME = 300  # characters shown, from the end of a path
 _ARCHIVES = (b"PK\3\4", b"\x1f\x8b", b"\xfd7zXZ", b"\xd0\xcf\x11\xe0")
 
 
@@ -55,20 +56,14 @@ def parse(data: bytes, request: Request) -> Contents:
 @contextmanager
 def reading(name: str) -> Iterator[None]:
     """Put the file's name before whatever goes wrong."""
-    name = "standard input" if name == "-" else name
+    name = "standard input" if name == "-" else _printable(name[-_LONGEST_NAME:])
     try:
         # Absurd numbers become infinite or NaN, which the quality gate refuses.
         with np.errstate(all="ignore"):
             yield
     except InputError as error:
-        raise InputError(f"Cannot read {printable(name)}: {error}") from None
+        raise InputError(f"Cannot read {name}: {error}") from None
     except MemoryError:
         raise InputError(
-            f"Cannot read {printable(name)}: it does not fit in memory. Cut it into parts."
+            f"Cannot read {name}: it does not fit in memory. Cut it into parts."
         ) from None
-
-
-def printable(text: str) -> str:
-    """Text that cannot break a line or steer a terminal."""
-    shown = "".join(letter if letter.isprintable() else "?" for letter in text[-300:])
-    return shown if len(text) <= 300 else f"...{shown}"

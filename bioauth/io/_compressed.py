@@ -1,6 +1,6 @@
 """What `bioauth compress` writes."""
 
-from bioauth.codecs._codec import restore
+from bioauth.codecs import restore
 from bioauth.io._contents import Channel, Contents, Request
 from bioauth.io._names import Kind
 

@@ -1,139 +1,139 @@
-"""EDF, EDF+ and BDF. The fields that name the patient are never decoded."""
+"""EDF, EDF+ and BDF, decoded by edfio. The fields that name the patient never reach it."""
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 
+import edfio
 import numpy as np
-from numpy.typing import NDArray
 
+from bioauth._dsp import Floats, Positions
 from bioauth.errors import InputError
 from bioauth.io._contents import Channel, Contents, Request
 from bioauth.io._limits import Limits, check_channels
 from bioauth.io._names import kind_of
-from bioauth.io._wfdb_formats import unpack
+
+_Signal = edfio.EdfSignal | edfio.BdfSignal
 
 _BLOCK = 256  # bytes of header for the file, and again for each signal
-_FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8)
+_PERSONAL, _KIND = slice(8, 168), slice(192, 197)
+_RECORDS, _SECONDS, _SIGNALS = slice(236, 244), slice(244, 252), slice(252, 256)
+_LABEL, _BEFORE_NUMBERS = 16, 104  # bytes a signal: of its label; and of all before its ranges
+# edfio hides annotation signals, and so the time of each record, unless they are renamed.
+_CLOCK = "(record onsets)"
 _ONSET = re.compile(rb"[-+]\d{1,12}(\.\d{1,20})?")
+_MOST_PAUSE = 100  # times the length of the signal
 _DAMAGED = "its EDF header is cut or damaged. Export it again."
 
 
-@dataclass(frozen=True)
-class _Signal:
-    label: str
-    unit: str
-    physical: tuple[float, float]
-    digital: tuple[float, float]
-    per_record: int
-    start: int  # bytes into each record
-
-    @property
-    def is_annotation(self) -> bool:
-        return self.label.lower().endswith("df annotations")
-
-
-@dataclass(frozen=True)
-class _File:
-    signals: list[_Signal]
-    records: NDArray[np.uint8]  # a row of bytes for each
-    seconds: float  # of one record
-    width: int  # bytes of one sample
-    interrupted: bool
-
-    def bytes_of(self, signal: _Signal) -> NDArray[np.uint8]:
-        return self.records[:, signal.start : signal.start + signal.per_record * self.width]
-
-
 def parse(data: bytes, request: Request) -> Contents:
-    file = _open(data)
-    signals = [signal for signal in file.signals if not signal.is_annotation]
-    channels = [
-        Channel(signal.label, kind_of(signal.label, signal.unit), signal.per_record / file.seconds)
-        for signal in signals
-    ]
-    return Contents(channels, partial(_load, file, signals, request.limits))
-
-
-def _open(data: bytes) -> _File:
-    count, width = int(_number(data[252:256])), 3 if data[0] == 0xFF else 2
-    check_channels(count)
-    start, seconds = _BLOCK * (count + 1), _number(data[244:252])
-    signals = _signals(data, count, width)
-    size = sum(signal.per_record for signal in signals) * width
-    if len(data) < start or seconds <= 0 or not size:
-        raise InputError(_DAMAGED)
-    held, declared = (len(data) - start) // size, int(_number(data[236:244]))
+    with _as_damaged():
+        header = _plain_header(data)
+        seconds = float(header[_SECONDS])
+        listed = _decode(header, b"", 0)
+        sizes = [signal.samples_per_data_record for signal in listed]
+        if not 0 < seconds < math.inf or min(sizes) < 0 or not sum(sizes):
+            raise InputError(_DAMAGED)
+        record_size = sum(sizes) * _sample_width(header)
+        held, declared = (len(data) - len(header)) // record_size, int(float(header[_RECORDS]))
     if declared > held:
         raise InputError("it is shorter than its header says. Copy or export it again.")
     records = declared if declared > 0 else held  # -1 while the recorder is still writing
-    table = np.frombuffer(data, np.uint8, records * size, start).reshape(records, size)
-    return _File(signals, table, seconds, width, interrupted=data[195:197] == b"+D")
+    if _sample_width(header) == 3:  # edfio unpacks every channel of a BDF file
+        request.limits.check_samples(records * sum(sizes))
+    channels = [
+        Channel(
+            each.label.strip(),
+            kind_of(each.label.strip(), each.physical_dimension.strip()),
+            size / seconds,
+        )
+        for each, size in zip(listed, sizes, strict=True)
+        if each.label != _CLOCK
+    ]
+    body = memoryview(data)[len(header) : len(header) + records * record_size]
+    return Contents(channels, partial(_load, header, body, records, request.limits))
 
 
-def _signals(data: bytes, count: int, width: int) -> list[_Signal]:
-    fields, at = [], _BLOCK
-    for size in _FIELD_WIDTHS:
-        fields.append([data[at + k * size : at + (k + 1) * size] for k in range(count)])
-        at += count * size
-    signals, start = [], 0
-    for label, _, unit, low, high, least, most, _, samples in zip(*fields, strict=True):
-        per_record = int(_number(samples))
-        if not 0 <= per_record < 10**8:
-            raise InputError(_DAMAGED)
-        physical, digital = (_number(low), _number(high)), (_number(least), _number(most))
-        signals.append(_Signal(_text(label), _text(unit), physical, digital, per_record, start))
-        start += per_record * width
-    return signals
-
-
-def _text(field: bytes) -> str:
-    return field.decode("latin-1").strip("\0 ")
-
-
-def _number(field: bytes) -> float:
+@contextmanager
+def _as_damaged() -> Iterator[None]:
     try:
-        value = float(_text(field).replace(",", "."))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
+        yield
+    except InputError:
+        raise
+    except (ValueError, ArithmeticError, UnboundLocalError):  # how edfio meets a bad number
+        raise InputError(_DAMAGED) from None
+
+
+def _plain_header(data: bytes) -> bytearray:
+    """Without the patient, and without the NUL padding and decimal commas of some recorders."""
+    count = int(float(data[_SIGNALS].replace(b"\0", b" ")))
+    check_channels(count)
+    header = bytearray(data[: _BLOCK * (count + 1)].replace(b"\0", b" "))
+    if len(header) < _BLOCK * (count + 1):
         raise InputError(_DAMAGED)
-    return value
+    header[_PERSONAL] = b" " * len(header[_PERSONAL])
+    header[184:192], header[_SIGNALS] = b"%-8d" % len(header), b"%-4d" % count
+    for numbers in (_SECONDS, slice(_BLOCK + count * _BEFORE_NUMBERS, None)):
+        header[numbers] = header[numbers].replace(b",", b".")
+    for at in range(_BLOCK, _BLOCK + count * _LABEL, _LABEL):
+        if header[at : at + _LABEL].strip().lower().endswith(b"df annotations"):
+            header[at : at + _LABEL] = _CLOCK.encode().ljust(_LABEL)
+    return header
+
+
+def _sample_width(header: bytearray) -> int:
+    return 3 if header[0] == 0xFF else 2
+
+
+def _decode(header: bytearray, body: bytes | memoryview, records: int) -> Sequence[_Signal]:
+    whole = header + body
+    whole[_RECORDS] = b"%-8d" % records
+    read = edfio.read_bdf if _sample_width(header) == 3 else edfio.read_edf
+    return read(whole, header_encoding="latin-1").signals
 
 
 def _load(
-    file: _File, signals: Sequence[_Signal], limits: Limits, positions: Sequence[int]
-) -> NDArray[np.float64]:
-    wanted = [signals[position] for position in positions]
-    per_record = wanted[0].per_record
-    limits.check_samples(len(file.records) * per_record * len(wanted))
-    starts = _starts(file, per_record, limits, len(wanted))
-    length = len(file.records) * per_record if starts is None else int(starts[-1]) + per_record
-    places = slice(None) if starts is None else (starts[:, None] + np.arange(per_record)).ravel()
-    samples = np.full((length, len(wanted)), np.nan)
-    for out, signal in zip(samples.T, wanted, strict=True):
-        out[places] = unpack(file.bytes_of(signal).tobytes(), 8 * file.width)
-        (low, high), (least, most) = signal.physical, signal.digital
-        if low != high and least != most:  # else uncalibrated, which does no harm
-            out -= least
-            out *= (high - low) / (most - least)
-            out += low
-    return samples
+    header: bytearray, body: memoryview, records: int, limits: Limits, positions: Sequence[int]
+) -> Floats:
+    with _as_damaged():
+        listed = _decode(header, body, records)
+        signals = [signal for signal in listed if signal.label != _CLOCK]
+        wanted = [signals[position] for position in positions]
+        per_record = wanted[0].samples_per_data_record
+        limits.check_samples(records * per_record * len(wanted))
+        samples = np.column_stack([_physical(signal) for signal in wanted])
+    clock = next((signal for signal in listed if signal.label == _CLOCK), None)
+    if not header[_KIND].endswith(b"+D") or clock is None or not records:
+        return samples
+    onsets = _onsets(clock, records, _sample_width(header)) / float(header[_SECONDS])
+    starts = _starts(onsets, per_record, limits, len(wanted))
+    with_pauses = np.full((starts[-1] + per_record, len(wanted)), np.nan)
+    with_pauses[(starts[:, None] + np.arange(per_record)).ravel()] = samples
+    return with_pauses
 
 
-def _starts(file: _File, per_record: int, limits: Limits, leads: int) -> NDArray[np.int64] | None:
-    """The sample at which each record of an interrupted recording starts."""
-    clock = next((signal for signal in file.signals if signal.is_annotation), None)
-    if not file.interrupted or clock is None or not len(file.records):
-        return None
-    found = [_ONSET.match(row[:40].tobytes()) for row in file.bytes_of(clock)]
-    onsets = np.array([float(onset[0]) if onset else math.nan for onset in found])
-    starts = np.round((onsets - onsets[0]) / file.seconds * per_record)
+def _physical(signal: _Signal) -> Floats:
+    if signal.physical_min == signal.physical_max or signal.digital_min == signal.digital_max:
+        return signal.digital.astype(np.float64)  # uncalibrated, which does no harm
+    return signal.data
+
+
+def _onsets(clock: _Signal, records: int, width: int) -> Floats:
+    """Seconds at which each record starts: the text that opens its annotations."""
+    words = clock.digital.astype("<i4").view(np.uint8).reshape(-1, 4)
+    rows = words[:, :width].reshape(records, -1)
+    found = [_ONSET.match(row[:40].tobytes()) for row in rows]
+    return np.array([float(onset[0]) if onset else math.nan for onset in found])
+
+
+def _starts(onsets: Floats, per_record: int, limits: Limits, leads: int) -> Positions:
+    """The sample at which each record starts, from `onsets` in lengths of a record."""
+    starts = np.round((onsets - onsets[0]) * per_record)
     if not (np.isfinite(starts).all() and (np.diff(starts) >= per_record - 1).all()):
         raise InputError("the times of its records are damaged. Export it again.")
     limits.check_samples((starts[-1] + per_record) * leads)
-    if starts[-1] > 100 * len(starts) * per_record:
+    if starts[-1] > _MOST_PAUSE * len(starts) * per_record:
         raise InputError("it is almost all pauses. Export one part of it.")
     return np.asarray(starts, np.int64)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from bioauth._modality import Model, Vectors, unit
+from bioauth._dsp import Vectors, unit
+from bioauth.matching._modality import Model
 from bioauth.matching._scale import Scale
 from bioauth.matching._template import Summary
 
@@ -24,13 +25,15 @@ class Backend:
     scale: Scale
 
     def vectors(self, model: Model, summaries: Sequence[Summary]) -> Vectors:
-        views = [view for summary in summaries for view in summary.views]
-        embedded = (np.array([view.vector for view in views]) - self.centre) @ self.whitening
-        linear = (model.describe([view.trace for view in views]) - self.mean) @ self.projection
+        entries = [entry for summary in summaries for entry in summary.entries]
+        embedded = (np.array([entry.vector for entry in entries]) - self.centre) @ self.whitening
+        linear = (
+            model.describe([entry.features for entry in entries]) - self.mean
+        ) @ self.projection
         share = self.linear_share
         rows = np.hstack((unit(embedded) * (1 - share) ** 0.5, unit(linear) * share**0.5))
         rows *= np.concatenate([summary.weights for summary in summaries])[:, None]
-        starts = np.cumsum([0, *(len(summary.views) for summary in summaries[:-1])])
+        starts = np.cumsum([0, *(len(summary.entries) for summary in summaries[:-1])])
         return unit(np.add.reduceat(rows, starts))
 
     def without(self, user_id: str) -> "Backend":

@@ -8,9 +8,9 @@ import faiss
 import numpy as np
 from numpy.typing import NDArray
 
-from bioauth._modality import Vectors
+from bioauth._dsp import Positions, Vectors
 
-Ids = NDArray[np.int64]
+Ids = Positions  # users' numbers
 Packed = NDArray[np.int16]
 
 EXACT_UP_TO = 20_000
@@ -110,9 +110,9 @@ class Index:
             self._finder: Any = faiss.IndexIDMap(faiss.IndexFlatIP(self._vectors.shape[1]))
         else:
             chosen = np.random.default_rng(0).permutation(slots)[:_TRAINING_ROWS]
-            sample = _unpack(self._vectors[chosen])
-            self._axes = _main_axes(sample)
-            self._finder = _trained_finder(self._project(sample))
+            members = _unpack(self._vectors[chosen])
+            self._axes = _main_axes(members)
+            self._finder = _trained_finder(self._project(members))
             self._finder.nprobe = max(_FEWEST_SEARCHED, _LISTS * _CODES_SEARCHED // len(slots))
         self._add(slots)
 
@@ -149,19 +149,19 @@ class Index:
         return np.flatnonzero(self._ids == _VACANT)[:count]
 
 
-def _main_axes(sample: Vectors) -> Vectors:
+def _main_axes(members: Vectors) -> Vectors:
     """The directions that hold most of `sample`, turned so that each holds an equal share."""
-    axes = np.linalg.eigh(sample.T @ sample)[1][:, ::-1][:, :_AXES]
+    axes = np.linalg.eigh(members.T @ members)[1][:, ::-1][:, :_AXES]
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(_AXES, _AXES)))[0]
     return np.asarray(axes @ turn[: axes.shape[1]], np.float32)
 
 
-def _trained_finder(sample: Vectors) -> Any:
+def _trained_finder(members: Vectors) -> Any:
     """Inverted lists of 4-bit codes, which faiss scans in SIMD registers."""
-    lists = max(1, min(_LISTS, len(sample) // 40))
+    lists = max(1, min(_LISTS, len(members) // 40))
     # Among near neighbours, coded distances err far less than coded dot products.
     finder: Any = faiss.index_factory(_AXES, f"IVF{lists},PQ{_AXES // 2}x4fs", faiss.METRIC_L2)
     finder.cp.niter = 6
     with _one_thread():
-        finder.train(sample)
+        finder.train(members)
     return finder

@@ -1,25 +1,21 @@
-"""Scores probes against templates, under a store's calibration."""
+"""Scores probes against templates, lead by lead, and fuses the leads."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bioauth._modality import Floats, Reading
+from bioauth._dsp import Flags, Floats
 from bioauth.matching import _enrolment
-from bioauth.matching._calibration import Calibration
 from bioauth.matching._enrolment import Models
 from bioauth.matching._fusion import fused
-from bioauth.matching._keeper import Keeper
+from bioauth.matching._modality import ProcessedRecording
 from bioauth.matching._scale import score_of
-from bioauth.matching._status import CalibrationStatus, status_of, warnings_of
-from bioauth.matching._template import Channel, Template, View, counterpart
-
-if TYPE_CHECKING:
-    from bioauth.matching._site import CalibrationReport
+from bioauth.matching._scorer import Scorer
+from bioauth.matching._template import Channel, Template, TemplateEntry, counterpart
 
 _ADAPT_MARGIN = 1.0  # ten times rarer than the threshold asks
 
@@ -32,27 +28,22 @@ class Match:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Matcher:
-    """Immutable and thread safe: whatever changes the calibration returns another matcher."""
+    """The shipped models alone. Immutable and thread safe."""
 
     models: Models
-    calibration: Calibration = field(default_factory=Calibration)
-    _keeper: Keeper = field(init=False)
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "_keeper", Keeper(self.models, self.calibration))
+    def probe(self, recordings: Sequence[ProcessedRecording]) -> Template:
+        return _enrolment.embedded(self.models, recordings)
 
-    def probe(self, readings: Sequence[Reading]) -> Template:
-        return _enrolment.embedded(self.models, readings)
-
-    def template(self, readings: Sequence[Reading]) -> Template:
+    def template(self, recordings: Sequence[ProcessedRecording]) -> Template:
         """One enrolment session. Raises `PoorSignalError` if it mixes people."""
-        session = self.probe(readings)
+        session = self.probe(recordings)
         _enrolment.check_one_person(self.models, session)
         return _enrolment.bounded(session)
 
-    def extend(self, template: Template, readings: Sequence[Reading]) -> Template:
+    def extend(self, template: Template, recordings: Sequence[ProcessedRecording]) -> Template:
         """With a further session. Raises `PoorSignalError` if it is clearly someone else's."""
-        template, session = self.refresh(template), self.probe(readings)
+        template, session = self.refresh(template), self.probe(recordings)
         _enrolment.check_one_person(self.models, session, template)
         return _enrolment.joined(template, session)
 
@@ -66,12 +57,12 @@ class Matcher:
         """
         if match.score < threshold + _ADAPT_MARGIN:
             return None
-        original, sure = template.original(), list[View]()
+        original, sure = template.original(), list[TemplateEntry]()
         for modality in probe.modalities:
             part = probe.only(modality)
             anchored = self.match(original, part)
             if anchored and anchored.score >= threshold:
-                sure += part.views
+                sure += part.entries
         if not sure:
             return None
         return _enrolment.joined(self.refresh(template), Template(tuple(sure)), adapted=True)
@@ -98,47 +89,22 @@ class Matcher:
         """A row for each probe; NaN where nothing can be compared."""
         return self._compare(templates, probes, ())[0]
 
-    def enrolled(self, templates: Mapping[str, Template]) -> "Matcher":
-        return self._under(self._keeper.enrolled(templates))
-
-    def removed(self, user_id: str) -> "Matcher":
-        return self._under(self._keeper.removed(user_id))
-
-    def status(self, fmr: float) -> CalibrationStatus:
-        return status_of(self._keeper, fmr)
-
-    def warnings(self, fmr: float) -> tuple[str, ...]:
-        return warnings_of(self._keeper, fmr)
-
-    def fit_site(
-        self, people: Mapping[str, Template], fmr: float
-    ) -> tuple["Matcher", "CalibrationReport"]:
-        """Fit the site's back end. Raises `CalibrationError` if `people` cannot support `fmr`."""
-        from bioauth.matching._site import fit_backends
-
-        current = {person: self.refresh(template) for person, template in people.items()}
-        backends, report = fit_backends(self.models, current, fmr)
-        return self._under(self._keeper.with_backends(backends)), report
-
-    def _under(self, calibration: Calibration) -> "Matcher":
-        return self if calibration is self.calibration else Matcher(self.models, calibration)
-
     def _compare(
         self, templates: Sequence[Template], probes: Sequence[Template], required: Collection[str]
     ) -> tuple[Floats, NDArray[np.bool_]]:
         templates = [self.refresh(template) for template in templates]
         probes = [self.refresh(probe) for probe in probes]
         shape = len(probes), len(templates)
-        deviates, by_site = np.full(shape, np.nan), np.zeros(shape, bool)
+        z_scores, by_site = np.full(shape, np.nan), np.zeros(shape, bool)
         for rows, columns, pairs in _comparable(probes, templates, required):
             if (len(rows), len(columns)) == shape:  # the usual case, with nothing to piece together
-                deviates, by_site = self._compare_alike(templates, probes, pairs)
+                z_scores, by_site = self._compare_alike(templates, probes, pairs)
                 break
             block = np.ix_(rows, columns)
-            deviates[block], by_site[block] = self._compare_alike(
+            z_scores[block], by_site[block] = self._compare_alike(
                 [templates[column] for column in columns], [probes[row] for row in rows], pairs
             )
-        return score_of(deviates), by_site
+        return score_of(z_scores), by_site
 
     def _compare_alike(
         self,
@@ -150,11 +116,11 @@ class Matcher:
         leads = [self._compare_lead(templates, probes, *pair) for pair in pairs]
         if len(leads) == 1:
             return leads[0]
-        by_lead = np.stack([deviates for deviates, _ in leads], axis=1)
+        by_lead = np.stack([z_scores for z_scores, _ in leads], axis=1)
         separations = [self.models(probed[0]).separation for probed, _ in pairs]
         joint = [
-            fused(deviates, [probe.channels[probed] for probed, _ in pairs], separations)
-            for probe, deviates in zip(probes, by_lead, strict=True)
+            fused(z_scores, [probe.channels[probed] for probed, _ in pairs], separations)
+            for probe, z_scores in zip(probes, by_lead, strict=True)
         ]
         return np.array(joint), np.any([by_site for _, by_site in leads], axis=0)
 
@@ -164,16 +130,13 @@ class Matcher:
         probes: Sequence[Template],
         probed: Channel,
         kept: Channel,
-    ) -> tuple[Floats, NDArray[np.bool_]]:
-        scorer = self._keeper.scorer(kept, templates[0].channels)
-        deviates = scorer.deviates(
+    ) -> tuple[Floats, Flags]:
+        """z-scores, and where the site's own calibration decided them."""
+        z_scores = Scorer(self.models(kept[0])).z_scores(
             [probe.channels[probed] for probe in probes],
             [template.channels[kept] for template in templates],
         )
-        guard = self._keeper.guard(kept, templates[0].channels)
-        guarded = np.minimum(deviates, guard.deviates(deviates)) if guard else deviates
-        by_site = np.ones(deviates.shape, bool) if scorer.backend else guarded < deviates - 1e-9
-        return guarded, by_site
+        return z_scores, np.zeros(z_scores.shape, bool)
 
 
 def _comparable(

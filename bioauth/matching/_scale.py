@@ -1,7 +1,7 @@
 """Turns a similarity into the false-match rate that it stands for.
 
-Between the two lies the *deviate*: the standard normal value that impostors exceed as rarely.
-Deviates of different leads and modalities can be added; scores cannot.
+Between the two lies the *z-score*: the standard normal value that impostors exceed as rarely.
+z-scores of different leads and modalities can be added; scores cannot.
 """
 
 import math
@@ -10,10 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bioauth._jit import kernel
-from bioauth._modality import Floats
+from bioauth._dsp import Floats
 
-# The deviates at which a `Scale` keeps its similarities. Stored scales depend on them.
+# The z-scores at which a `Scale` keeps its similarities. Stored scales depend on them.
 KNOTS = np.concatenate((np.arange(-3, 6, 0.25), np.arange(6, 12, 1.0), np.arange(12, 37, 4.0)))
 
 _ENOUGH_BEYOND = 20  # impostor trials above a quantile before it is taken from the data
@@ -21,10 +20,10 @@ _ENOUGH_BEYOND = 20  # impostor trials above a quantile before it is taken from 
 _GRID = np.arange(-12, 37, 0.05)
 _LOG_SCORES = np.log(
     [
-        -math.log1p(-math.erfc(-deviate / math.sqrt(2)) / 2)
-        if deviate < 0
-        else -math.log(math.erfc(deviate / math.sqrt(2)) / 2)
-        for deviate in _GRID.tolist()
+        -math.log1p(-math.erfc(-z_score / math.sqrt(2)) / 2)
+        if z_score < 0
+        else -math.log(math.erfc(z_score / math.sqrt(2)) / 2)
+        for z_score in _GRID.tolist()
     ]
 ) - math.log(math.log(10))
 
@@ -32,33 +31,21 @@ _LOG_SCORES = np.log(
 def extended(values: ArrayLike, known: Floats, mapped: Floats) -> Floats:
     """`np.interp` that continues along the end segments, so that order is kept for ever."""
     given = np.asarray(values, dtype=np.float64)
-    # Copies, since numba would compile again for each array that is read-only or unaligned.
-    return _interpolated(given.flatten(), known.copy(), mapped.copy()).reshape(given.shape)
+    low = known[1:-1].searchsorted(given, "right")
+    slope = (mapped[low + 1] - mapped[low]) / (known[low + 1] - known[low])
+    return np.asarray(mapped[low] + (given - known[low]) * slope)
 
 
-@kernel
-def _interpolated(values: Floats, known: Floats, mapped: Floats) -> Floats:
-    """In place."""
-    for index, value in enumerate(values):
-        low, high = 0, len(known) - 1
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if known[middle] <= value else (low, middle)
-        slope = (mapped[high] - mapped[low]) / (known[high] - known[low])
-        values[index] = mapped[low] + (value - known[low]) * slope
-    return values
-
-
-def score_of(deviates: ArrayLike) -> Floats:
+def score_of(z_scores: ArrayLike) -> Floats:
     """−log10 of the false-match rate."""
-    return np.exp(extended(deviates, _GRID, _LOG_SCORES))
+    return np.exp(extended(z_scores, _GRID, _LOG_SCORES))
 
 
-def deviate_of(scores: ArrayLike) -> Floats:
+def z_score_of(scores: ArrayLike) -> Floats:
     return extended(np.log(scores), _LOG_SCORES, _GRID)
 
 
-KNOT_SCORES = np.exp(np.interp(KNOTS, _GRID, _LOG_SCORES))  # no kernel may load on import
+KNOT_SCORES = np.exp(np.interp(KNOTS, _GRID, _LOG_SCORES))
 KNOT_RATES = 10**-KNOT_SCORES
 
 
@@ -97,8 +84,8 @@ class Scale:
         return cls(np.maximum.accumulate(similarities - climb) + climb)
 
     def stricter(self, margin: float) -> "Scale":
-        """Moved to the safe side: each similarity gives a deviate lower by `margin`."""
+        """Moved to the safe side: each similarity gives a z-score lower by `margin`."""
         return self.ascending(np.interp(KNOTS + margin, KNOTS, self.similarities))
 
-    def deviates(self, similarities: ArrayLike) -> Floats:
+    def z_scores(self, similarities: ArrayLike) -> Floats:
         return extended(similarities, self.similarities, KNOTS)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bioauth._modality import Floats, Model
+from bioauth._dsp import Floats
 from bioauth.matching._backend import Backend
 from bioauth.matching._cohort import normalised
+from bioauth.matching._modality import Model
 from bioauth.matching._scale import Scale
 from bioauth.matching._template import Summary
 
@@ -25,10 +26,13 @@ class Scorer:
             vectors, cohort = np.array([summary.vector for summary in both]), self.model.cohort
         else:
             vectors, cohort = self.backend.vectors(self.model, both), self.backend.cohort
-        refinement = self.model.refine([s.trace for s in probes], [s.trace for s in enrolled])
+        refinement = self.model.refine([s.features for s in probes], [s.features for s in enrolled])
         split = len(probes)
-        return normalised(vectors[:split], vectors[split:], cohort, self.model.bend) + refinement
+        return (
+            normalised(vectors[:split], vectors[split:], cohort, self.model.cosine_warp)
+            + refinement
+        )
 
-    def deviates(self, probes: Sequence[Summary], enrolled: Sequence[Summary]) -> Floats:
+    def z_scores(self, probes: Sequence[Summary], enrolled: Sequence[Summary]) -> Floats:
         scale = self.backend.scale if self.backend else Scale(self.model.scale)
-        return scale.deviates(self.similarities(probes, enrolled))
+        return scale.z_scores(self.similarities(probes, enrolled))

@@ -1,4 +1,4 @@
-"""What is kept of a person: traces that outlive any model, beside their embeddings."""
+"""What is kept of a person: features that outlive any model, beside their embeddings."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -6,103 +6,114 @@ from functools import cached_property
 
 import numpy as np
 
-from bioauth._modality import Trace, Vectors, unit
+from bioauth._dsp import Vectors, unit
+from bioauth.matching._modality import LeadFeatures
 from bioauth.matching._packing import pack, unpack
 
 Channel = tuple[str, str]  # modality and lead
 
 ADAPTED = -1  # in place of a session's number: learned from an accepted probe
-_ALONE = np.broadcast_to(np.float32(1), 1)  # the weights of a single view; read-only
+_ALONE = np.broadcast_to(np.float32(1), 1)  # the weights of a single entry; read-only
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class View:
+class TemplateEntry:
     """One lead of one recording."""
 
     modality: str
     session: int
-    recording: int  # the views of one recording share it
-    trace: Trace
+    recording: int  # the entries of one recording share it
+    features: LeadFeatures
     model_id: str
     vector: Vectors
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Summary:
-    """All views of one lead, averaged so that each session counts alike."""
+    """All entries of one lead, averaged so that each session counts alike."""
 
-    views: tuple[View, ...]
+    entries: tuple[TemplateEntry, ...]
     weights: Vectors
-    trace: Trace
+    features: LeadFeatures
     vector: Vectors
 
     @classmethod
-    def of(cls, views: Sequence[View]) -> "Summary":
-        if len(views) == 1:
-            return cls(tuple(views), _ALONE, views[0].trace, views[0].vector)
-        sessions = [view.session for view in views]
-        shares = [view.trace.quality / sessions.count(view.session) ** 0.5 for view in views]
+    def of(cls, entries: Sequence[TemplateEntry]) -> "Summary":
+        if len(entries) == 1:
+            return cls(tuple(entries), _ALONE, entries[0].features, entries[0].vector)
+        sessions = [entry.session for entry in entries]
+        shares = [
+            entry.features.quality / sessions.count(entry.session) ** 0.5 for entry in entries
+        ]
         weights = np.array(shares, np.float32) + np.float32(1e-6)
         weights /= weights.sum()
-        best = views[int(np.argmax(weights))].trace
-        return cls(tuple(views), weights, best, unit(weights @ [view.vector for view in views]))
+        best = entries[int(np.argmax(weights))].features
+        return cls(
+            tuple(entries), weights, best, unit(weights @ [entry.vector for entry in entries])
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Template:
-    """The views of one person. A probe is a template too, of one attempt."""
+    """The entries of one person. A probe is a template too, of one attempt."""
 
-    views: tuple[View, ...]
+    entries: tuple[TemplateEntry, ...]
 
     @cached_property
     def channels(self) -> dict[Channel, Summary]:
-        grouped: dict[Channel, list[View]] = {}
-        for view in self.views:
-            grouped.setdefault((view.modality, view.trace.lead), []).append(view)
-        return {channel: Summary.of(views) for channel, views in grouped.items()}
+        grouped: dict[Channel, list[TemplateEntry]] = {}
+        for entry in self.entries:
+            grouped.setdefault((entry.modality, entry.features.lead), []).append(entry)
+        return {channel: Summary.of(entries) for channel, entries in grouped.items()}
 
     @property
     def modalities(self) -> tuple[str, ...]:
-        return tuple(sorted({view.modality for view in self.views}))
+        return tuple(sorted({entry.modality for entry in self.entries}))
 
     @property
     def recordings(self) -> int:
-        return len({view.recording for view in self.views if view.session != ADAPTED})
+        return len({entry.recording for entry in self.entries if entry.session != ADAPTED})
 
     @property
     def adapted(self) -> int:
-        return len({view.recording for view in self.views if view.session == ADAPTED})
+        return len({entry.recording for entry in self.entries if entry.session == ADAPTED})
 
     def original(self) -> "Template":
         """Without what adaptation added."""
-        return Template(tuple(view for view in self.views if view.session != ADAPTED))
+        return Template(tuple(entry for entry in self.entries if entry.session != ADAPTED))
 
     def only(self, modality: str) -> "Template":
-        return Template(tuple(view for view in self.views if view.modality == modality))
+        return Template(tuple(entry for entry in self.entries if entry.modality == modality))
 
     def by_recording(self) -> list["Template"]:
-        numbers = dict.fromkeys(view.recording for view in self.views)
-        return [Template(tuple(v for v in self.views if v.recording == n)) for n in numbers]
+        numbers = dict.fromkeys(entry.recording for entry in self.entries)
+        return [Template(tuple(v for v in self.entries if v.recording == n)) for n in numbers]
 
     def to_bytes(self) -> bytes:
         header = [
-            (v.modality, v.session, v.recording, v.trace.lead, v.model_id, len(v.vector))
-            for v in self.views
+            (v.modality, v.session, v.recording, v.features.lead, v.model_id, len(v.vector))
+            for v in self.entries
         ]
-        numbers = np.array([(v.trace.period, v.trace.quality) for v in self.views], np.float32)
-        rows = [np.concatenate((v.vector, v.trace.shape)).astype(np.float16) for v in self.views]
+        numbers = np.array(
+            [(v.features.period, v.features.quality) for v in self.entries], np.float32
+        )
+        rows = [
+            np.concatenate((v.vector, v.features.shape)).astype(np.float16) for v in self.entries
+        ]
         return pack(header, [numbers, *rows])
 
     @classmethod
     def from_bytes(cls, record: bytes) -> "Template":
         header, (numbers, *rows) = unpack(record)
-        views = []
+        entries = []
         for fields, (period, quality), row in zip(header, numbers.tolist(), rows, strict=True):
             modality, session, recording, lead, model_id, width = fields
             values = row.astype(np.float32)
-            trace = Trace(lead, values[width:], period, quality)
-            views.append(View(modality, session, recording, trace, model_id, values[:width]))
-        return cls(tuple(views))
+            features = LeadFeatures(lead, values[width:], period, quality)
+            entries.append(
+                TemplateEntry(modality, session, recording, features, model_id, values[:width])
+            )
+        return cls(tuple(entries))
 
 
 def counterpart(

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bioauth._jit import kernel
-from bioauth._modality import Floats, Vectors, unit
+from bioauth._dsp import Floats, Vectors, kernel, median, unit
 from bioauth.pcg._hsmm import Runs, decode
 from bioauth.pcg._network import HOP, S1, band_powers, state_probabilities
-from bioauth.pcg._signal import FS, excerpts, median
+from bioauth.pcg._signal import FS, excerpts
 
 _SMOOTHING = (np.hanning(25) / 12).astype(np.float32)
 _HALF_SOUND = 60  # samples on either side of the centre of S1 or S2
@@ -44,7 +43,7 @@ def find_cycles(sound: Vectors, spoiled: NDArray[np.bool_] | None = None) -> Cyc
     firsts = firsts[(firsts > 0) & (firsts < len(runs) - 1)]
     if len(firsts) < 3:
         return None
-    envelope = _smoothed(np.abs(sound), _SMOOTHING)
+    envelope = np.pad(np.convolve(np.abs(sound), _SMOOTHING, "valid"), len(_SMOOTHING) // 2)
     s1 = np.maximum.accumulate(_centres(envelope, runs[firsts]))
     s2 = _centres(envelope, runs[firsts[:-1] + 2])
     agreed = probabilities[np.arange(len(powers)), np.repeat(runs[:, 2], runs[:, 1] - runs[:, 0])]
@@ -56,17 +55,6 @@ def find_cycles(sound: Vectors, spoiled: NDArray[np.bool_] | None = None) -> Cyc
         loudness = np.log(_run_means(powers.sum(axis=1), runs) + 1e-20)
         clean &= _is_usual(loudness[firsts[0] : firsts[-1]].reshape(-1, 4), clean)
     return Cycles(sound, envelope, s1[:-1], s2, s1[1:], belief, clean)
-
-
-@kernel
-def _smoothed(signal: Vectors, window: Vectors) -> Vectors:
-    smooth = np.zeros(len(signal), np.float32)
-    inner = smooth[len(window) // 2 : -(len(window) // 2)]
-    for tap in range(len(window)):
-        shifted = signal[tap:]
-        for index in range(len(inner)):
-            inner[index] += window[tap] * shifted[index]
-    return smooth
 
 
 def _run_means(values: Vectors, runs: Runs) -> Floats:

@@ -2,33 +2,36 @@
 
 import numpy as np
 
-from bioauth._modality import Reading, Trace, Vectors
+from bioauth._dsp import Floats, Vectors, median
 from bioauth.errors import PoorSignalError
+from bioauth.matching import LeadFeatures, ProcessedRecording, ReplayTraits
 from bioauth.pcg._cycles import Cycles, find_cycles
 from bioauth.pcg._gate import contrast, usable_cycles
-from bioauth.pcg._model import shipped as model
+from bioauth.pcg._model import shipped_model
 from bioauth.pcg._shape import Shape, usual_shape
-from bioauth.pcg._signal import FS, median, require_rate, standardise
+from bioauth.pcg._signal import FS, require_rate, standardise
 from bioauth.recording import Recording
-
-__all__ = ["measure", "model", "warm"]
 
 S1_ONSET = 0.04  # seconds before its centre
 _BEAT = np.arange(-100, 600, 4)  # samples around the centre of S1: 0.7 s at 250 Hz
+_COLUMNS_A_SECOND = 250
+_S1_COLUMN, _S1_REACH, _S1_END = 25, 12, 60  # columns of a beat
 _HALF_QUALITY_CYCLES = 4
 _FULL_CONTRAST = 4.0
 
 
-def measure(recording: Recording, max_heart_rate: float) -> Reading:
+def measure(recording: Recording, max_heart_rate: float) -> ProcessedRecording:
     cycles, shape = best_channel(recording, max_heart_rate)
     whole = (cycles.s1 + _BEAT[0] >= 0) & (cycles.s1 + _BEAT[-1] < len(cycles.sound))
-    return Reading(
+    return ProcessedRecording(
         modality="pcg",
-        traces=(as_trace(cycles, shape),),
+        leads=(lead_features(cycles, shape),),
         beat_times=np.maximum(np.append(cycles.s1, cycles.end[-1]) / FS - S1_ONSET, 0),
         clean=np.append(cycles.clean & whole, False),
         beats=_envelopes(cycles),
         duration=recording.duration,
+        # A pacemaker times the ECG, but valves close when the pressure says so.
+        traits=ReplayTraits(envelopes=True, anchor=_on_own_centres),
     )
 
 
@@ -49,10 +52,10 @@ def best_channel(recording: Recording, max_heart_rate: float) -> tuple[Cycles, S
     return max(usable, key=lambda found: found[0].belief[found[0].clean].sum())
 
 
-def as_trace(cycles: Cycles, shape: Shape) -> Trace:
+def lead_features(cycles: Cycles, shape: Shape) -> LeadFeatures:
     count = int(cycles.clean.sum())
     quality = count / (count + _HALF_QUALITY_CYCLES) * min(contrast(shape) / _FULL_CONTRAST, 1)
-    return Trace("#0", shape.flat(), cycles.period, quality)
+    return LeadFeatures("#0", shape.flat(), cycles.period, quality)
 
 
 def _envelopes(cycles: Cycles) -> Vectors:
@@ -61,12 +64,30 @@ def _envelopes(cycles: Cycles) -> Vectors:
     return np.asarray(rows / median(rows[:-1][cycles.clean].max(axis=1)), np.float32)
 
 
+def _on_own_centres(times: Floats, envelopes: Vectors) -> tuple[Floats, Vectors]:
+    """Each cycle about the centre of its own S1.
+
+    The front end lines cycles up with their mean, which a crop changes, and then a cycle may jump
+    from one valve's closing to the other's.
+    """
+    columns, centres = np.arange(envelopes.shape[1]), np.full(len(times), float(_S1_COLUMN))
+    for _ in range(3):
+        nearness = np.exp(-0.5 * ((columns[:_S1_END] - centres[:, None]) / _S1_REACH) ** 2)
+        weights = envelopes[:, :_S1_END] ** 4 * nearness + 1e-12
+        centres = weights @ columns[:_S1_END] / weights.sum(axis=1)
+    shifts = centres - _S1_COLUMN
+    rows = [
+        np.interp(columns + by, columns, row) for by, row in zip(shifts, envelopes, strict=True)
+    ]
+    return times + shifts / _COLUMNS_A_SECOND, np.array(rows, np.float32)
+
+
 def warm() -> None:
     ticks = np.arange(5 * FS)
     beating = np.sin(ticks / 3) * (np.isin(ticks % 800 // 60, (2, 7)) + 0.01)
     cycles = find_cycles(standardise(beating, FS))
     assert cycles is not None
     cycles.clean[:] = True
-    trace = as_trace(cycles, usual_shape(cycles))
-    model().embed([trace])
-    model().refine([trace], [trace])
+    lead = lead_features(cycles, usual_shape(cycles))
+    shipped_model().embed([lead])
+    shipped_model().refine([lead], [lead])

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bioauth._modality import Floats
+from bioauth._dsp import Floats
 from bioauth.errors import Cause, PoorSignalError
 from bioauth.pcg._cycles import Cycles, find_cycles
 from bioauth.pcg._shape import QUIET_SLOTS, SLOTS, Shape, usual_shape

@@ -1,14 +1,15 @@
-"""The likeliest run of S1, systole, S2 and diastole, given how long each tends to last."""
+"""The likeliest run of S1, systole, S2 and diastole: a hidden semi-Markov model, by Viterbi.
+
+Unlike a plain Markov model, it knows how long each state tends to last.
+"""
 
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bioauth._jit import kernel
-from bioauth._modality import Floats, Vectors
+from bioauth._dsp import Floats, Vectors, kernel, median
 from bioauth.pcg._network import DIASTOLE, FRAME_RATE, NO_HEART, S1, SYSTOLE
-from bioauth.pcg._signal import median
 
 Runs = NDArray[np.int64]  # a row for each state in turn: first frame, frame after the last, state
 
@@ -16,12 +17,18 @@ _PERIODS = (0.33, 0.43, 0.56, 0.73, 0.95, 1.23, 1.6)  # seconds: 180 to 37 beats
 _LONGEST = np.array([12, 26, 11, 110])  # frames that each state can last
 _EVIDENCE = 0.45  # neighbouring frames are far from independent
 _STATE_SHARE = np.array([0.18, 0.22, 0.15, 0.45])
-_S1_AFTER_R = (-0.02, 0.18)  # seconds
+_S1_AFTER_R, _S1_SURE = (-0.02, 0.18), (0.02, 0.12)  # seconds in which S1 may sound; and does
+_S1_BONUS = [6, 0, -15]  # nats a frame: where it does; where it may; elsewhere
+_LEAST_PROBABILITY = 0.004  # so that no one frame can rule a state out
+_RUNS_TO_ADAPT = 14  # three whole cycles
+_DURATIONS = ((0.14, 0.45), (0.21, 0.66), (0.115, 0.42))  # seconds at 60 a minute; power of period
+# Deviations of each state's log duration: between hearts of one rate, and within one heart.
+_SPREAD_OF_PEOPLE, _SPREAD_OF_BEATS = (0.22, 0.22, 0.24, 0.25), (0.18, 0.12, 0.2, 0.12)
 
 
 def decode(probabilities: Vectors, r_waves: Floats | None = None) -> Runs:
     """Try every heart rate, then decode again with the durations of this very heart."""
-    odds = probabilities[:, :NO_HEART].astype(np.float64) + 0.004
+    odds = probabilities[:, :NO_HEART].astype(np.float64) + _LEAST_PROBABILITY
     evidence = _EVIDENCE * np.log(odds / np.sqrt(_STATE_SHARE))
     if r_waves is not None and len(r_waves):
         evidence[:, S1] += _s1_bonus(r_waves, len(evidence))
@@ -29,7 +36,9 @@ def decode(probabilities: Vectors, r_waves: Floats | None = None) -> Runs:
     np.cumsum(evidence.T, axis=1, out=totals[:, 1:])
     trials = [_viterbi(totals, _usual_durations(period), _LONGEST) for period in _PERIODS]
     runs = max(trials, key=lambda trial: trial[0])[1]
-    return _viterbi(totals, _own_durations(runs), _LONGEST)[1] if len(runs) >= 14 else runs
+    return (
+        _viterbi(totals, _own_durations(runs), _LONGEST)[1] if len(runs) >= _RUNS_TO_ADAPT else runs
+    )
 
 
 def _s1_bonus(r_waves: Floats, frames: int) -> Floats:
@@ -38,15 +47,15 @@ def _s1_bonus(r_waves: Floats, frames: int) -> Floats:
     latest = np.searchsorted(r_waves + _S1_AFTER_R[0], times) - 1
     since = np.where(latest >= 0, times - r_waves[latest], np.inf)
     period = median(np.diff(r_waves)) if len(r_waves) > 1 else 1.0
-    inside = (since > 0.02) & (since < 0.12)
-    return np.select([inside, since < _S1_AFTER_R[1], since < 0.9 * period], [6, 0, -15])
+    inside = (since > _S1_SURE[0]) & (since < _S1_SURE[1])
+    return np.select([inside, since < _S1_AFTER_R[1], since < 0.9 * period], _S1_BONUS)
 
 
 @cache
 def _usual_durations(period: float) -> Floats:
-    s1, systole, s2 = 0.14 * period**0.45, 0.21 * period**0.66, 0.115 * period**0.42
+    s1, systole, s2 = (seconds * period**power for seconds, power in _DURATIONS)
     typical = np.array([s1, systole, s2, period - s1 - systole - s2]) * FRAME_RATE
-    return _log_durations(typical, np.array([0.22, 0.22, 0.24, 0.25]))
+    return _log_durations(typical, np.array(_SPREAD_OF_PEOPLE))
 
 
 def _own_durations(runs: Runs) -> Floats:
@@ -54,7 +63,7 @@ def _own_durations(runs: Runs) -> Floats:
     whole = inner[: len(inner) // 4 * 4]
     lengths = np.log(np.roll((whole[:, 1] - whole[:, 0]).reshape(-1, 4), whole[0, 2], axis=1))
     middle = median(lengths)
-    spread = np.array([0.18, 0.12, 0.2, 0.12])
+    spread = np.array(_SPREAD_OF_BEATS)
     # An irregular rhythm varies its diastole and keeps its systole.
     spread[DIASTOLE] += median(np.abs(lengths[:, DIASTOLE] - middle[DIASTOLE]))
     spread[SYSTOLE] = max(spread[SYSTOLE], 0.7 / np.exp(middle[SYSTOLE]))

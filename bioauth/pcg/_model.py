@@ -7,22 +7,30 @@ from functools import cache
 
 import numpy as np
 
-from bioauth._modality import Floats, Trace, Vectors, unit
+from bioauth._dsp import Floats, Vectors, unit
+from bioauth.matching import LeadFeatures
 from bioauth.models import shipped_arrays
 from bioauth.pcg._shape import Shape, unflatten
 
 _NEARNESS_WEIGHT = 2
+_SYSTOLE_POWER = 0.55  # systole lasts as this power of the period
+_CYCLE_GAIN, _SOUNDS_GAIN, _SYSTOLE_GAIN = 0.8, 0.7, 15  # against the spectra of the four states
 
 
-def shapes_of(traces: Sequence[Trace]) -> Shape:
-    return unflatten(np.stack([trace.shape for trace in traces]))
+def shapes_of(leads: Sequence[LeadFeatures]) -> Shape:
+    return unflatten(np.stack([lead.shape for lead in leads]))
 
 
 def features(shapes: Shape) -> Vectors:
     """Heart rate is left out: it is a day's, not a person's."""
     count = len(shapes.timing)
-    systole = np.log(shapes.timing[:, :1]) - 0.55 * np.log(shapes.timing[:, 1:])
-    parts = (shapes.states, 0.8 * shapes.cycle, 0.7 * shapes.sounds, 15 * systole)
+    systole = np.log(shapes.timing[:, :1]) - _SYSTOLE_POWER * np.log(shapes.timing[:, 1:])
+    parts = (
+        shapes.states,
+        _CYCLE_GAIN * shapes.cycle,
+        _SOUNDS_GAIN * shapes.sounds,
+        _SYSTOLE_GAIN * systole,
+    )
     return np.hstack([part.reshape(count, -1) for part in parts], dtype=np.float32)
 
 
@@ -40,20 +48,20 @@ class SoundModel:
     cohort: Vectors
     scale: Floats
     separation: float
-    bend: float = 0.0
+    cosine_warp: float = 0.0
 
-    def embed(self, traces: Sequence[Trace]) -> Vectors:
-        return unit(self.describe(traces))
+    def embed(self, leads: Sequence[LeadFeatures]) -> Vectors:
+        return unit(self.describe(leads))
 
-    def describe(self, traces: Sequence[Trace]) -> Vectors:
-        return (features(shapes_of(traces)) - self.centre) @ self.projection
+    def describe(self, leads: Sequence[LeadFeatures]) -> Vectors:
+        return (features(shapes_of(leads)) - self.centre) @ self.projection
 
-    def refine(self, probes: Sequence[Trace], enrolled: Sequence[Trace]) -> Vectors:
+    def refine(self, probes: Sequence[LeadFeatures], enrolled: Sequence[LeadFeatures]) -> Vectors:
         return nearness(self.describe(probes), self.describe(enrolled))
 
 
 @cache
-def shipped() -> SoundModel:
+def shipped_model() -> SoundModel:
     arrays = shipped_arrays("pcg_identity")
     digest = hashlib.sha256(arrays["projection"].tobytes()).hexdigest()
     return SoundModel(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bioauth._modality import Vectors
+from bioauth._dsp import Vectors
 from bioauth.models import shipped_arrays
 from bioauth.pcg._signal import FS, band_weights, power_spectra
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bioauth._modality import Floats, Vectors
+from bioauth._dsp import Floats, Vectors
 from bioauth.errors import InputError, PoorSignalError
 from bioauth.pcg._hsmm import decode
 from bioauth.pcg._network import FRAME_RATE, NO_HEART, S1, S2, band_powers, state_probabilities
@@ -81,13 +81,13 @@ def _r_waves(ecg: Recording | None) -> Floats | None:
     """Clean ones only: a noisy ECG must not overrule a good sound."""
     if ecg is None:
         return None
-    from bioauth.ecg._frontend import measure
+    from bioauth.ecg import measure
 
     try:
-        reading = measure(ecg, _MAX_HEART_RATE)
+        processed = measure(ecg, _MAX_HEART_RATE)
     except PoorSignalError:
         return None
-    return reading.beat_times[reading.clean]
+    return processed.beat_times[processed.clean]
 
 
 def _check(recording: Recording, method: str, energy: str, ecg: object) -> None:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bioauth._modality import Floats, Vectors, unit
+from bioauth._dsp import Floats, Vectors, median, unit
 from bioauth.pcg._cycles import Cycles, around, best_lags
-from bioauth.pcg._signal import FS, band_weights, median, power_spectra
+from bioauth.pcg._signal import FS, band_weights, power_spectra
 
 FINE_BANDS = np.geomspace(22 + 50, 410 + 50, 28) - 50  # hertz
 CYCLE_BANDS = np.geomspace(25 + 50, 400 + 50, 12) - 50

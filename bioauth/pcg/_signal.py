@@ -3,14 +3,9 @@
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bioauth._jit import kernel
-from bioauth._modality import Floats, Vectors
-from bioauth.ecg._filter import bandpass, resample
+from bioauth._dsp import Floats, Indices, Vectors, bandpass, resample
 from bioauth.errors import InputError
-
-Indices = NDArray[np.intp]
 
 FS = 1000  # the lowest rate supported, so that every stethoscope is heard alike
 _LOWEST_RATE = 900
@@ -39,22 +34,14 @@ def standardise(samples: Floats, fs: float) -> Vectors:
     return np.asarray(sound / (np.abs(sound).max() or 1.0), np.float32)
 
 
-@kernel
 def excerpts(sound: Vectors, starts: Indices, length: int) -> Vectors:
     """A row of `length` samples from each start; silence beyond the ends."""
-    rows = np.zeros((len(starts), length), np.float32)
-    for row, start in enumerate(starts):
-        inside = sound[max(start, 0) : max(start + length, 0)]
-        into = rows[row, max(-start, 0) :]
-        for index in range(len(inside)):
-            into[index] = inside[index]
-    return rows
-
-
-def median(values: Floats | Vectors) -> Floats:
-    """Along the first axis. On a few values `np.median` spends ten times as long."""
-    ranked = np.sort(values, axis=0)
-    return np.asarray((ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2)
+    silence = np.zeros(length, np.float32)
+    padded = np.concatenate((silence, sound, silence), dtype=np.float32)
+    rows = np.ndarray(
+        (len(sound) + length + 1, length), np.float32, padded, strides=padded.strides * 2
+    )
+    return rows[np.minimum(np.maximum(starts + length, 0), len(rows) - 1)]
 
 
 def power_spectra(sound: Vectors, centres: Indices, width: int) -> Vectors:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bioauth._modality import Floats, Reading
+from bioauth._dsp import Floats
+from bioauth.matching import ProcessedRecording
 
 _MIN_BEATS = 5
 _SAME_LENGTH = 0.25  # seconds by which simultaneous recordings may differ
@@ -11,7 +12,7 @@ _JITTER = 0.02  # seconds
 _LEAST_SHARE = 0.75
 
 
-def same_body(ecg: Reading, pcg: Reading) -> bool | None:
+def same_body(ecg: ProcessedRecording, pcg: ProcessedRecording) -> bool | None:
     """Whether S1 follows the R waves at one short delay.
 
     None when the lengths show that the two were not simultaneous, or too few beats are clean.
@@ -28,7 +29,7 @@ def same_body(ecg: Reading, pcg: Reading) -> bool | None:
     return bool(usual < _DELAYS[1] and steady and _each_is_heard(r_waves + usual, pcg))
 
 
-def _each_is_heard(expected: Floats, pcg: Reading) -> bool:
+def _each_is_heard(expected: Floats, pcg: ProcessedRecording) -> bool:
     """A heart at half the rate would follow every other R wave."""
     spanned = (expected > pcg.beat_times[0] - _JITTER) & (expected < pcg.beat_times[-1] + _JITTER)
     return bool(len(pcg.beat_times) >= _LEAST_SHARE * spanned.sum())

@@ -8,8 +8,7 @@ from scipy.interpolate import CubicSpline
 from scipy.signal import fftconvolve, find_peaks, hilbert, peak_widths
 from scipy.special import entr
 
-from bioauth._modality import Floats, Vectors
-from bioauth.ecg._filter import resample
+from bioauth._dsp import Floats, Vectors, resample
 from bioauth.pcg._signal import FS
 
 _WAVELET = "db5"  # the Daubechies wavelet of length 10

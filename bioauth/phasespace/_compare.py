@@ -5,13 +5,13 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from bioauth._dsp import Floats
 from bioauth.errors import InputError
 from bioauth.phasespace._nearest import farthest_sum, mnpd_packed, nearest_products, pack
 from bioauth.phasespace._portrait import Points, as_wave, cell_numbers, embed, to_unit_range
 
-Matrix = NDArray[np.float64]
 Many = Sequence[Points]
 
 COMPARATORS = ("tm", "td", "tdn", "mnpd", "mnpdn", "mnpm", "sc", "scn", "sgc", "sgcn")
@@ -26,7 +26,7 @@ _NEIGHBOUR_WEIGHTS = (1.0, 0.14, 0.07, 0.05)  # the cell itself, a face, an edge
 
 def compare(
     method: str, probes: Iterable[ArrayLike], references: Iterable[ArrayLike], delay: int = 5
-) -> Matrix:
+) -> Floats:
     """Compare each probe wave with each reference wave: shape (probes, references).
 
     Args:
@@ -60,21 +60,21 @@ def _points(method: str, wave: Points, delay: int) -> Points:
     return to_unit_range(points)
 
 
-def _correlation(probes: Points, references: Points) -> Matrix:
-    def standard(waves: Points) -> Matrix:
+def _correlation(probes: Points, references: Points) -> Floats:
+    def standard(waves: Points) -> Floats:
         centred = waves - waves.mean(axis=1, keepdims=True)
         norms = np.linalg.norm(centred, axis=1, keepdims=True)
-        unit: Matrix = centred / np.where(norms > 0, norms, 1)
+        unit: Floats = centred / np.where(norms > 0, norms, 1)
         return unit.reshape(len(waves), -1)
 
     leads: int = probes.shape[2]
     return standard(probes) @ standard(references).T / leads
 
 
-def _difference(probes: Points, references: Points, *, normalised: bool) -> Matrix:
-    def scaled(waves: Points) -> Matrix:
+def _difference(probes: Points, references: Points, *, normalised: bool) -> Floats:
+    def scaled(waves: Points) -> Floats:
         spans = np.ptp(waves, axis=1, keepdims=True)
-        unit: Matrix = (waves - waves.min(axis=1, keepdims=True)) / np.where(spans > 0, spans, 1)
+        unit: Floats = (waves - waves.min(axis=1, keepdims=True)) / np.where(spans > 0, spans, 1)
         return unit.reshape(len(waves), -1)
 
     theirs = scaled(references)
@@ -84,7 +84,7 @@ def _difference(probes: Points, references: Points, *, normalised: bool) -> Matr
     return result
 
 
-def _nearest_distance(probes: Many, references: Many, *, normalised: bool) -> Matrix:
+def _nearest_distance(probes: Many, references: Many, *, normalised: bool) -> Floats:
     gallery = pack(references)
     result = np.array([mnpd_packed(probe, gallery) for probe in probes], dtype=np.float64)
     if normalised:
@@ -94,29 +94,29 @@ def _nearest_distance(probes: Many, references: Many, *, normalised: bool) -> Ma
     return result
 
 
-def _nearest_match(probes: Many, references: Many) -> Matrix:
+def _nearest_match(probes: Many, references: Many) -> Floats:
     ours, theirs = ([p - p.mean(axis=0) for p in side] for side in (probes, references))
     sums = np.array(
         [[nearest_products(x, y) + nearest_products(y, x) for y in theirs] for x in ours]
     )
     norms = np.outer([np.linalg.norm(x) for x in ours], [np.linalg.norm(y) for y in theirs])
-    result: Matrix = sums / (2 * np.where(norms > 0, norms, 1))
+    result: Floats = sums / (2 * np.where(norms > 0, norms, 1))
     return result
 
 
-def _overlap(probes: Many, references: Many, *, neighbours: bool, normalised: bool) -> Matrix:
+def _overlap(probes: Many, references: Many, *, neighbours: bool, normalised: bool) -> Floats:
     ours, theirs = _counts(probes), _counts(references)
     spread = _with_neighbours(theirs) if neighbours else theirs
-    result: Matrix = ours @ spread.T / ((theirs * spread).sum(axis=1) if normalised else _CELLS**3)
+    result: Floats = ours @ spread.T / ((theirs * spread).sum(axis=1) if normalised else _CELLS**3)
     return result
 
 
-def _counts(portraits: Many) -> Matrix:
+def _counts(portraits: Many) -> Floats:
     counts = [np.bincount(cell_numbers(p, _CELLS), minlength=_CELLS**3) for p in portraits]
     return np.array(counts, dtype=np.float64)
 
 
-def _with_neighbours(counts: Matrix) -> Matrix:
+def _with_neighbours(counts: Floats) -> Floats:
     grids = counts.reshape(-1, _CELLS, _CELLS, _CELLS)
     padded = np.pad(grids, [(0, 0), (1, 1), (1, 1), (1, 1)])
     spread = np.zeros_like(grids)
@@ -126,12 +126,12 @@ def _with_neighbours(counts: Matrix) -> Matrix:
     return spread.reshape(counts.shape)
 
 
-_OF_WAVES: dict[str, Callable[[Points, Points], Matrix]] = {
+_OF_WAVES: dict[str, Callable[[Points, Points], Floats]] = {
     "tm": _correlation,
     "td": partial(_difference, normalised=False),
     "tdn": partial(_difference, normalised=True),
 }
-OF_PORTRAITS: dict[str, Callable[[Many, Many], Matrix]] = {
+OF_PORTRAITS: dict[str, Callable[[Many, Many], Floats]] = {
     "mnpd": partial(_nearest_distance, normalised=False),
     "mnpdn": partial(_nearest_distance, normalised=True),
     "mnpm": _nearest_match,

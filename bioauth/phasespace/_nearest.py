@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bioauth._jit import kernel
+from bioauth._dsp import kernel
 from bioauth.errors import InputError
 from bioauth.phasespace._portrait import Points
 

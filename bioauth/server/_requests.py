@@ -6,8 +6,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, InstanceOf, WithJsonSchema
 
 from bioauth.errors import InputError
-from bioauth.io._bytes import read_bytes
-from bioauth.io._limits import MAX_LEADS, UPLOAD
+from bioauth.io import MAX_LEADS, UPLOAD, read_bytes
 from bioauth.recording import Recording
 
 MAX_RECORDINGS = 32

@@ -9,7 +9,7 @@ from fastapi import Depends, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from bioauth.authenticator import Authenticator, Caller
-from bioauth.server._guard import Guard
+from bioauth.server._access_control import AccessControl
 from bioauth.server._metrics import Metrics
 from bioauth.store import Token
 
@@ -24,7 +24,7 @@ class Service:
     def __init__(self, auth: Authenticator, max_body: int, rate_limit: float) -> None:
         self.auth = auth
         self.max_body = max_body
-        self.guard = Guard(auth, rate_limit)
+        self.access_control = AccessControl(auth, rate_limit)
         self.metrics = Metrics()
         self._threads = CapacityLimiter(_THREADS)
 
@@ -45,7 +45,9 @@ def token_of(*roles: str) -> Any:
         request: Request,
         bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)],
     ) -> Token:
-        return await service_of(request).guard.admit(bearer.credentials if bearer else None, roles)
+        return await service_of(request).access_control.admit(
+            bearer.credentials if bearer else None, roles
+        )
 
     return Depends(admit)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bioauth._modality import Floats
+from bioauth._dsp import Floats
 from bioauth.simulate._rhythm import Beats
 
 # What each lead sees of a dipole pointing left, down and back.

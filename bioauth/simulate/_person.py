@@ -9,7 +9,7 @@ from typing import get_args
 
 import numpy as np
 
-from bioauth._modality import Floats
+from bioauth._dsp import Floats
 from bioauth.errors import InputError
 from bioauth.recording import Recording
 from bioauth.simulate import _heart

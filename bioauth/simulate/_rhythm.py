@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from bioauth._modality import Floats
+from bioauth._dsp import Floats
 
 Rhythm = Literal["sinus", "af", "paced"]
 

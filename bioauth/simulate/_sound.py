@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bioauth._modality import Floats
+from bioauth._dsp import Floats
 
 _STREAM = 0x50C6  # keeps these draws apart from those of the same person's ECG
 _RINGING = 0.16  # seconds after which a valve is silent

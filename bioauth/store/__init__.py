@@ -1,8 +1,28 @@
 """Keys and the sealed store. It sees bytes, never signals."""
 
+from bioauth.store._audit import SHARDS as SHARDS
 from bioauth.store._audit import AuditEntry
+from bioauth.store._audit import Trail as Trail
 from bioauth.store._check import CheckReport
+from bioauth.store._check import check as check
+from bioauth.store._database import Mode as Mode
+from bioauth.store._files import new_file as new_file
+from bioauth.store._key_file import replace_key_file as replace_key_file
 from bioauth.store._keys import Key, KeyWrapper
+from bioauth.store._location import Location as Location
+from bioauth.store._location import redact as redact
+from bioauth.store._repair import accept_records as accept_records
+from bioauth.store._repair import drop_unreadable as drop_unreadable
+from bioauth.store._repair import restart_broken_chains as restart_broken_chains
+from bioauth.store._store import Store as Store
+from bioauth.store._text import clean_name as clean_name
 from bioauth.store._tokens import Token
+from bioauth.store._tokens import Tokens as Tokens
+from bioauth.store._transaction import ReadTransaction as ReadTransaction
+from bioauth.store._transaction import Throttle as Throttle
+from bioauth.store._transaction import Transaction as Transaction
+from bioauth.store._users import SEGMENT as SEGMENT
+from bioauth.store._users import Failures as Failures
+from bioauth.store._users import User as User
 
 __all__ = ["AuditEntry", "CheckReport", "Key", "KeyWrapper", "Token"]

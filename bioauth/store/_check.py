@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from bioauth.errors import InputError, TamperError
 from bioauth.store._audit import SHARDS, Head, Trail
 from bioauth.store._records import DIGEST_MODULUS, Kind, Records, all_rows
-from bioauth.store._transaction import View
+from bioauth.store._transaction import ReadTransaction
 
 _HEAD_VALUE = re.compile(rf"(\d{{1,18}}(?:\.\d{{1,18}}){{0,{SHARDS - 1}}})-([0-9a-f]{{32}})")
 
@@ -88,10 +88,10 @@ def _check_records(records: Records, problems: list[str]) -> tuple[int, Counter[
 def _check_links(records: Records) -> list[str]:
     """Records that are each sound must also belong together."""
     try:
-        view = View(records)
-        view.calibration()
-        for _, user_id in view.users.names():
-            view.users.require(user_id)
+        snapshot = ReadTransaction(records)
+        snapshot.calibration()
+        for _, user_id in snapshot.users.names():
+            snapshot.users.require(user_id)
     except TamperError:
         return ["The calibration, or a user's template or failure counter, cannot be used."]
     return []

@@ -19,7 +19,7 @@ class Kind(IntEnum):
     SETTINGS = 1
     CALIBRATION = 2
     TEMPLATE = 3
-    GUARD = 4
+    USER_STATE = 4
     NAME = 5
     CHANGE = 6
     THROTTLES = 7
@@ -34,7 +34,7 @@ _KINDS = frozenset(Kind)
 DISPOSABLE = frozenset({Kind.ANSWER, Kind.SEGMENT})
 # The digest of these is kept in the heads, so `check` finds one that is missing, extra or old.
 DIGESTED = _KINDS - DISPOSABLE - {Kind.HEAD}
-ERASABLE = frozenset({Kind.CALIBRATION, Kind.TEMPLATE, Kind.GUARD, Kind.DECOY, Kind.SEGMENT})
+ERASABLE = frozenset({Kind.CALIBRATION, Kind.TEMPLATE, Kind.USER_STATE, Kind.DECOY, Kind.SEGMENT})
 
 
 class StoredRow(NamedTuple):

@@ -34,7 +34,7 @@ def _drop_incomplete_users(transaction: Transaction) -> list[str]:
                 continue
         users.unlist(number)
         dropped.add(user_id)
-    for kind in (Kind.GUARD, Kind.TEMPLATE):
+    for kind in (Kind.USER_STATE, Kind.TEMPLATE):
         for user_id, _ in transaction.records.scan(kind):
             if user_id not in whole:
                 transaction.records.delete(kind, user_id)

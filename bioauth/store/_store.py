@@ -17,7 +17,7 @@ from bioauth.store._records import Kind, Records
 from bioauth.store._rewrite import copy_rows, reseal
 from bioauth.store._seal import Sealer, damaged
 from bioauth.store._settings import Settings
-from bioauth.store._transaction import Transaction, View
+from bioauth.store._transaction import ReadTransaction, Transaction
 
 
 class Store:
@@ -64,10 +64,10 @@ class Store:
         self.database.close()
 
     @contextmanager
-    def read(self) -> Iterator[View]:
+    def read(self) -> Iterator[ReadTransaction]:
         """A snapshot, which holds nobody up."""
         with self.records(Mode.READ) as records:
-            yield View(records)
+            yield ReadTransaction(records)
 
     def write(self) -> AbstractContextManager[Transaction]:
         """A transaction that has the store to itself. All of it is durable, or none."""

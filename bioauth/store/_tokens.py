@@ -14,7 +14,7 @@ from bioauth.errors import InputError
 from bioauth.store._records import Kind
 from bioauth.store._store import Store
 from bioauth.store._text import clean_name
-from bioauth.store._transaction import View
+from bioauth.store._transaction import ReadTransaction
 
 Role = Literal["terminal", "admin", "monitor"]
 _SECRET = re.compile(r"bioauth_[A-Za-z0-9_-]{43}")
@@ -53,11 +53,11 @@ class Tokens:
 
     def list(self) -> builtins.list[Token]:
         """Every token, by name."""
-        with self._store.read() as view:
+        with self._store.read() as snapshot:
             tokens = [
                 _parse(payload)
-                for hashed, payload in view.records.scan(Kind.TOKEN)
-                if hashed[:_FINGERPRINT] in view.settings.tokens
+                for hashed, payload in snapshot.records.scan(Kind.TOKEN)
+                if hashed[:_FINGERPRINT] in snapshot.settings.tokens
             ]
         return sorted(tokens, key=lambda token: token.name)
 
@@ -78,11 +78,11 @@ class Tokens:
         if not isinstance(secret, str) or not _SECRET.fullmatch(secret):
             return None
         hashed = _hashed(secret)
-        with self._store.read() as view:
-            if hashed[:_FINGERPRINT] not in view.settings.tokens:
+        with self._store.read() as snapshot:
+            if hashed[:_FINGERPRINT] not in snapshot.settings.tokens:
                 return None  # also when a revoked token's record was put back
-            view.trail.head(0).require_revision(view.settings.revision)
-            payload = view.records.get(Kind.TOKEN, hashed)
+            snapshot.trail.head(0).require_revision(snapshot.settings.revision)
+            payload = snapshot.records.get(Kind.TOKEN, hashed)
         return None if payload is None else _parse(payload)
 
 
@@ -95,6 +95,6 @@ def _parse(payload: bytes) -> Token:
     return Token(name, role, datetime.fromtimestamp(created, UTC))
 
 
-def _find(view: View, name: str) -> str | None:
-    stored = view.records.scan(Kind.TOKEN)
+def _find(snapshot: ReadTransaction, name: str) -> str | None:
+    stored = snapshot.records.scan(Kind.TOKEN)
     return next((hashed for hashed, payload in stored if _parse(payload).name == name), None)

@@ -33,7 +33,7 @@ class Throttle(NamedTuple):
         return Failures(self.total, self.last)
 
 
-class View:
+class ReadTransaction:
     """A consistent view of a store."""
 
     def __init__(self, records: Records) -> None:
@@ -67,7 +67,7 @@ class View:
         return None
 
 
-class Transaction(View):
+class Transaction(ReadTransaction):
     """A view that writes. Only an exclusive one may change `settings`."""
 
     def put_calibration(self, data: bytes) -> None:

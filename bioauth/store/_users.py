@@ -16,7 +16,7 @@ from bioauth.store._settings import Settings
 SEGMENT = 4096  # users whose part of the index is stored, and dropped, together
 DECOYS = 16384  # unknown names whose failures are remembered
 _FEED_LENGTH = 10_000  # transactions
-_GUARD = struct.Struct(">qId32s")
+_STATE = struct.Struct(">qId32s")
 _DECOY = struct.Struct(">32sId")
 
 
@@ -61,22 +61,22 @@ class Users:
         return self._settings.cursor
 
     def __contains__(self, user_id: str) -> bool:
-        return any(self._records.has(kind, user_id) for kind in (Kind.GUARD, Kind.TEMPLATE))
+        return any(self._records.has(kind, user_id) for kind in (Kind.USER_STATE, Kind.TEMPLATE))
 
     def lock(self, user_id: str) -> None:
         self._records.lock(f"user {user_id}")
 
     def get(self, user_id: str) -> User | None:
-        guard = self._records.get(Kind.GUARD, user_id)
+        state = self._records.get(Kind.USER_STATE, user_id)
         template = self._records.get(Kind.TEMPLATE, user_id)
-        if guard is None and template is None:
+        if state is None and template is None:
             return None
-        if guard is None or template is None:
+        if state is None or template is None:
             raise damaged("a user's template or failure counter is missing")
-        number, total, last, digest = _GUARD.unpack_from(guard)
+        number, total, last, digest = _STATE.unpack_from(state)
         if digest != hashlib.sha256(template).digest():
             raise damaged("a template is not the user's latest")
-        return User(user_id, number, template, guard[_GUARD.size :], Failures(total, last))
+        return User(user_id, number, template, state[_STATE.size :], Failures(total, last))
 
     def require(self, user_id: str) -> User:
         user = self.get(user_id)
@@ -86,11 +86,11 @@ class Users:
 
     def version(self, user_id: str) -> str | None:
         """Changes whenever the user's template does."""
-        guard = self._records.get(Kind.GUARD, user_id)
-        return None if guard is None else str(_GUARD.unpack_from(guard)[3].hex())
+        state = self._records.get(Kind.USER_STATE, user_id)
+        return None if state is None else str(_STATE.unpack_from(state)[3].hex())
 
     def failures(self, user_id: str) -> Failures:
-        return Failures(*_GUARD.unpack_from(self._records.require(Kind.GUARD, user_id))[1:3])
+        return Failures(*_STATE.unpack_from(self._records.require(Kind.USER_STATE, user_id))[1:3])
 
     def names(self) -> Iterator[tuple[int, str]]:
         """Every number and user id, shuffled."""
@@ -141,21 +141,21 @@ class Users:
         if template:
             self._records.put(Kind.TEMPLATE, user.id, user.template)
         digest = hashlib.sha256(user.template).digest()
-        guard = _GUARD.pack(user.number, *user.failures, digest) + user.history
-        self._records.put(Kind.GUARD, user.id, guard)
+        state = _STATE.pack(user.number, *user.failures, digest) + user.history
+        self._records.put(Kind.USER_STATE, user.id, state)
 
     def relink(self) -> None:
         """Bind each guard to its template as a migration left it."""
-        for user_id, guard in self._records.scan(Kind.GUARD):
-            number, total, last, _ = _GUARD.unpack_from(guard)
+        for user_id, state in self._records.scan(Kind.USER_STATE):
+            number, total, last, _ = _STATE.unpack_from(state)
             template = self._records.require(Kind.TEMPLATE, user_id)
-            self.save(User(user_id, number, template, guard[_GUARD.size :], Failures(total, last)))
+            self.save(User(user_id, number, template, state[_STATE.size :], Failures(total, last)))
 
     def remove(self, user_id: str) -> None:
         """Delete a user, also a damaged one."""
         number = self._number_despite_damage(user_id)
         self._records.delete(Kind.TEMPLATE, user_id)
-        self._records.delete(Kind.GUARD, user_id)
+        self._records.delete(Kind.USER_STATE, user_id)
         if number is not None:
             self.unlist(number)
 
@@ -166,7 +166,7 @@ class Users:
 
     def _number_despite_damage(self, user_id: str) -> int | None:
         with suppress(TamperError):
-            return int(_GUARD.unpack_from(self._records.require(Kind.GUARD, user_id))[0])
+            return int(_STATE.unpack_from(self._records.require(Kind.USER_STATE, user_id))[0])
         return next((number for number, name in self.names() if name == user_id), None)
 
     def stand_in(self, user_id: str) -> User | None:

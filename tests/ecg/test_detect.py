@@ -4,13 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from benchmarks.beat_detection import compare, f1
-from benchmarks.beats_data import load_record, record_names
+from benchmarks.signals.beat_detection import compare, f1
 from bioauth import InputError
+from bioauth._dsp import bandpass, resample, without_tone
 from bioauth.ecg import detect_beats
-from bioauth.ecg._filter import bandpass, resample, without_tone
 from bioauth.ecg._leads import lead_names
 from bioauth.simulate import Person
+from training.beats_data import load_record, record_names
 
 
 def inner(times):

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import bioauth
-from benchmarks.gate_signals import KINDS, without_heart
+from benchmarks.signals.gate_signals import KINDS, without_heart
 from bioauth import Cause, PoorSignalError, Recording
-from bioauth._frontends import measure
+from bioauth._service._frontends import measure
 from bioauth.io._manifest import read_manifest
 from bioauth.simulate import Person
 
@@ -100,7 +100,7 @@ def test_the_upper_heart_rate_is_the_policys():
 
 def test_a_splice_of_two_clearly_different_people_is_refused():
     recordings = [Person(seed).ecg(10) for seed in range(30)]
-    beats = [measure(recording).traces[0].shape[30:190] for recording in recordings]
+    beats = [measure(recording).leads[0].shape[30:190] for recording in recordings]
     unlike = np.argwhere(np.triu(np.corrcoef(beats) < 0.88))[:30]
     causes = [
         cause(Recording(np.concatenate([recordings[one].samples for one in pair]), 250))
@@ -120,7 +120,7 @@ def test_a_splice_of_one_person_passes():
 @given(arrays(np.float64, st.integers(0, 1500)), st.sampled_from([100, 101.5, 250]))
 def test_any_samples_raise_nothing_but_poor_signal(samples, fs):
     with suppress(PoorSignalError):
-        assert np.isfinite(measure(Recording(samples, fs)).traces[0].shape).all()
+        assert np.isfinite(measure(Recording(samples, fs)).leads[0].shape).all()
 
 
 @given(st.lists(st.tuples(st.integers(0, 3749), st.integers(1, 1500), st.floats()), max_size=6))

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bioauth import InputError, Recording
-from bioauth._frontends import measure
+from bioauth._service._frontends import measure
 from bioauth.simulate import Person
 
 seeds = st.integers(0, 400)
@@ -15,7 +15,7 @@ SECONDS = np.arange(3750) / 250
 
 
 def mean_beat(samples, fs=250):
-    return measure(Recording(samples, fs)).traces[0].shape
+    return measure(Recording(samples, fs)).leads[0].shape
 
 
 def assert_same_beat(beat, reference, within):
@@ -50,7 +50,7 @@ def test_integers_over_their_whole_range(kind):
 def test_polarity_changes_only_the_sign(seed, fs):
     samples = Person(seed, ectopy=0.1).ecg(10, fs).samples
     upright, inverted = measure(Recording(samples, fs)), measure(Recording(-samples, fs))
-    np.testing.assert_array_equal(inverted.traces[0].shape, -upright.traces[0].shape)
+    np.testing.assert_array_equal(inverted.leads[0].shape, -upright.leads[0].shape)
     np.testing.assert_array_equal(inverted.beat_times, upright.beat_times)
 
 
@@ -58,7 +58,7 @@ def test_polarity_changes_only_the_sign(seed, fs):
 def test_sampling_rate(seed, fs):
     person = Person(seed)
     reading, reference = (measure(person.ecg(10, rate, noise=0)) for rate in (fs, 250))
-    assert_same_beat(reading.traces[0].shape, reference.traces[0].shape, 0.05)
+    assert_same_beat(reading.leads[0].shape, reference.leads[0].shape, 0.05)
     assert reading.heart_rate == pytest.approx(reference.heart_rate, abs=1)
 
 
@@ -117,7 +117,7 @@ def test_ectopic_beats_stay_out_of_the_mean(ectopy):
     for seed in range(10):
         usual = mean_beat(Person(seed).ecg(heart_rate=70).samples)
         reading = measure(Person(seed, ectopy=ectopy).ecg(heart_rate=70))
-        assert np.corrcoef(reading.traces[0].shape[70:110], usual[70:110])[0, 1] > 0.99
+        assert np.corrcoef(reading.leads[0].shape[70:110], usual[70:110])[0, 1] > 0.99
         assert reading.heart_rate == pytest.approx(70, rel=0.06)
 
 
@@ -144,7 +144,7 @@ def test_low_voltage_in_few_steps():
 def test_a_dead_lead_leaves_the_others():
     samples = Person(6).ecg(leads=["I", "II", "V2"]).samples * (1, 0, 1)
     reading = measure(Recording(samples, 250, leads=["Lead I", "MLII", "ECG V2"]))
-    assert [trace.lead for trace in reading.traces] == ["I", "V2"]
+    assert [trace.lead for trace in reading.leads] == ["I", "V2"]
 
 
 def test_of_a_long_recording_the_first_usable_excerpt_is_taken():

@@ -5,8 +5,8 @@ import pytest
 import wfdb
 
 from bioauth import PoorSignalError, Recording, read
+from bioauth._dsp import bandpass
 from bioauth.ecg._fiducials import locate_waves
-from bioauth.ecg._filter import bandpass
 from bioauth.evaluation import equal_error_rate, evaluate
 from bioauth.evaluation._thesis import THESIS_METHODS
 from bioauth.evaluation._thesis_features import autocorrelation_dct

@@ -1,7 +1,7 @@
 import pytest
 
 import bioauth
-from benchmarks import _layouts
+from benchmarks.signals import _layouts
 
 
 @pytest.fixture(scope="session")

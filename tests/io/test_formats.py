@@ -12,7 +12,7 @@ import scipy.io
 import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 
-from benchmarks import _layouts
+from benchmarks.signals import _layouts
 from bioauth import InputError
 from bioauth.io._bytes import read_bytes
 

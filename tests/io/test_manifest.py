@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks import _layouts
+from benchmarks.signals import _layouts
 from bioauth import InputError
 from bioauth.io._manifest import read_manifest
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from benchmarks import _layouts
 from benchmarks.manifests.__main__ import write
+from benchmarks.signals import _layouts
 from bioauth.io._manifest import read_manifest
 
 

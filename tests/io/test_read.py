@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import bioauth
-from benchmarks import _layouts, fuzz_readers
+from benchmarks.signals import _layouts, fuzz_readers
 from bioauth import Authenticator, InputError, Key, Policy
 from bioauth.io._bytes import read_bytes
 from bioauth.simulate import Person

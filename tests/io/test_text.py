@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from benchmarks import _layouts
+from benchmarks.signals import _layouts
 from bioauth import InputError
 from bioauth.io._bytes import read_bytes
 

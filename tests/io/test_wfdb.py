@@ -4,7 +4,7 @@ import wfdb
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bioauth
-from benchmarks import _layouts
+from benchmarks.signals import _layouts
 from bioauth import InputError
 
 

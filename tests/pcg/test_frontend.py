@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from bioauth import Authenticator, Cause, Key, Outcome, Policy, PoorSignalError, Recording
-from bioauth._frontends import measure, same_body, shipped_model
-from bioauth.matching import Matcher
+from bioauth._calibration import SiteMatcher
+from bioauth._service._frontends import measure, same_body, shipped_model
 from bioauth.simulate import Person
 from training.pcg_noise import NOISES
 
@@ -16,7 +16,7 @@ def sound(samples, fs=2000):
 
 
 def vector(recording):
-    return shipped_model("pcg").embed(measure(recording).traces)[0]
+    return shipped_model("pcg").embed(measure(recording).leads)[0]
 
 
 def cause(recording, **limits):
@@ -26,7 +26,7 @@ def cause(recording, **limits):
 
 
 def test_people_match_themselves_on_another_day_and_not_each_other():
-    matcher = Matcher(shipped_model)
+    matcher = SiteMatcher(shipped_model)
     first, later = (
         [matcher.probe([measure(Person(seed).pcg(day=day))]) for seed in range(20)]
         for day in (0, 1)

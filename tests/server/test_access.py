@@ -3,9 +3,9 @@ import time
 import pytest
 from fastapi.testclient import TestClient
 
-from benchmarks._server import encode
+from benchmarks.server._server import encode
+from bioauth.server._access_control import RateLimit
 from bioauth.server._app import create_app
-from bioauth.server._guard import RateLimit
 from bioauth.simulate import Person
 
 ALLOWED = {

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from benchmarks import server_fleet
+from benchmarks.server import server_fleet
 from bioauth import Policy
 
 pytestmark = pytest.mark.skipif(

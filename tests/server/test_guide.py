@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks._server import serving
+from benchmarks.server._server import serving
 from bioauth.simulate import Person
 from tests.cli.week import write_week
 

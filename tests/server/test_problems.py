@@ -4,7 +4,7 @@ import json
 import pytest
 from fastapi import HTTPException, Request
 
-from benchmarks._server import encode
+from benchmarks.server._server import encode
 from bioauth.errors import StoreError
 from bioauth.server import _body
 from bioauth.server._requests import User

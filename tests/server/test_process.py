@@ -12,7 +12,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from benchmarks._server import encode, post, serving
+from benchmarks.server._server import encode, post, serving
 from bioauth.errors import InputError
 from bioauth.server._listen import Tls, _context, listen
 from bioauth.simulate import Person

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from benchmarks._server import encode
+from benchmarks.server._server import encode
 from bioauth import Policy
 from bioauth.simulate import Person
 

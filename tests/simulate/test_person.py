@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bioauth._frontends import measure
+from bioauth._service._frontends import measure
 from bioauth.ecg import detect_beats
 from bioauth.errors import InputError
 from bioauth.simulate import Person
@@ -32,7 +32,7 @@ def test_beats_lie_where_they_are_said_to(fs):
 
 def test_people_resemble_themselves_on_another_day_more_than_each_other():
     first, later = (
-        [measure(Person(seed).ecg(day=day)).traces[0].shape for seed in range(12)] for day in (0, 1)
+        [measure(Person(seed).ecg(day=day)).leads[0].shape for seed in range(12)] for day in (0, 1)
     )
     likeness = np.corrcoef(first, later)[:12, 12:]
     assert np.mean(likeness.argmax(axis=1) == np.arange(12)) > 0.8

@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from benchmarks.store_common import POLICY, distinct_people, postgres_schema
+from benchmarks.store.store_common import POLICY, distinct_people, postgres_schema
 from bioauth import Authenticator, Key
 from bioauth.store._database import Mode
 from bioauth.store._location import connect

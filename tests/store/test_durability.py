@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.store_attempts import guess_in_parallel
-from benchmarks.store_common import in_processes
-from benchmarks.store_crashes import kill_repeatedly
+from benchmarks.store.store_attempts import guess_in_parallel
+from benchmarks.store.store_common import in_processes
+from benchmarks.store.store_crashes import kill_repeatedly
 from bioauth import Authenticator, Key, Outcome
 from bioauth.errors import StoreError
 from tests.store.fixtures import ON_SQLITE

@@ -49,7 +49,7 @@ def test_an_older_format_is_migrated_once_and_then_refused_by_this_release(
 
 def test_a_failed_migration_leaves_the_old_format(auth, location, key, rows, monkeypatch):
     def step(kind, payload):
-        if kind is Kind.GUARD:
+        if kind is Kind.USER_STATE:
             raise InterruptedError
         return payload
 

@@ -112,9 +112,9 @@ def test_rotation_replaces_every_ciphertext_and_keeps_everything(auth, location,
 
 
 def test_rotation_does_not_launder_an_old_row(auth, location, key, fresh, rows):
-    old = rows.get(Kind.GUARD, "alice")
+    old = rows.get(Kind.USER_STATE, "alice")
     auth.verify("alice", fresh("mallory"))
-    rows.put(Kind.GUARD, "alice", old)
+    rows.put(Kind.USER_STATE, "alice", old)
     with pytest.raises(TamperError):
         auth.rotate_key(Key.generate())
     assert opens(location, key)

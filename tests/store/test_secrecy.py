@@ -40,7 +40,7 @@ def test_remove_leaves_no_ciphertext_that_ever_held_the_user(auth, location, row
         auth.verify("alice", fresh("alice"))
         with auth._store.write() as transaction:
             assert transaction.put_segment(0, b"vectors" * 99, transaction.users.cursor)
-        held += [rows.get(Kind.TEMPLATE, "alice"), rows.get(Kind.GUARD, "alice")]
+        held += [rows.get(Kind.TEMPLATE, "alice"), rows.get(Kind.USER_STATE, "alice")]
         held += [rows.get(Kind.CALIBRATION), rows.get(Kind.SEGMENT, "0")]
     assert pieces(held[-1])[0] in on_disk(location)
     auth.remove("alice")

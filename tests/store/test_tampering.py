@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks.store_damage import change_bytes
+from benchmarks.store.store_damage import change_bytes
 from bioauth import Authenticator, InputError, Key, Outcome
 from bioauth.errors import StoreError, TamperError
 from bioauth.store._records import Kind
@@ -14,7 +14,7 @@ from tests.store.fixtures import ON_SQLITE, Rows
 
 
 def test_a_template_cannot_move_to_another_user(auth, rows, fresh):
-    for kind in (Kind.TEMPLATE, Kind.GUARD):
+    for kind in (Kind.TEMPLATE, Kind.USER_STATE):
         rows.put(kind, "alice", rows.get(kind, "bob"))
     with pytest.raises(TamperError):
         auth.verify("alice", fresh("bob"))
@@ -26,7 +26,7 @@ def test_a_template_cannot_come_from_another_store_with_the_same_key(
 ):
     with Authenticator.create(tmp_path / "other.db", key, warm=False) as other:
         other.enroll("alice", fresh("mallory"))
-        for kind in (Kind.TEMPLATE, Kind.GUARD):
+        for kind in (Kind.TEMPLATE, Kind.USER_STATE):
             rows.put(kind, "alice", Rows(other, tmp_path / "other.db").get(kind, "alice"))
     with pytest.raises(TamperError):
         auth.verify("alice", fresh("mallory"))
@@ -35,7 +35,12 @@ def test_a_template_cannot_come_from_another_store_with_the_same_key(
 @pytest.mark.parametrize("edit", ["flip", "delete"])
 @pytest.mark.parametrize(
     ("kind", "name"),
-    [(Kind.SETTINGS, ""), (Kind.CALIBRATION, ""), (Kind.GUARD, "alice"), (Kind.TEMPLATE, "alice")],
+    [
+        (Kind.SETTINGS, ""),
+        (Kind.CALIBRATION, ""),
+        (Kind.USER_STATE, "alice"),
+        (Kind.TEMPLATE, "alice"),
+    ],
 )
 def test_an_edited_or_deleted_record_fails_closed(
     auth, rows, location, key, fresh, kind, name, edit
@@ -80,16 +85,16 @@ def test_an_old_policy_fails_closed(auth, rows, fresh):
 
 
 def test_check_finds_an_old_counter_even_after_it_is_overwritten(auth, rows, fresh):
-    old = rows.get(Kind.GUARD, "alice")
+    old = rows.get(Kind.USER_STATE, "alice")
     auth.verify("alice", fresh("mallory"))
     assert auth.check()
-    rows.put(Kind.GUARD, "alice", old)
+    rows.put(Kind.USER_STATE, "alice", old)
     auth.verify("alice", fresh("mallory"))
     assert "put back" in auth.check().problems[0]
 
 
 def test_check_finds_a_removed_user_put_back(auth, rows):
-    old = {kind: rows.get(kind, "alice") for kind in (Kind.GUARD, Kind.TEMPLATE)}
+    old = {kind: rows.get(kind, "alice") for kind in (Kind.USER_STATE, Kind.TEMPLATE)}
     auth.remove("alice")
     for kind, sealed in old.items():
         rows.put(kind, "alice", sealed)
@@ -146,7 +151,7 @@ def test_a_planted_trigger_is_refused(auth, location, key):
 
 
 def test_a_damaged_user_can_be_removed_and_the_store_repaired(auth, rows, fresh):
-    rows.flip(Kind.GUARD, "alice")
+    rows.flip(Kind.USER_STATE, "alice")
     rows.flip(Kind.TEMPLATE, "bob")
     assert auth.verify("carol", fresh("carol"))
     auth.remove("alice")

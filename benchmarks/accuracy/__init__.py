@@ -1,0 +1,1 @@
+"""Error rates, the false-match promise and replays."""

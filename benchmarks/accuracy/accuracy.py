@@ -1,0 +1,145 @@
+"""Error rates of the shipped ECG model on people it never saw. Also draws docs/det.png."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from bioauth.errors import CalibrationError
+from bioauth.evaluation._bootstrap import Estimate
+from bioauth.evaluation._corpus import Item, load, select
+from bioauth.evaluation._evaluate import assess
+from bioauth.evaluation._evaluation import Evaluation
+from bioauth.evaluation._figures import Figures
+from bioauth.evaluation._plots import det
+from bioauth.evaluation._protocol import Calendar, by_person
+from bioauth.evaluation._result import Settings
+from bioauth.evaluation._scoring import StoreMethod
+from bioauth.evaluation._tables import percent, with_interval
+from bioauth.matching._modality import ProcessedRecording
+from training.data import data_dir
+from training.tables import print_table
+
+Items = Sequence[Item[ProcessedRecording]]
+Rows = dict[str, Figures | None]
+
+PLOT = Path(__file__).parents[2] / "docs" / "det.png"
+FOLDS = 5
+
+
+def measured(name: str, *where: str, channels: Sequence[str] | None = None) -> Items:
+    """With `channels`, only the recordings that have them."""
+    entries = select(data_dir(name) / "manifest.csv", where, channels=channels)
+    return load(entries, StoreMethod().measure, skip_unreadable=bool(channels))[0]
+
+
+def run(items: Items, method: StoreMethod | None = None, **settings: Any) -> Evaluation:
+    return assess(items, method or StoreMethod(), Settings(manifest="", **settings))
+
+
+def heartprint_rows(items: Items, calibrate_on: Items | None) -> Rows:
+    """Calibrated on `calibrate_on`, or else on the other folds of `items`."""
+    rows = {"shipped model": run(items).later_day}
+    try:
+        if calibrate_on is None:
+            rows["after calibrate on other people"] = run(items, calibrate_folds=FOLDS).later_day
+        else:
+            calendar = Calendar(calibrate_on)
+            people = {p: calendar.sessions(own) for p, own in by_person(calibrate_on).items()}
+            method = StoreMethod().calibrated(people, Settings.fmr)
+            rows["after calibrate on other people"] = run(items, method).later_day
+    except CalibrationError as error:
+        print(f"calibrate refused: {error}\n")
+    for count in (2, 3):
+        rows[f"up to {count} recordings an attempt"] = run(items, probe_recordings=count).later_day
+    # The same third-visit probes on both lines, and everyone enrolled.
+    calendar = Calendar(items)
+    plans = [calendar.later_day(own, enroll_sessions=2) for own in by_person(items).values()]
+    without_second = [
+        i for plan in plans for visit in plan.enrolment[:1] + plan.probes for i in visit
+    ]
+    rows["third visit, one day enrolled"] = run(without_second).later_day
+    rows["third visit, two days enrolled"] = run(items, enroll_sessions=2).later_day
+    return rows
+
+
+def other_rows() -> Rows:
+    lead_one = measured("ptb-xl", "split=test")
+    three = measured("ptb-xl", "split=test", channels=["I", "II", "V2"])
+    with_three = {item.name for item in three}
+    wrists = run(measured("ecg-id"))
+    return {
+        "ptb-xl test, lead I": run(lead_one).later_day,
+        "ptb-xl test, leads I, II, V2": run(three).later_day,
+        "the same people, lead I": run([i for i in lead_one if i.name in with_three]).later_day,
+        "ecg-id": wrists.later_day,
+        "ecg-id, same day": wrists.same_day,
+    }
+
+
+def _share(estimate: Estimate | None, *, complement: bool = False) -> str:
+    if estimate is None:
+        return "–"
+    return percent(1 - estimate.value if complement else estimate.value)
+
+
+def cells(figures: Figures) -> dict[str, object]:
+    policy = figures.at_policy
+    assert policy is not None
+    return {
+        "Probes": figures.attempts,
+        "Candidates": figures.candidates,
+        "EER (95% interval)": with_interval(figures.eer),
+        "Accepted at 1e-2": _share(figures.fnmr_at_fmr[1e-2], complement=True),
+        "at 1e-3": _share(figures.fnmr_at_fmr[1e-3], complement=True),
+        "Rank 1": _share(figures.rank[1]),
+        "Refused": _share(figures.failure_to_acquire),
+        "Not enrolled": _share(figures.failure_to_enroll),
+        "Default policy: accepted": _share(policy.accepted),
+        "in three tries": _share(policy.accepted_in_three_tries),
+        "false matches": _share(policy.fmr),
+    }
+
+
+def show(title: str, rows: Rows) -> None:
+    table = {name: cells(figures) for name, figures in rows.items() if figures}
+    header = [title, *next(iter(table.values()))]
+    print_table(header, [[name, *row.values()] for name, row in table.items()])
+
+
+def draw(rows: Rows) -> None:
+    figure = Figure(figsize=(5.5, 4.4), layout="constrained")
+    axes = figure.subplots()
+    det(axes, {name: figures for name, figures in rows.items() if figures})
+    axes.set_title("Later-day probes")
+    axes.grid(alpha=0.25)
+    axes.legend(fontsize="small", loc="upper right")
+    PLOT.parent.mkdir(exist_ok=True)
+    figure.savefig(PLOT, dpi=100, metadata={"Software": None})
+
+
+def main() -> None:
+    fingers = measured("heartprint")
+    even, odd = ([i for i in fingers if int(i.entry.person) % 2 == rest] for rest in (0, 1))
+    whole = heartprint_rows(fingers, None)
+    show("heartprint, everyone", whole)
+    show("heartprint, the untouched even-numbered half", heartprint_rows(even, odd))
+    others = other_rows()
+    show("Other sets", others)
+    print(
+        "Probes are from later days unless a row says otherwise. Everyone is calibrated in "
+        f"{FOLDS} folds by person, and the even-numbered half on the odd-numbered half. "
+        "'Default policy: accepted' counts refused recordings and failed enrolments as failures."
+    )
+    draw(
+        {
+            "heartprint": whole["shipped model"],
+            "heartprint, calibrated": whole.get("after calibrate on other people"),
+            **{name: figures for name, figures in others.items() if name.startswith("ptb-xl")},
+        }
+    )
+
+
+if __name__ == "__main__":
+    main()

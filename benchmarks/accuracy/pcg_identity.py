@@ -1,0 +1,91 @@
+"""Identity by heart sound, alone and with ECG: `python -m benchmarks pcg_identity`."""
+
+from contextlib import suppress
+from itertools import permutations
+
+import numpy as np
+
+from benchmarks.accuracy.accuracy import show
+from bioauth import PoorSignalError, Recording, read
+from bioauth._calibration import SiteMatcher
+from bioauth._service._frontends import measure, same_body, shipped_model
+from bioauth.evaluation import equal_error_rate, evaluate
+from bioauth.matching._modality import ProcessedRecording
+from training.data import data_dir
+from training.pcg_data import load_takes
+from training.tables import print_table
+
+Both = dict[str, ProcessedRecording]
+
+
+def alone() -> None:
+    adults = evaluate(data_dir("cinc2016-b") / "manifest.csv")
+    calibrated = evaluate(data_dir("cinc2016-b") / "manifest.csv", fmr=1e-2, calibrate_folds=5)
+    children = evaluate(data_dir("circor") / "manifest.csv", where=["split=test"], within="site")
+    rows = {
+        "cinc2016-b, one visit": adults.same_day,
+        "the same after calibrate on other people, policy 1e-2": calibrated.same_day,
+        "circor test, a year later, same site": children.later_day,
+    }
+    show("Heart sound", rows)
+
+
+def halves(recordings: list[Recording]) -> tuple[Both, Both]:
+    """The usable readings of the first half, and of the second."""
+    parts: tuple[Both, Both] = ({}, {})
+    for whole in recordings:
+        for part, samples in zip(parts, np.array_split(whole.samples, 2), strict=True):
+            with suppress(PoorSignalError):
+                part[whole.modality] = measure(Recording(samples, whole.fs, whole.modality))
+    return parts
+
+
+def fusion_row(name: str, people: list[tuple[Both, Both]], used: set[str]) -> list[object]:
+    """In one store of everyone. A person who cannot be compared counts as rejected."""
+    matcher = SiteMatcher(shipped_model)
+    enrolled, probes = (
+        {
+            str(person): matcher.probe([both[side][kind] for kind in sorted(kinds)])
+            for person, both in enumerate(people)
+            if (kinds := used & set(both[side]))
+        }
+        for side in (0, 1)
+    )
+    scores = matcher.enrolled(enrolled).score_matrix([*enrolled.values()], [*probes.values()])
+    own = np.array([*probes])[:, None] == np.array([*enrolled])
+    genuine, impostor = (scores[pairs & np.isfinite(scores)] for pairs in (own, ~own))
+    missing = len(people) - len(genuine)
+    rates = [
+        equal_error_rate(np.append(genuine, [-1.0] * missing), impostor),
+        equal_error_rate(genuine, impostor),
+        np.sum(genuine >= 3) / len(people),
+        np.mean(impostor >= 3),
+    ]
+    return [name, missing, *(f"{rate:.2%}" for rate in rates)]
+
+
+def together() -> None:
+    people = [
+        halves([read(take.folder / take.columns["ecg"]), take.recording])
+        for take in load_takes("cinc2016-a")
+    ]
+    choices = {"ECG": {"ecg"}, "Sound": {"pcg"}, "Both": {"ecg", "pcg"}}
+    header = ["Not compared", "EER", "EER of those compared", "Accepted at 1e-3", "False matches"]
+    print_table(
+        [f"cinc2016-a, {len(people)} people, within one recording", *header],
+        [fusion_row(name, people, used) for name, used in choices.items()],
+    )
+    complete = [half for both in people for half in both[1:] if len(half) == 2]
+    answers = {
+        "One body": [same_body([*half.values()]) for half in complete],
+        "Two bodies": [same_body([a["ecg"], b["pcg"]]) for a, b in permutations(complete, 2)],
+    }
+    print_table(
+        ["same_body", "True", "False", "None"],
+        [[name, *map(found.count, (True, False, None))] for name, found in answers.items()],
+    )
+
+
+if __name__ == "__main__":
+    alone()
+    together()

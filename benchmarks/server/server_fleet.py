@@ -1,0 +1,181 @@
+"""Two servers on a private PostgreSQL: shared users, one lockout, no write lost in a crash."""
+
+import itertools
+import subprocess
+import tempfile
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import click
+
+from benchmarks.server._server import Server, encode, post, serving
+from bioauth import Authenticator, Key
+from bioauth.simulate import Person
+from training.tables import print_table
+
+_SCRIPT = Path(__file__).parents[2] / ".ci" / "postgres"
+_PATIENCE = 60  # seconds
+
+
+@dataclass(frozen=True)
+class Fleet:
+    folder: Path
+    url: str
+    key_file: Path
+    token: str
+    servers: tuple[Server, Server]
+
+    def post(self, server: int, route: str, body: bytes) -> tuple[int, dict[str, object]]:
+        return post(self.servers[server % 2].url, self.token, route, body)
+
+
+@dataclass
+class Ledger:
+    """What the clients were told."""
+
+    enrolled: set[str] = field(default_factory=set)
+    removed: set[str] = field(default_factory=set)
+    decisions: list[tuple[str, object]] = field(default_factory=list)
+    statuses: list[int] = field(default_factory=list)
+
+
+def postgres(command: str, folder: Path) -> str:
+    return subprocess.check_output([_SCRIPT, command, folder], text=True).strip()
+
+
+@contextmanager
+def running_fleet() -> Iterator[Fleet]:
+    with tempfile.TemporaryDirectory() as database, tempfile.TemporaryDirectory() as keys:
+        folder, key_file = Path(database), Path(keys, "key")
+        Key.generate().save(key_file)
+        url = postgres("start", folder)
+        try:
+            with Authenticator.create(url, Key.load(key_file), warm=False) as auth:
+                token = auth.tokens.create("tester", "admin")
+            options = ("--rate-limit", "100000")
+            with serving(url, key_file, *options) as one, serving(url, key_file, *options) as two:
+                yield Fleet(folder, url, key_file, token, (one, two))
+        finally:
+            postgres("stop", folder)
+
+
+def across_servers(fleet: Fleet) -> list[object]:
+    """Enrol on one; verify on the other; then retry and replay that attempt on the first."""
+    fleet.post(0, "enroll", encode(Person(0).ecg(), user_id="alice"))
+    bodies = [encode(Person(0).ecg(take=1), user_id="alice", request_id=one) for one in "aab"]
+    pairs = zip((1, 0, 0), bodies, strict=True)
+    return [fleet.post(server, "verify", body)[1]["outcome"] for server, body in pairs]
+
+
+def parallel_impostors(fleet: Fleet) -> Counter[object]:
+    fleet.post(0, "enroll", encode(Person(1).ecg(), user_id="bob"))
+    bodies = [encode(Person(2).ecg(take=take), user_id="bob") for take in range(32)]
+    with ThreadPoolExecutor(len(bodies)) as pool:
+        answers = pool.map(fleet.post, itertools.count(), itertools.repeat("verify"), bodies)
+        return Counter(answer["outcome"] for _, answer in answers)
+
+
+def crash_under_load(fleet: Fleet, writes: int) -> tuple[Ledger, float]:
+    """Kill one server, then crash the database, with `writes` enrolments around each step.
+
+    Also returns the seconds from the database's return to the next acknowledged enrolment.
+    """
+    ledger, stop = Ledger(), threading.Event()
+
+    def wait_for_enrolments(count: int) -> None:
+        target, deadline = len(ledger.enrolled) + count, time.monotonic() + _PATIENCE
+        while len(ledger.enrolled) < target:
+            if time.monotonic() > deadline:
+                raise TimeoutError("The fleet has stopped taking writes.")
+            time.sleep(0.01)
+
+    with ThreadPoolExecutor(8) as pool:
+        clients = [pool.submit(_keep_busy, fleet, n, ledger, stop) for n in range(8)]
+        try:
+            wait_for_enrolments(writes)
+            fleet.servers[0].process.kill()
+            wait_for_enrolments(writes)
+            postgres("crash", fleet.folder)
+            ledger.statuses.append(fleet.post(1, "unlock", encode(user_id="nobody"))[0])
+            postgres("start", fleet.folder)
+            back = time.monotonic()
+            wait_for_enrolments(1)
+            resumed = time.monotonic() - back
+            wait_for_enrolments(writes)
+        finally:
+            stop.set()
+    for client in clients:
+        client.result()
+    return ledger, resumed
+
+
+def _keep_busy(fleet: Fleet, client: int, ledger: Ledger, stop: threading.Event) -> None:
+    def send(route: str, body: bytes) -> dict[str, object] | None:
+        status, answer = fleet.post(client + seed // 8, route, body)
+        ledger.statuses.append(status)
+        if status != 200:
+            stop.wait(0.05)
+        return answer if status == 200 else None
+
+    for seed in itertools.count(100 + client, 8):
+        if stop.is_set():
+            return
+        user, person = f"user{seed}", Person(seed)
+        if not send("enroll", encode(person.ecg(), user_id=user)):
+            continue
+        ledger.enrolled.add(user)
+        if decision := send("verify", encode(person.ecg(take=1), user_id=user)):
+            ledger.decisions.append((user, decision["outcome"]))
+        if _is_leaver(user) and send("remove", encode(user_id=user)):
+            ledger.removed.add(user)
+
+
+def _is_leaver(user: str) -> bool:
+    return int(user.removeprefix("user")) % 3 == 0
+
+
+def losses(fleet: Fleet, ledger: Ledger) -> list[str]:
+    """Everything acknowledged that the store does not hold, and whatever `check` finds."""
+    with Authenticator.open(fleet.url, Key.load(fleet.key_file), warm=False) as auth:
+        users, trail, problems = set(auth.users()), auth.audit(), auth.check().problems
+    # A removal whose answer was lost may have happened; the trail says whether it did.
+    left = {entry.user_id for entry in trail if entry.action == "remove"}
+    audited = {(entry.user_id, entry.outcome) for entry in trail if entry.action == "verify"}
+    return [
+        *(f"{user} is missing" for user in ledger.enrolled - left - users),
+        *(f"{user} is back" for user in ledger.removed & users),
+        *(f"{decision} is not audited" for decision in set(ledger.decisions) - audited),
+        *problems,
+    ]
+
+
+@click.command(help=__doc__)
+@click.option("--writes", default=100, help="Enrolments before, between and after the crashes.")
+def main(writes: int) -> None:
+    with running_fleet() as fleet:
+        outcomes, impostors = across_servers(fleet), parallel_impostors(fleet)
+        ledger, resumed = crash_under_load(fleet, writes)
+        lost = losses(fleet, ledger)
+    statuses = Counter(ledger.statuses)
+    print_table(
+        ["Two servers, one database", "Result"],
+        [
+            ["Verify on the other server; retry; replay", ", ".join(map(str, outcomes))],
+            ["32 parallel wrong attempts, max_failures 5", dict(impostors)],
+            ["Statuses through both crashes (0: no answer)", dict(statuses)],
+            ["Acknowledged writes lost", f"{len(lost)} of {statuses[200]}"],
+            ["Service resumed after the database", f"{resumed:.1f} s"],
+        ],
+    )
+    if lost:
+        raise click.ClickException("\n".join(lost))
+
+
+if __name__ == "__main__":
+    main()

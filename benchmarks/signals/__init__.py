@@ -1,0 +1,1 @@
+"""Readers, beat detection and the quality gates."""

@@ -1,0 +1,51 @@
+"""What the heart-sound gate refuses: `python -m benchmarks pcg_gate`."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from bioauth import PoorSignalError, Recording
+from bioauth._dsp import resample
+from bioauth._service._frontends import measure
+from bioauth.io._manifest import read_manifest
+from training.data import data_dir
+from training.pcg_data import load_takes
+from training.pcg_noise import FS, NOISES
+from training.tables import print_table
+
+SECONDS, EACH = 12, 200
+
+
+def is_refused(recording: Recording) -> bool:
+    try:
+        measure(recording)
+    except PoorSignalError:
+        return True
+    return False
+
+
+def as_sound(name: str) -> Iterator[Recording]:
+    for entry in read_manifest(data_dir(name) / "manifest.csv")[:EACH]:
+        ecg = entry.read()
+        lead = ecg.samples.reshape(len(ecg.samples), -1)[: int(SECONDS * ecg.fs), 0]
+        yield Recording(resample(lead, ecg.fs, FS), FS, "pcg")
+
+
+def row(name: str, recordings: Iterable[Recording]) -> list[object]:
+    refused = [is_refused(recording) for recording in recordings]
+    return [name, len(refused), f"{np.mean(refused):.1%}"]
+
+
+def rows() -> Iterator[list[object]]:
+    for name, split in (("circor", "test"), ("cinc2016-a", None), ("cinc2016-b", None)):
+        yield row(f"Heart sound, {name}", (take.recording for take in load_takes(name, split)))
+    for name in ("ecg-id", "ludb"):
+        yield row(f"ECG given as sound, {name}", as_sound(name))
+    rng = np.random.default_rng(1)
+    for name, make in NOISES.items():
+        noises = (Recording(make(SECONDS * FS, rng), FS, "pcg") for _ in range(EACH))
+        yield row(f"Synthetic {name}", noises)
+
+
+if __name__ == "__main__":
+    print_table(["Input", "Recordings", "Refused"], rows())

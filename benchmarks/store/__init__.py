@@ -1,0 +1,1 @@
+"""The store under races, kills and damage."""

@@ -1,0 +1,72 @@
+"""Attempts at the door: in parallel against the lockout, and timed for what they give away.
+
+Run `python -m benchmarks store_attempts`. People are simulated.
+"""
+
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.store.store_common import FORK, POLICY, distinct_people, in_processes, locations
+from bioauth import Authenticator, Caller, Key, Outcome
+from training.tables import print_table
+
+_PROCESSES, _THREADS = 4, 8
+
+
+def guess_in_parallel(location: str, key: Key, user_id: str) -> Counter[Outcome]:
+    """32 wrong attempts from 4 processes, all let go at once."""
+    impostor = distinct_people()[3]
+    probes = [impostor.ecg(10, take=take) for take in range(_PROCESSES * _THREADS)]
+    start = FORK.Barrier(_PROCESSES)
+
+    def guess(process: int) -> list[Outcome]:
+        auth = Authenticator.open(location, key, warm=False)
+        with auth, ThreadPoolExecutor(_THREADS) as threads:
+            start.wait(60)
+            own = probes[process::_PROCESSES]
+            return list(threads.map(lambda probe: auth.verify(user_id, probe).outcome, own))
+
+    return Counter(outcome for found in in_processes(guess, _PROCESSES) for outcome in found)
+
+
+def time_refusals(auth: Authenticator, tries: int = 300) -> tuple[float, float, float]:
+    """Median milliseconds for a known and an unknown user, and how often the known is slower."""
+    auth.set_policy(replace(POLICY, max_failures=None))
+    terminal, impostor = Caller("door", terminal=True), distinct_people()[3]
+    seconds = np.empty((tries, 2))
+    rng = np.random.default_rng(4)
+    for take in range(tries):
+        probe = impostor.ecg(take=100 + take)
+        for column in rng.permutation(2):
+            start = time.perf_counter()
+            auth.verify(("alice", "nobody")[column], probe, caller=terminal)
+            seconds[take, column] = time.perf_counter() - start
+    known, unknown = seconds.T * 1000
+    return (
+        float(np.median(known)),
+        float(np.median(unknown)),
+        float(np.mean(known[:, None] > unknown)),
+    )
+
+
+def main() -> None:
+    guesses, times = [], []
+    for name, location, _ in locations():
+        key = Key.generate()
+        with Authenticator.create(location, key, policy=POLICY) as auth:
+            auth.enroll("alice", distinct_people()[0].ecg())
+            outcomes = guess_in_parallel(location, key, "alice")
+            compared = sum(entry.score is not None for entry in auth.audit())
+            guesses.append((name, outcomes.total(), compared, outcomes[Outcome.LOCKED]))
+            known, unknown, slower = time_refusals(auth)
+            times.append((name, f"{known:.2f}", f"{unknown:.2f}", f"{slower:.0%}"))
+    print_table(("Store", "Parallel wrong attempts", "Compared (5 allowed)", "Locked"), guesses)
+    print_table(("Store", "Known user, ms", "Unknown, ms", "Known is slower (50% ideal)"), times)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,84 @@
+"""What the store's benchmarks, and their quick versions among the tests, share."""
+
+import itertools
+import multiprocessing
+import os
+import secrets
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from bioauth import Policy
+from bioauth._calibration import SiteMatcher
+from bioauth._service import _frontends
+from bioauth.simulate import Person
+
+Result = TypeVar("Result")
+
+POLICY = Policy(fmr=0.01)  # these runs are about the store, so no genuine probe should be near it
+FORK = multiprocessing.get_context("fork")  # a child then starts with its kernels loaded
+
+
+@cache
+def distinct_people() -> tuple[Person, ...]:
+    """The four of twelve simulated people whom the shipped model tells apart best."""
+    people = [Person(seed) for seed in range(12)]
+    matcher = SiteMatcher(_frontends.shipped_model)
+    templates = [matcher.probe([_frontends.measure(person.ecg())]) for person in people]
+    scores = matcher.score_matrix(templates, templates)
+    np.fill_diagonal(scores, -np.inf)
+    groups = itertools.combinations(range(len(people)), 4)
+    return tuple(people[n] for n in min(groups, key=lambda g: scores[np.ix_(g, g)].max()))
+
+
+def in_processes(work: Callable[[int], Result], count: int) -> list[Result]:
+    """Run `work(0)` to `work(count - 1)` side by side, each in a forked process."""
+
+    def child(number: int) -> None:
+        try:
+            pipes[number][1].send(work(number))
+        except BaseException as error:
+            pipes[number][1].send(error)
+
+    pipes = [FORK.Pipe(duplex=False) for _ in range(count)]
+    processes = [FORK.Process(target=child, args=(number,)) for number in range(count)]
+    for process in processes:
+        process.start()
+    for _, sending in pipes:
+        sending.close()
+    results = [receiving.recv() for receiving, _ in pipes]
+    for process in processes:
+        process.join()
+    for result in results:
+        if isinstance(result, BaseException):
+            raise result
+    return results
+
+
+@contextmanager
+def postgres_schema() -> Iterator[str]:
+    """The URL of an empty schema on the server in `BIOAUTH_TEST_POSTGRES`, dropped afterwards."""
+    import psycopg
+
+    url, schema = os.environ["BIOAUTH_TEST_POSTGRES"], f"test_{secrets.token_hex(6)}"
+    with psycopg.connect(url) as connection:
+        connection.execute(f"CREATE SCHEMA {schema}")
+    try:
+        yield f"{url}{'&' if '?' in url else '?'}options=-csearch_path%3D{schema}"
+    finally:
+        with psycopg.connect(url) as connection:
+            connection.execute(f"DROP SCHEMA {schema} CASCADE")
+
+
+def locations() -> Iterator[tuple[str, str, Path]]:
+    """The name, an empty location and a scratch folder for each database at hand."""
+    with tempfile.TemporaryDirectory() as folder:
+        yield "SQLite", f"{folder}/doors.db", Path(folder)
+    if os.environ.get("BIOAUTH_TEST_POSTGRES"):
+        with tempfile.TemporaryDirectory() as folder, postgres_schema() as url:
+            yield "PostgreSQL", url, Path(folder)

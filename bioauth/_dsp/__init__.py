@@ -1,0 +1,26 @@
+"""Arrays, filters, resampling and the kernel decorator. It knows nothing of hearts."""
+
+from typing import TYPE_CHECKING
+
+from bioauth import _lazy_door
+
+if TYPE_CHECKING:
+    from bioauth._dsp._arrays import Flags as Flags
+    from bioauth._dsp._arrays import Floats as Floats
+    from bioauth._dsp._arrays import Indices as Indices
+    from bioauth._dsp._arrays import Positions as Positions
+    from bioauth._dsp._arrays import Vectors as Vectors
+    from bioauth._dsp._arrays import median as median
+    from bioauth._dsp._arrays import unit as unit
+    from bioauth._dsp._arrays import unit_rows as unit_rows
+    from bioauth._dsp._filter import bandpass as bandpass
+    from bioauth._dsp._filter import convolve as convolve
+    from bioauth._dsp._filter import faded as faded
+    from bioauth._dsp._filter import resample as resample
+    from bioauth._dsp._filter import without_tone as without_tone
+    from bioauth._dsp._kernel import kernel as kernel
+    from bioauth._dsp._kernel import subkernel as subkernel
+else:
+    __getattr__, __dir__ = _lazy_door(__name__)
+
+__all__: list[str] = []

@@ -1,3 +1,0 @@
-"""The parts of `Authenticator`, one job each."""
-
-__all__: list[str] = []

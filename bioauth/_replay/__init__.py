@@ -1,0 +1,7 @@
+"""Recognises a recording that was seen before, or that was made by looping."""
+
+from bioauth._replay._history import History as History
+from bioauth._replay._history import warm as warm
+from bioauth._replay._loop import is_looped as is_looped
+
+__all__: list[str] = []

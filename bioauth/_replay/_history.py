@@ -1,0 +1,98 @@
+"""The fingerprints of one user's recordings, and how they are stored."""
+
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from bioauth._replay._loop import is_looped
+from bioauth._replay._marks import Marks, mark_beats, recording_starts
+from bioauth._replay._search import is_copy
+from bioauth.errors import TamperError
+from bioauth.matching import ProcessedRecording, ReplayTraits
+
+Kind = Literal["enrolled", "accepted", "refused"]
+
+# Beats kept, at 8 bytes each. Each kind has its own room, so refusals cannot flush the rest.
+ROOM = {"enrolled": 4096, "accepted": 4096, "refused": 512}
+_SHORTEST_KEPT = 8
+_HEADER = struct.Struct("<BIII")
+_FORMAT = 1
+
+
+def _no_marks() -> Marks:
+    return np.empty(0, np.uint64)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class History:
+    """Fingerprints of one user's recordings, oldest first. Immutable, and at most 70 kB."""
+
+    enrolled: Marks = field(default_factory=_no_marks)
+    accepted: Marks = field(default_factory=_no_marks)
+    refused: Marks = field(default_factory=_no_marks)
+
+    def remember(self, recordings: Sequence[ProcessedRecording], kind: Kind) -> "History":
+        """Attempts push out the oldest of their own kind. Enrolments stay."""
+        marks = np.concatenate([getattr(self, kind), *map(_fingerprint, recordings)])
+        if kind == "enrolled":
+            marks = _shorten_longest(marks, ROOM[kind])
+        return replace(self, **{kind: marks[-ROOM[kind] :]})
+
+    def has_seen(self, recordings: Sequence[ProcessedRecording]) -> bool:
+        """Whether any of `recordings` shares a stretch with a remembered recording."""
+        seen = self._marks()
+        return any(
+            is_copy(part, seen)
+            for processed in recordings
+            for part in (processed, *processed.replay_segments)
+        )
+
+    def to_bytes(self) -> bytes:
+        header = _HEADER.pack(_FORMAT, len(self.enrolled), len(self.accepted), len(self.refused))
+        return header + self._marks().astype("<u8", copy=False).tobytes()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "History":
+        if len(data) >= _HEADER.size:
+            version, enrolled, accepted, refused = _HEADER.unpack_from(data)
+            attempts_end = enrolled + accepted
+            if version == _FORMAT and len(data) == _HEADER.size + 8 * (attempts_end + refused):
+                marks = np.frombuffer(data, "<u8", offset=_HEADER.size).astype(np.uint64)
+                return cls(marks[:enrolled], marks[enrolled:attempts_end], marks[attempts_end:])
+        raise TamperError("A replay history is damaged or of a newer release: restore or upgrade.")
+
+    def _marks(self) -> Marks:
+        return np.concatenate([self.enrolled, self.accepted, self.refused])
+
+
+def _fingerprint(processed: ProcessedRecording) -> Marks:
+    """Without the leads that are known already by another's rhythm, and would only take up room."""
+    marks, end = mark_beats(processed), processed.beat_times[-1]
+    for segment in processed.replay_segments:
+        if segment.beat_times[-1] > end + 1 or not is_copy(segment, marks):
+            marks = np.concatenate((marks, mark_beats(segment)))
+    return marks
+
+
+def _shorten_longest(marks: Marks, room: int) -> Marks:
+    """Make room by cutting long recordings short, so that each is still known."""
+    if len(marks) <= room:
+        return marks
+    recordings = np.split(marks, recording_starts(marks)[1:])
+    lengths = np.array([len(recording) for recording in recordings])
+    limits = range(min(lengths.max(), room), _SHORTEST_KEPT, -1)
+    limit = next((n for n in limits if np.minimum(lengths, n).sum() <= room), _SHORTEST_KEPT)
+    return np.concatenate([recording[:limit] for recording in recordings])
+
+
+def warm() -> None:
+    """Load or compile the kernels."""
+    beats = np.eye(8, 175, dtype=np.float32)
+    processed = ProcessedRecording(
+        "", (), np.arange(8.0), np.ones(8, np.bool_), beats, 8.0, ReplayTraits()
+    )
+    History().remember([processed], "refused").has_seen([processed])
+    is_looped(processed)

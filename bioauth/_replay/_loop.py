@@ -1,0 +1,82 @@
+"""Tells a looped beat or stretch from a living heart, a paced one included.
+
+A loop repeats its timing to a fraction of a millisecond. So can a pacemaker, but a paced chest
+still breathes: the beats swell and the baseline sways, where a loop's differ by flat noise at most.
+"""
+
+import math
+
+import numpy as np
+
+from bioauth._dsp import Floats, Vectors
+from bioauth._replay._marks import band_filters, lagged_differences, quantile
+from bioauth.matching import ProcessedRecording
+
+_LONGEST_LOOP = 40  # beats
+_FEWEST_REPEATS = 4  # pairs of beats, for a loop of more than one
+_STEADY = 0.0009  # seconds
+
+# Beyond chance: so many pairs keep time, in a rhythm that is otherwise so uneven.
+_MANY_REPEATS, _UNEVEN = 6, 0.008
+_RARE, _EXACT = 13.0, 0.0001  # or fewer do so more exactly: nats, and seconds
+
+_MUCH_CLOSER = 0.6
+_IDENTICAL = 0.01  # difference between two beats, as a share of one
+_SWELL = 0.02  # change in their height
+_SWELL_OVER_NOISE = 2.5
+_SLOW_OVER_FAST = 1.5
+_SLOW_BANDS, _FAST_BANDS = slice(1, 9), slice(20, None)  # of `band_filters`
+
+
+def is_looped(processed: ProcessedRecording) -> bool:
+    """Whether any part of the recording repeats itself, with or without added noise."""
+    return any(map(_repeats, (processed, *processed.replay_segments)))
+
+
+def _repeats(processed: ProcessedRecording) -> bool:
+    trim = processed.traits.ragged_ends and len(processed.beats) >= 5
+    inner = slice(1, -1) if trim else slice(None)
+    times, beats = processed.beat_times[inner], processed.beats[inner]
+    if len(times) < 3:
+        return False
+    jitters = _jitters(times)
+    steady = [lag for lag, jitter in enumerate(jitters.tolist(), 1) if jitter < _STEADY]
+    if not steady:
+        return False
+    unpaced = jitters[0] > _UNEVEN or not processed.traits.may_be_paced
+    pairs = len(times) - steady[0]
+    rarity = (pairs - 1) * math.log(max(jitters[0], _EXACT) / max(jitters[steady[0] - 1], _EXACT))
+    if unpaced and (pairs >= _MANY_REPEATS or rarity > _RARE):
+        return True
+    # Trying every lag would give a paced heart many chances of looking lifeless.
+    sizes = np.array([_size(beats[lag:] - beats[:-lag]) for lag in steady])
+    lag = steady[int(np.argmax(sizes < _MUCH_CLOSER * sizes[0]))]
+    beat = beats.mean(axis=0) - beats.mean()
+    identical = sizes.min() <= _IDENTICAL * _size(beat[None])
+    return bool(identical or _only_noise(beats[lag:] - beats[:-lag], beat))
+
+
+def _jitters(times: Floats) -> Floats:
+    """For each lag from 1, how much the time that so many beats take varies: its upper quartile."""
+    lags = min(_LONGEST_LOOP, max(len(times) - _FEWEST_REPEATS, 1))
+    spans, counts = lagged_differences(times, lags)
+    return quantile(np.abs(spans - quantile(spans, counts, 0.5)[:, None]), counts, 0.75)
+
+
+def _size(rows: Vectors) -> float:
+    return float(np.median(np.linalg.norm(rows, axis=1)))
+
+
+def _only_noise(differences: Vectors, beat: Vectors) -> bool:
+    """Whether white noise explains how the beats differ."""
+    # Noise resembles a displaced beat as much as one in its place. A change of height does not.
+    displaced = np.array([np.roll(beat, shift) for shift in range(20, len(beat) - 10, 10)])
+    swell, noise = (
+        np.median(np.abs(differences @ beat)),
+        np.median(np.abs(differences @ displaced.T)),
+    )
+    bands = np.abs(differences @ band_filters(len(beat)))
+    return bool(
+        swell < min(_SWELL * (beat @ beat), _SWELL_OVER_NOISE * noise)
+        and np.median(bands[:, _SLOW_BANDS]) < _SLOW_OVER_FAST * np.median(bands[:, _FAST_BANDS])
+    )

@@ -1,0 +1,184 @@
+"""Searches remembered marks for a probe's: in order, at another speed, and in any order.
+
+Evidence is a log likelihood ratio, copy against fresh, in nats.
+"""
+
+import math
+
+import numpy as np
+
+from bioauth._dsp import Floats, Vectors, kernel, subkernel
+from bioauth._replay._marks import (
+    BANDS,
+    HAS_SIGNS,
+    IS_ENVELOPE,
+    Marks,
+    agreement,
+    interval,
+    intervals,
+    lagged_differences,
+    mark_beats,
+    quantile,
+)
+from bioauth.matching import ProcessedRecording
+
+_COPY_AGREEMENT = 0.6  # correlation of signs that a noised copy keeps
+_MOST_FROM_SIGNS = 7.0  # nats a beat, so that no one beat decides
+_MOST_FROM_MISS = 2.0  # nats that one unmatched beat counts against a shuffled copy
+_LEAST_EVIDENCE = 13.5  # nats
+_SEARCH_COST, _FREEDOM_COST = 0.65, 1.2  # nats more for each e-fold of places tried: in all; a beat
+_TOLL = 0.06  # nats a beat, for each beat of the probe
+_LATE_BEAT_COST = 0.4  # share of an interval's evidence
+_NEIGHBOURS = 16  # beats on either side
+_LEAST_VARIANCE = 1.3 / BANDS  # a little over that of independent signs
+_LEAST_STRETCH = 0.002  # log; less needs no second look
+_COPY_JITTER = 4.0  # ticks by which a noised copy's intervals differ
+_RHYTHM_LAGS = 6
+_SECOND_LOOK = 4.0  # nats, for having chosen the speed that fits best
+_MOST_STRETCH = 1.35  # no matcher accepts a heart that is further from its true speed
+
+
+def is_copy(processed: ProcessedRecording, seen: Marks) -> bool:
+    """Whether the evidence is beyond what chance gives in so many comparisons."""
+    probe = mark_beats(processed)
+    if len(probe) < 3 or not len(seen):
+        return False
+    needed = _LEAST_EVIDENCE + _SEARCH_COST * math.log(len(probe) * len(seen))
+    evidence, stretch = _search(probe, seen)
+    if evidence <= needed and stretch:
+        evidence = max(evidence, _search(mark_beats(processed, stretch), seen)[0] - _SECOND_LOOK)
+    return evidence > needed
+
+
+def _search(probe: Marks, seen: Marks) -> tuple[float, float]:
+    """The evidence; and a stretch at which there may be more, or 0."""
+    on_time, variances = _worth_of_timing(probe), _chance_variances(probe)
+    runs, lengths = _at_any_speed(probe, seen, on_time)
+    end = int(runs.argmax())
+    by_rhythm, stretch = float(runs[end]), intervals(seen[[end - 1, end]]).sum() / lengths[end]
+    evidence = max(
+        _in_order(probe, seen, on_time, variances).max(), _in_any_order(probe, seen, variances)
+    )
+    promising = on_time < 1 or by_rhythm > math.log(len(seen))
+    plausible = stretch > 0 and _LEAST_STRETCH < abs(math.log(stretch)) < math.log(_MOST_STRETCH)
+    return max(evidence, by_rhythm), stretch if promising and plausible else 0.0
+
+
+def _worth_of_timing(marks: Marks) -> float:
+    """The evidence in one interval that agrees: none if the rhythm repeats, as a paced one does."""
+    lags = min(_RHYTHM_LAGS, (len(marks) - 1) // 2)
+    misses, counts = lagged_differences(intervals(marks[1:]), lags)
+    return math.log(max(quantile(np.abs(misses), counts, 0.5).min() / _COPY_JITTER, 1.0))
+
+
+@subkernel
+def _timing(miss: np.float32, on_time: np.float32) -> np.float32:
+    """The evidence in an interval that is `miss` ticks off: of a noised copy or of an exact one."""
+    noised = on_time - abs(miss) * (on_time * np.float32(1 / (3 * _COPY_JITTER)))
+    exact = on_time + min(on_time, np.float32(0.9)) * (np.float32(1) - abs(miss))
+    return max(noised, exact) if on_time > 1 else noised
+
+
+@kernel
+def _chance_variances(marks: Marks) -> Floats:
+    """Of each beat's agreement with other beats. Breathing and hum make it larger."""
+    variances = np.empty(len(marks))
+    for beat in range(len(marks)):
+        total, squares, count = 0.0, 0.0, 0
+        for other in range(max(beat - _NEIGHBOURS, 0), min(beat + _NEIGHBOURS + 1, len(marks))):
+            if other != beat and marks[other] & HAS_SIGNS:
+                alike = float(agreement(marks[beat], marks[other]))
+                total, squares, count = total + alike, squares + alike**2, count + 1
+        # Departures from one mean oppose each other, which says nothing of other recordings.
+        squares -= min(total, 0.0) ** 2 / max(count, 1)
+        variances[beat] = max((squares + 2 / BANDS) / (count + 2), _LEAST_VARIANCE)
+    return variances
+
+
+@kernel
+def _in_order(probe: Marks, seen: Marks, worth: float, variances: Floats) -> Vectors:
+    """The best run of beats that ends at each mark: Smith-Waterman alignment without gaps."""
+    zero, most, on_time = np.float32(0), np.float32(_MOST_FROM_SIGNS), np.float32(worth)
+    # A recurring arrhythmia agrees faintly but for long, so a long probe pays more a beat.
+    toll = min(_TOLL * len(probe), 1.0)
+    # A copy whose pauses were edited keeps its signs, so a late beat costs those runs little.
+    mild = np.float32(-_LATE_BEAT_COST * min(worth, 2.0))
+    # Runs that end at the last beat and at this one: upright, inverted, and by rhythm alone,
+    # which is all that another lead of the same recording shares.
+    runs = np.zeros((2, 3, len(seen) + 1), np.float32)
+    best = np.zeros(len(seen), np.float32)
+    for beat in range(len(probe)):
+        mark, weight = probe[beat], np.float32(_COPY_AGREEMENT / variances[beat])
+        full_cost = np.float32(weight * _COPY_AGREEMENT / 2 + toll)
+        last, this = runs[beat % 2], runs[1 - beat % 2]
+        for at in range(len(seen)):
+            other = seen[at]
+            timing = _timing(interval(mark) - interval(other), on_time) if beat else zero
+            signs = weight * agreement(mark, other)
+            cost = full_cost if mark & other & HAS_SIGNS else zero
+            upright = last[0, at] + max(timing, mild) + max(min(signs - cost, most), -most)
+            inverted = last[1, at] + max(timing, mild) + max(min(-signs - cost, most), -most)
+            rhythm = last[2, at] + max(timing, -on_time)
+            if (mark ^ other) & IS_ENVELOPE:
+                upright = inverted = rhythm = zero
+            this[0, at + 1] = max(upright, zero)
+            this[1, at + 1] = max(inverted, zero)
+            this[2, at + 1] = max(rhythm, zero)
+            best[at] = max(max(best[at], rhythm), max(upright, inverted))
+    return best
+
+
+@kernel
+def _at_any_speed(probe: Marks, seen: Marks, worth: float) -> tuple[Vectors, Vectors]:
+    """At each mark, the best run of intervals in proportion, and the length of its last two."""
+    zero, on_time = np.float32(0), np.float32(worth)
+    growth, runs = np.zeros(len(seen), np.float32), np.zeros((2, len(seen) + 1), np.float32)
+    best, lengths = np.zeros(len(seen), np.float32), np.ones(len(seen), np.float32)
+    for at in range(1, len(seen)):
+        if not (probe[0] ^ seen[at]) & IS_ENVELOPE:
+            growth[at] = interval(seen[at]) / max(interval(seen[at - 1]), np.float32(1))
+            best[at] = 1e-9 * at  # with no rhythm to go by, the latest beat gives the speed
+            lengths[at] = interval(probe[1]) + interval(probe[2])
+    for beat in range(2, len(probe)):
+        before, own = interval(probe[beat - 1]), interval(probe[beat])
+        last, this = runs[beat % 2], runs[1 - beat % 2]
+        for at in range(len(seen)):
+            run = last[at] + max(_timing(own - before * growth[at], on_time), -on_time)
+            this[at + 1], best_yet, length = max(run, zero), best[at], lengths[at]
+            best[at], lengths[at] = (
+                max(run, best_yet),
+                before + own if run > best_yet else length,
+            )
+    return best, lengths
+
+
+@kernel
+def _in_any_order(probe: Marks, seen: Marks, variances: Floats) -> float:
+    """Around the most striking likeness, each beat may be any other, and pays for that freedom."""
+    centre, most = 0, 0.0
+    for beat in range(len(probe)):
+        likeness, at = _closest(probe[beat], variances[beat], seen)
+        if likeness > most:
+            centre, most = at, likeness
+    near = seen[max(centre - 2 * len(probe), 0) : centre + 2 * len(probe)]
+    evidence, freedom = 0.0, _FREEDOM_COST * math.log(2 * len(near))
+    for beat in range(len(probe)):
+        if probe[beat] & HAS_SIGNS:
+            gain = _closest(probe[beat], variances[beat], near)[0] - freedom
+            evidence += min(max(gain, -_MOST_FROM_MISS), _MOST_FROM_SIGNS)
+    return evidence
+
+
+@subkernel
+def _closest(mark: np.uint64, variance: float, seen: Marks) -> tuple[float, int]:
+    """The evidence of the one mark that is most like `mark`, either way up, and where it is."""
+    best = 0  # agreement above position in one whole number, whose maximum vectorises
+    for at in range(len(seen)):
+        signs = int(abs(agreement(mark, seen[at])) * np.float32(BANDS) + np.float32(0.5))
+        best = max(best, 0 if (mark ^ seen[at]) & IS_ENVELOPE else signs << 32 | at)
+    # How many signs are independent. Envelopes vary in few ways, and so match by chance.
+    independent = 1 / variance if mark & IS_ENVELOPE else 1 / math.sqrt(_LEAST_VARIANCE * variance)
+    # Kullback-Leibler divergence: nats a sign by which such agreement is rarer than coin tosses.
+    alike = (best >> 32) / BANDS
+    divergence = ((1 + alike) * math.log1p(alike) + (1 - alike) * math.log(1.000001 - alike)) / 2
+    return independent * divergence, best & 0xFFFFFFFF

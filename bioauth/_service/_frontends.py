@@ -1,0 +1,45 @@
+"""Finds the front end of a modality, importing it on first use."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import cast
+
+from bioauth.matching import Modality, Model, ProcessedRecording
+from bioauth.policy import Policy
+from bioauth.recording import Recording
+
+
+@cache
+def frontend(modality: str) -> Modality:
+    if modality == "pcg":
+        from bioauth import pcg
+
+        return cast(Modality, pcg)
+    from bioauth import ecg
+
+    return cast(Modality, ecg)
+
+
+def shipped_model(modality: str) -> Model:
+    return frontend(modality).shipped_model()
+
+
+def measure(
+    recording: Recording, max_heart_rate: float = Policy.max_heart_rate
+) -> ProcessedRecording:
+    return frontend(recording.modality).measure(recording, max_heart_rate)
+
+
+def same_body(processed: Sequence[ProcessedRecording]) -> bool | None:
+    """Whether S1 follows each R wave. None unless an ECG and a heart sound were simultaneous.
+
+    The first ECG goes with the first heart sound, the second with the second, and so on.
+    """
+    ecgs = [each for each in processed if each.modality == "ecg"]
+    sounds = [each for each in processed if each.modality == "pcg"]
+    if not ecgs or len(ecgs) != len(sounds):
+        return None
+    from bioauth.pcg import same_body as in_step
+
+    answers = set(map(in_step, ecgs, sounds)) - {None}
+    return all(answers) if answers else None

@@ -1,0 +1,143 @@
+"""One attempt to pass as a named user."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from bioauth._replay import History
+from bioauth._service import _lockout
+from bioauth._service._attempt import REASONS, Attempt, Probe, calibration_in_force, incomparable
+from bioauth._service._engine import Engine
+from bioauth._service._retries import Request, parse_decision
+from bioauth._service._values import Caller
+from bioauth.decision import Decision, Outcome
+from bioauth.errors import PoorSignalError
+from bioauth.matching import Match, Template
+from bioauth.recording import Recording
+from bioauth.store import Transaction, User
+
+# A terminal's refusal takes at least this long, which hides what decoy work cannot even out.
+_REFUSAL_SECONDS = 0.01
+
+
+def verify(
+    engine: Engine, user_id: str, recordings: Sequence[Recording], caller: Caller
+) -> Decision:
+    """Lockout, comparison, count and audit share one transaction, and the answer follows it."""
+    attempt = Attempt(engine, recordings)
+    request = Request(caller, "verify", user_id, recordings)
+    with engine.store.attempt() as transaction:
+        started = time.perf_counter()
+        decision = request.recall(transaction, parse_decision)
+        if decision is None:
+            decision = _Verification(engine, transaction, user_id, caller).decide(attempt)
+            request.remember(transaction, decision, user_id)
+    if caller.terminal and not decision:
+        time.sleep(max(0.0, started + _REFUSAL_SECONDS - time.perf_counter()))
+    return decision
+
+
+class _Verification:
+    def __init__(
+        self, engine: Engine, transaction: Transaction, user_id: str, caller: Caller
+    ) -> None:
+        self._trail, self._users = transaction.trail, transaction.users
+        self._policy, self._matcher = transaction.settings.policy, engine.matcher(transaction)
+        self._user_id, self._caller = user_id, caller
+
+    def decide(self, attempt: Attempt) -> Decision:
+        self._users.lock(self._user_id)
+        user = self._users.get(self._user_id)
+        if user is not None:
+            decision = self._try(user, attempt)
+            if self._caller.terminal and not decision:
+                self._match_decoy_queries(decision)
+        elif self._caller.terminal:
+            decision = self._try(self._users.decoy(self._user_id), attempt)
+        else:
+            decision = self._answer(Outcome.UNKNOWN_USER)
+        self._trail.record(
+            "verify",
+            self._user_id,
+            outcome=Outcome.UNKNOWN_USER if user is None else decision.outcome,
+            score=decision.score,
+            actor=self._caller.name,
+            detail=decision.cause,
+        )
+        if self._caller.terminal:
+            return replace(decision, score=None, calibration=calibration_in_force(self._matcher))
+        return decision
+
+    def _try(self, user: User, attempt: Attempt) -> Decision:
+        if wait := _lockout.user_wait(user.failures, self._policy):
+            retry_after = None if math.isinf(wait) else wait
+            return self._answer(Outcome.LOCKED, _lockout.advice(wait), retry_after=retry_after)
+        probe = attempt.probe(self._policy)
+        if isinstance(probe, PoorSignalError):
+            return self._poor(probe)
+        history = History.from_bytes(user.history) if user.history else History()
+        template = None
+        if probe.is_replay(history, self._policy):
+            decision = self._answer(Outcome.REPLAY)
+        elif user.is_decoy:
+            decision = self._feign(probe)
+        else:
+            decision, template = self._compare(Template.from_bytes(user.template), probe)
+            if decision.outcome is Outcome.POOR_SIGNAL:
+                return decision
+        counted = replace(
+            user,
+            template=user.template if template is None else template.to_bytes(),
+            history=probe.remembered(history, decision.outcome, self._policy).to_bytes(),
+            failures=_lockout.after(user.failures, self._policy, accepted=decision.accepted),
+        )
+        self._users.save(counted, template=template is not None)
+        return decision
+
+    def _compare(self, stored: Template, probe: Probe) -> tuple[Decision, Template | None]:
+        """The decision, and the template if it was embedded again or adapted."""
+        template = self._matcher.refresh(stored)
+        match = self._matcher.match(template, probe.template, self._policy.required_modalities)
+        if match is None and not self._caller.terminal:
+            return self._poor(incomparable(template, probe.template, self._policy)), None
+        decision = self._judged(match, probe)
+        if match is not None and decision and self._policy.adapt and probe.same_body is not False:
+            template = (
+                self._matcher.adapt(template, probe.template, match, decision.threshold) or template
+            )
+        return decision, None if template is stored else template
+
+    def _feign(self, probe: Probe) -> Decision:
+        """Do the work of a comparison, against someone real, and throw the result away."""
+        someone = self._users.stand_in(self._user_id)
+        if someone is not None:
+            probe.is_replay(History.from_bytes(someone.history), self._policy)
+            self._matcher.match(Template.from_bytes(someone.template), probe.template)
+        return self._judged(None, probe)
+
+    def _match_decoy_queries(self, refusal: Decision) -> None:
+        """Make the round trips that an unknown user costs, which a remote database would show."""
+        self._users.decoy(self._user_id)
+        if refusal.outcome is Outcome.NO_MATCH:
+            self._users.stand_in(self._user_id)
+
+    def _judged(self, match: Match | None, probe: Probe) -> Decision:
+        if match is None:
+            return self._answer(Outcome.NO_MATCH, same_body=probe.same_body)
+        outcome = Outcome.ACCEPTED if match.score >= self._policy.threshold else Outcome.NO_MATCH
+        decision = self._answer(outcome, score=match.score, same_body=probe.same_body)
+        return replace(decision, calibration=match.calibration)
+
+    def _poor(self, error: PoorSignalError) -> Decision:
+        return self._answer(Outcome.POOR_SIGNAL, str(error), cause=error.cause)
+
+    def _answer(self, outcome: Outcome, reason: str | None = None, **fields: Any) -> Decision:
+        return Decision(
+            outcome=outcome,
+            threshold=self._policy.threshold,
+            reason=reason or REASONS[outcome],
+            calibration=calibration_in_force(self._matcher),
+            **fields,
+        )

@@ -1,0 +1,79 @@
+from dataclasses import replace
+
+import pytest
+
+from bioauth import Authenticator, Caller, Outcome, Recording
+from bioauth._calibration import SiteMatcher
+
+
+def test_it_names_a_user_with_the_scores_of_verify(auth, fresh):
+    auth.set_policy(replace(auth.policy, detect_replay=False))
+    probe = fresh("bob")
+    found = auth.identify(probe, top=2)
+    assert (found.user_id, bool(found), len(found.candidates)) == ("bob", True, 2)
+    for candidate in found.candidates:
+        assert candidate.score == pytest.approx(auth.verify(candidate.user_id, probe).score, 1e-4)
+
+
+def test_a_stranger_gets_candidates_but_no_name(auth, fresh):
+    found = auth.identify(fresh("mallory"))
+    assert (found.user_id, found.outcome, len(found.candidates)) == (None, Outcome.NO_MATCH, 3)
+
+
+def test_an_empty_store_names_nobody(location, key, fresh):
+    with Authenticator.create(location, key) as auth:
+        assert auth.identify(fresh("alice")).outcome is Outcome.NO_MATCH
+
+
+def test_it_is_never_laxer_than_verify(auth, fresh):
+    auth.set_policy(replace(auth.policy, fmr=1e-4, fpir=0.5))
+    assert auth.identify(fresh("alice")).threshold == 4
+
+
+def test_verify_and_identify_share_what_they_have_seen(auth, fresh):
+    first, second = fresh("alice"), fresh("alice")
+    assert auth.verify("alice", first) and auth.identify(second)
+    found = auth.identify(first)
+    assert (found.outcome, found.user_id, found.candidates) == (Outcome.REPLAY, None, ())
+    assert auth.verify("alice", second).outcome is Outcome.REPLAY
+
+
+def test_a_locked_user_is_not_named_and_neither_is_the_next_best(auth, fresh, monkeypatch):
+    wrong, matches = fresh("mallory"), SiteMatcher.matches
+    for _ in range(5):
+        auth.verify("alice", wrong)
+
+    def everyone_passes(*arguments):
+        return [replace(match, score=match.score + 9) for match in matches(*arguments)]
+
+    monkeypatch.setattr(SiteMatcher, "matches", everyone_passes)
+    found = auth.identify(fresh("alice"))
+    assert (found.user_id, found.outcome) == (None, Outcome.NO_MATCH)
+    assert sorted(candidate.user_id for candidate in found.candidates) == ["bob", "carol"]
+    assert auth.verify("alice", fresh("alice")).outcome is Outcome.LOCKED
+
+
+def test_each_caller_has_a_throttle_that_locks_out_no_user(auth, fresh, clock):
+    door = Caller("door 1")
+    for _ in range(5):
+        assert auth.identify(Recording([0.0] * 5000, 250), caller=door).cause
+        assert auth.identify(fresh("mallory"), caller=door).outcome is Outcome.NO_MATCH
+    found = auth.identify(fresh("alice"), caller=door)
+    assert (found.outcome, found.retry_after, found.candidates) == (Outcome.LOCKED, 30, ())
+    assert all(auth.identify(fresh(name), caller=Caller("door 2")) for name in auth.users())
+    clock.now += 31
+    auth.identify(fresh("mallory"), caller=door)
+    assert auth.identify(fresh("alice"), caller=door).retry_after == 60
+    auth.unlock_identify()
+    assert auth.identify(fresh("alice"), caller=door)
+
+
+def test_an_enrolled_guesser_cannot_clear_the_throttle_for_ever(auth, fresh, clock):
+    auth.set_policy(replace(auth.policy, max_failures=2, detect_replay=False))
+    guess, own = fresh("mallory"), fresh("alice")
+    for _ in range(20):
+        assert auth.identify(own)
+        assert auth.identify(guess).outcome is Outcome.NO_MATCH
+    assert auth.identify(guess).retry_after == pytest.approx(60)
+    clock.now += 61
+    assert auth.identify(own)
