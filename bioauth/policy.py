@@ -20,6 +20,8 @@ class Policy:
         adapt: refresh a template from probes accepted well above the threshold.
         max_heart_rate: beats a minute above which a recording is a poor signal.
         required_modalities: what every attempt must bring, such as ``("ecg", "pcg")``.
+        learn_site: keep learning from the enrolled people, which may loosen the scale as well as
+            tighten it. False freezes what was learned, and from then on only tightens.
     """
 
     fmr: float = 1e-3
@@ -29,6 +31,7 @@ class Policy:
     adapt: bool = False
     max_heart_rate: float = 190.0
     required_modalities: tuple[str, ...] = ()
+    learn_site: bool = True
 
     def __post_init__(self) -> None:
         self._keep_number("fmr", 1e-9, 0.5)
@@ -40,7 +43,7 @@ class Policy:
             if not whole or not 1 <= int(str(failures)) <= 50:
                 raise InputError(f"max_failures must be 1 to 50, or None; got {failures!r}.")
             object.__setattr__(self, "max_failures", int(str(failures)))
-        for name in ("detect_replay", "adapt"):
+        for name in ("detect_replay", "adapt", "learn_site"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be True or False; got {getattr(self, name)!r}.")
         required: object = self.required_modalities

@@ -31,6 +31,7 @@ _OPTIONS = (
     ),
     click.option("--detect-replay/--no-detect-replay", help="Refuse a recording seen before."),
     click.option("--adapt/--no-adapt", help="Refresh templates from clear acceptances."),
+    click.option("--learn-site/--no-learn-site", help="Keep learning from the enrolled people."),
     click.option("--max-heart-rate", type=float, metavar="BPM", help="Faster is a poor signal."),
     click.option(
         "--required-modalities",
@@ -61,6 +62,7 @@ def policy_rows(policy: Policy) -> list[tuple[str, str]]:
         ("max-failures", str(policy.max_failures or "none")),
         ("detect-replay", "yes" if policy.detect_replay else "no"),
         ("adapt", "yes" if policy.adapt else "no"),
+        ("learn-site", "yes" if policy.learn_site else "no"),
         ("max-heart-rate", f"{policy.max_heart_rate:g}"),
         ("required-modalities", "+".join(policy.required_modalities) or "none"),
     ]

@@ -1,9 +1,10 @@
-"""Prints everything that programs may rely on, a line each."""
+"""Adds to public_surface.txt whatever else programs may now rely on, a line each."""
 
 import dataclasses
 import enum
 import importlib
 import inspect
+from pathlib import Path
 
 import click
 
@@ -11,6 +12,8 @@ from bioauth import _SUBPACKAGES
 from bioauth_cli import main
 
 MODULES = ["bioauth", *(f"bioauth.{name}" for name in ("authenticator", "store", *_SUBPACKAGES))]
+PINNED_FILE = Path(__file__).with_name("public_surface.txt")
+PINNED = set(PINNED_FILE.read_text(encoding="utf-8").splitlines())
 
 
 def public_objects():
@@ -80,4 +83,5 @@ if __name__ == "__main__":
         Authenticator.create(f"{folder}/s.db", Key.generate(), warm=False) as auth,
     ):
         routes = route_lines(create_app(auth, max_body=1, rate_limit=1).openapi())
-    print("\n".join(sorted({*python_lines(), *command_lines(), *routes})))
+    lines = {*PINNED, *python_lines(), *command_lines(), *routes}
+    PINNED_FILE.write_text("".join(f"{line}\n" for line in sorted(lines)), encoding="utf-8")

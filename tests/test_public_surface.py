@@ -2,14 +2,23 @@ import inspect
 import re
 from pathlib import Path
 
-from tests.public_surface import command_lines, public_objects, python_lines
+from tests.public_surface import PINNED, command_lines, public_objects, python_lines
 
 ROOT = Path(__file__).parent.parent
-PINNED = set((ROOT / "tests" / "public_surface.txt").read_text(encoding="utf-8").splitlines())
+
+
+def gained_options(old, new):
+    """Whether the signature `new` is `old` with optional arguments added at its end."""
+    if not (old.endswith(")") and new.startswith(old[:-1] + ", ")):
+        return False
+    return all("=" in added or added == "*" for added in new[len(old) + 1 : -1].split(", "))
 
 
 def test_names_signatures_and_flags_are_as_pinned():
-    assert {*python_lines(), *command_lines()} == {x for x in PINNED if not x.startswith("HTTP")}
+    now = {*python_lines(), *command_lines()}
+    assert now - PINNED == set()
+    gone = {line for line in PINNED - now if not line.startswith("HTTP")}
+    assert {old for old in gone if not any(gained_options(old, new) for new in now)} == set()
 
 
 def test_every_public_name_has_docs():

@@ -1,6 +1,7 @@
 """A store together with the matcher that its calibration gives."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 from bioauth import _replay
 from bioauth._calibration import Calibration, SiteMatcher
@@ -8,7 +9,7 @@ from bioauth._service import _frontends
 from bioauth.errors import TamperError
 from bioauth.matching import Template
 from bioauth.policy import Policy
-from bioauth.store import ReadTransaction, Store, Transaction
+from bioauth.store import ReadTransaction, Store, Transaction, User
 
 
 class Engine:
@@ -36,6 +37,13 @@ class Engine:
         if matcher.calibration is not self.matcher(transaction).calibration:
             transaction.put_calibration(matcher.calibration.to_bytes())
             self._cached = (transaction.settings.calibration, matcher)
+
+    def learn_day(self, transaction: Transaction, user: User, probe: Template) -> bool:
+        """Let a user's template learn a confirmed probe, if it may. It needs `store.write()`."""
+        learned = self.matcher(transaction).confirmed(Template.from_bytes(user.template), probe)
+        if learned is not None:
+            transaction.users.enrol_again(replace(user, template=learned.to_bytes()))
+        return learned is not None
 
     def warm(self) -> None:
         """Load every model and kernel that the first attempt will need."""

@@ -34,6 +34,7 @@ class Beats:
     noise: float  # RMS error of `mean`, as a share of its own RMS
     whole: Flags  # clean or not, the beats that no edge or gap cuts
     core: slice  # of a window: what belongs to this beat rather than to its neighbours
+    gain: float  # what 1 in `signal` stands for, in the unit of the recording
 
 
 def filtered(samples: Floats, fs: float) -> Floats:
@@ -44,7 +45,7 @@ def filtered(samples: Floats, fs: float) -> Floats:
     return bandpass(resample(samples, fs, RATE, _HIGH_CUT), RATE, _LOW_CUT, None)
 
 
-def find_beats(signal: Floats, spoiled: Flags) -> Beats | None:
+def find_beats(signal: Floats, spoiled: Flags, gain: float = 1.0) -> Beats | None:
     """Align and average the beats of a `filtered` signal; None with fewer than three.
 
     No beat that touches a `spoiled` sample is clean.
@@ -82,7 +83,9 @@ def find_beats(signal: Floats, spoiled: Flags) -> Beats | None:
     windows = cut(signal, centres)
     clean = weights > 0
     seconds = _usual_interval(centres, clean, period) / RATE
-    return Beats(signal, centres, windows, clean, weights @ windows, seconds, noise, whole, core)
+    return Beats(
+        signal, centres, windows, clean, weights @ windows, seconds, noise, whole, core, gain
+    )
 
 
 def cut(signal: Floats, centres: Floats) -> Floats:

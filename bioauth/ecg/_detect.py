@@ -166,7 +166,7 @@ def _usual_heights(times: Floats, measures: tuple[Floats, ...], duration: float)
     usual, nearby = _running_median(tallest, 3), _running_median(tallest, 1)
     # The floor keeps the ripple of a flat stretch from passing for beats.
     floor = usual.sum(axis=1, keepdims=True) * (_FLOOR / count)
-    return np.maximum(np.maximum(usual, _NEARBY * nearby), floor).take(blocks, axis=1)
+    return np.asarray(np.maximum(np.maximum(usual, _NEARBY * nearby), floor).take(blocks, axis=1))
 
 
 @kernel

@@ -61,8 +61,10 @@ def beats_of(lead: Repaired, fs: float) -> Beats | None:
     """Whatever beats the lead holds, usable or not."""
     signal = filtered(lead.samples, fs)
     if not np.count_nonzero(lead.spoiled):
-        return find_beats(signal, np.zeros(len(signal), bool))
-    return find_beats(signal, lead.spoiled[(np.arange(len(signal)) * (fs / RATE)).astype(np.intp)])
+        return find_beats(signal, np.zeros(len(signal), bool), lead.gain)
+    return find_beats(
+        signal, lead.spoiled[(np.arange(len(signal)) * (fs / RATE)).astype(np.intp)], lead.gain
+    )
 
 
 def _sensor_fault(lead: Repaired) -> tuple[str, Cause] | None:

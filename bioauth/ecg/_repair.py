@@ -24,28 +24,29 @@ class Repaired:
     samples: Floats  # finite, within ±1
     spoiled: Flags
     clipped: float  # share of samples
+    gain: float  # what 1 stands for, in the unit of the recording
 
 
 def repair(samples: Floats, fs: float) -> Repaired | None:
     """None when the lead never changes. Inverting the lead inverts the result exactly."""
-    signal = _normalised(np.asarray(samples, dtype=np.float64))
-    if signal is None:
+    signal, gain = _normalised(np.asarray(samples, dtype=np.float64))
+    if not gain:
         return None
     clipped = _blank_still_runs(signal.copy(), signal, fs)
     _remove_spikes(signal, round(_SPIKE * fs), _CALM if fs >= _SPIKE_RATE else _CALM_WHEN_SLOW)
-    return Repaired(signal, _bridge(signal, int(_BRIDGEABLE * fs)), clipped / len(signal))
+    return Repaired(signal, _bridge(signal, int(_BRIDGEABLE * fs)), clipped / len(signal), gain)
 
 
-def _normalised(samples: Floats) -> Floats | None:
-    """Stretched to ±1, with NaN for whatever is not finite."""
+def _normalised(samples: Floats) -> tuple[Floats, float]:
+    """Stretched to ±1, with NaN for whatever is not finite; and half its range, or 0 if flat."""
     signal = np.where(np.isfinite(samples), samples, math.nan)
     low, high = (float(end.reduce(signal, initial=math.nan)) for end in (np.fmin, np.fmax))
     half_range = high / 2 - low / 2
     if not half_range > 1e-300:
-        return None
+        return signal, 0.0
     stretched = (signal - (high / 2 + low / 2)) / half_range
     stretched[signal == low], stretched[signal == high] = -1, 1  # exactly, to tell clipping by
-    return stretched
+    return stretched, half_range
 
 
 @kernel

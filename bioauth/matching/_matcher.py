@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioauth._dsp import Flags, Floats
+from bioauth.errors import PoorSignalError
 from bioauth.matching import _enrolment
 from bioauth.matching._enrolment import Models
 from bioauth.matching._fusion import fused
@@ -66,6 +67,15 @@ class Matcher:
         if not sure:
             return None
         return _enrolment.joined(self.refresh(template), Template(tuple(sure)), adapted=True)
+
+    def confirmed(self, template: Template, probe: Template) -> Template | None:
+        """With a probe that the fallback vouches for, or None if it is plainly another heart."""
+        template, probe = self.refresh(template), self.refresh(probe)
+        try:
+            _enrolment.check_one_person(self.models, probe, template.original())
+        except PoorSignalError:
+            return None
+        return _enrolment.joined(template, probe, adapted=True)
 
     def refresh(self, template: Template) -> Template:
         return _enrolment.refreshed(self.models, template)

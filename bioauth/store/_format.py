@@ -1,5 +1,6 @@
 """The format version, and the steps from each version to the next."""
 
+import json
 from collections.abc import Callable
 
 from bioauth.errors import StoreError
@@ -9,8 +10,18 @@ from bioauth.store._seal import Header, damaged
 
 Step = Callable[[Kind, bytes], bytes]
 
+
+def _to_format_2(kind: Kind, payload: bytes) -> bytes:
+    """The owner of an older store was told that it never loosens by itself."""
+    if kind is not Kind.SETTINGS:
+        return payload
+    settings = json.loads(payload)
+    settings["policy"]["learn_site"] = False
+    return json.dumps(settings).encode()
+
+
 # The first turns a payload of format 1 into format 2, and so on. Append; never edit.
-STEPS: list[Step] = []
+STEPS: list[Step] = [_to_format_2]
 
 
 def current() -> int:

@@ -28,13 +28,16 @@ class Kind(IntEnum):
     HEAD = 10
     ANSWER = 11
     SEGMENT = 12
+    ATTEMPT = 13
 
 
 _KINDS = frozenset(Kind)
-DISPOSABLE = frozenset({Kind.ANSWER, Kind.SEGMENT})
+DISPOSABLE = frozenset({Kind.ANSWER, Kind.SEGMENT, Kind.ATTEMPT})
 # The digest of these is kept in the heads, so `check` finds one that is missing, extra or old.
 DIGESTED = _KINDS - DISPOSABLE - {Kind.HEAD}
-ERASABLE = frozenset({Kind.CALIBRATION, Kind.TEMPLATE, Kind.USER_STATE, Kind.DECOY, Kind.SEGMENT})
+ERASABLE = frozenset(
+    {Kind.CALIBRATION, Kind.TEMPLATE, Kind.USER_STATE, Kind.DECOY, Kind.SEGMENT, Kind.ATTEMPT}
+)
 
 
 class StoredRow(NamedTuple):

@@ -1,5 +1,4 @@
-from tests.public_surface import route_lines
-from tests.test_public_surface import PINNED
+from tests.public_surface import PINNED, route_lines
 
 
 def test_routes_and_fields_are_as_pinned(client):

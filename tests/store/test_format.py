@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 
 import pytest
 
@@ -15,7 +16,7 @@ def test_the_format_1_fixture_opens_with_everything_in_it(tmp_path):
     (tmp_path / "doors.key").chmod(0o600)
     with Authenticator.open(tmp_path / "doors.db", Key.load(tmp_path / "doors.key")) as auth:
         assert auth.check((tmp_path / "head.txt").read_text())
-        assert (auth.users(), auth.policy) == (sorted(PEOPLE), POLICY)
+        assert (auth.users(), auth.policy) == (sorted(PEOPLE), replace(POLICY, learn_site=False))
         assert [token.name for token in auth.tokens.list()] == ["door"]
         assert auth.verify("zoë", Person(103).ecg(take=5))
         assert auth.verify("alice", Person(101).pcg(day=1, take=5)).score is not None
@@ -38,7 +39,7 @@ def test_an_older_format_is_migrated_once_and_then_refused_by_this_release(
         next_release.setattr(_format, "STEPS", [*_format.STEPS, step])
         for _ in range(2):
             with Authenticator.open(location, key, warm=False) as newer:
-                assert (newer.status().format, newer.tokens.list()[0].role) == (2, "monitor")
+                assert (newer.status().format, newer.tokens.list()[0].role) == (3, "monitor")
                 assert [entry.action for entry in newer.audit()].count("migrate") == 1
                 assert newer.verify("alice", fresh("alice"))
                 assert newer.check(head)
@@ -54,7 +55,7 @@ def test_a_failed_migration_leaves_the_old_format(auth, location, key, rows, mon
         return payload
 
     before = rows.everything()
-    monkeypatch.setattr(_format, "STEPS", [step])
+    monkeypatch.setattr(_format, "STEPS", [*_format.STEPS, step])
     with pytest.raises(InterruptedError):
         Authenticator.open(location, key)
     assert rows.everything() == before
