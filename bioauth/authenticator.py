@@ -13,6 +13,7 @@ from bioauth._service import (
     MOST_IN_ENROLMENT,
     BulkEnrolment,
     Caller,
+    Confirmation,
     Engine,
     Enroller,
     Enrolment,
@@ -27,6 +28,7 @@ from bioauth._service import (
     as_policy,
     as_recordings,
     calibrate,
+    confirm,
     prune_trail,
     read_trail,
     repair,
@@ -124,6 +126,17 @@ class Authenticator:
         """
         given = as_recordings(recordings, MOST_IN_ATTEMPT)
         return verify(self._engine, clean_name(user_id), given, as_caller(caller))
+
+    def confirm(self, attempt_id: str | None, *, caller: Caller | None = None) -> bool:
+        """Say that the person behind `Decision.attempt_id` passed the fallback, such as a PIN.
+
+        It clears their failures, and returns whether their template learned from the attempt; a
+        terminal is always told False. An id works once, for five minutes, in any process.
+        """
+        return self._confirm(attempt_id, caller).learned
+
+    def _confirm(self, attempt_id: str | None, caller: Caller | None = None) -> Confirmation:
+        return confirm(self._engine, attempt_id, as_caller(caller))
 
     def identify(
         self, recordings: Recordings, *, top: int = 5, caller: Caller | None = None

@@ -1,6 +1,6 @@
 """What happened at the door."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Literal
 
@@ -54,10 +54,12 @@ class Decision(_Answer):
         cause: what was wrong with a poor signal.
         calibration: whose score scale decided: the shipped one or the store's own.
         same_body: given simultaneous ECG and heart sound, whether S1 follows each R wave.
+        attempt_id: what `confirm` takes, once and for five minutes. None when nothing was compared.
     """
 
     score: float | None = None
     same_body: bool | None = None
+    attempt_id: str | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,9 @@ _SECTIONS = {
         "init": ("keys", "Create a store and its key."),
     },
     "At the door": {
-        "verify": ("door", "Decide whether a recording is of the user it claims."),
-        "identify": ("door", "Find whose a recording is."),
+        "verify": ("attempts", "Decide whether a recording is of the user it claims."),
+        "identify": ("attempts", "Find whose a recording is."),
+        "confirm": ("attempts", "Say that a refused person passed the fallback."),
     },
     "Users": {
         "enroll": ("enroll", "Enrol one user, or everyone in a manifest."),

@@ -10,7 +10,7 @@ import bioauth
 
 from ._options import json_option
 from ._output import emit_json, plain, progress
-from .door import describe
+from .attempts import describe
 
 _NAMES = ("alice", "bob", "carol", "dave", "erin", "frank")
 _NOTICE = "These people are simulated: this shows how bioauth behaves, not how accurate it is."

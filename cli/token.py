@@ -1,8 +1,10 @@
 """token: bearer tokens for the HTTP service."""
 
-from typing import Literal
+from typing import get_args
 
 import click
+
+from bioauth.store import Role
 
 from ._access import StoreAccess
 from ._options import json_option, store_options
@@ -23,16 +25,15 @@ def token() -> None:
 @click.argument("name")
 @click.option(
     "--role",
-    type=click.Choice(["terminal", "admin", "monitor"]),
+    type=click.Choice(get_args(Role)),
     default="terminal",
     show_default=True,
-    help="terminal: verify and identify, without scores. admin: everything. monitor: /metrics.",
+    help="terminal: verify and identify, without scores. verify: the same without identify. "
+    "confirm: verify and confirm. admin: everything. monitor: /metrics.",
 )
 @store_options
 @json_option
-def create(
-    name: str, role: Literal["terminal", "admin", "monitor"], store: StoreAccess, as_json: bool
-) -> None:
+def create(name: str, role: Role, store: StoreAccess, as_json: bool) -> None:
     """Print a new token, this once. NAME is what the audit trail will call its holder.
 
     \b

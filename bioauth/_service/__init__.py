@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from bioauth._service._arguments import as_policy as as_policy
     from bioauth._service._arguments import as_recordings as as_recordings
     from bioauth._service._calibrate import calibrate as calibrate
+    from bioauth._service._confirm import Confirmation as Confirmation
+    from bioauth._service._confirm import confirm as confirm
     from bioauth._service._engine import Engine as Engine
     from bioauth._service._enrol import Enroller as Enroller
     from bioauth._service._enrol import IfKnown as IfKnown

@@ -21,7 +21,7 @@ from bioauth.errors import UnknownUserError, UserExistsError
 from bioauth.matching import Template
 from bioauth.policy import Policy
 from bioauth.recording import Recording
-from bioauth.store import Failures, ReadTransaction, Transaction, User
+from bioauth.store import Attempts, Failures, ReadTransaction, Transaction, User
 
 IfKnown = Literal["refuse", "add", "replace"]
 
@@ -68,6 +68,8 @@ class Enroller:
             _write(transaction, user_id, known, template, history.remember(processed, "enrolled"))
             self._engine.adopt(transaction, matcher)
             detail = None if known is None else if_known
+            if detail == "replace":
+                Attempts(transaction.records).forget(user_id)
             transaction.trail.record("enroll", user_id, actor=caller.name, detail=detail)
             refused = (
                 Refusal(f"recording {n + 1}", e.cause, str(e), user_id) for n, e in poor.items()
@@ -104,6 +106,7 @@ class Enroller:
             if transaction.settings.revision != revision:
                 matcher = self._without(transaction, user_id)
             transaction.users.remove(user_id)
+            Attempts(transaction.records).forget(user_id)
             self._engine.adopt(transaction, matcher)
             transaction.trail.record("remove", user_id, actor=caller.name)
         self._store.database.erase_journal()

@@ -39,7 +39,7 @@ class Request:
         if stored is None:
             return None
         user_id, shown, grounds, fields = json.loads(stored)
-        if _grounds(transaction, user_id, shown) != grounds:
+        if _grounds(transaction, shown) != grounds:
             return None
         transaction.trail.record(
             f"{self._action}_retry", user_id, outcome=fields.get("outcome"), actor=self._caller.name
@@ -51,19 +51,19 @@ class Request:
             return
         fields = asdict(result)
         shown = [candidate["user_id"] for candidate in fields.get("candidates", ())]
-        if user_id is not None and fields.get("outcome") is Outcome.ACCEPTED:
+        if user_id is not None and result:  # an acceptance or an enrolment
             shown.append(user_id)
-        stored = [user_id, shown, _grounds(transaction, user_id, shown), fields]
+        stored = [user_id, shown, _grounds(transaction, shown), fields]
         transaction.put_answer(self._name, json.dumps(stored).encode())
 
 
-def _grounds(transaction: Transaction, user_id: str | None, shown: Sequence[str]) -> str:
-    """What an answer rests on: the policy, its users' templates, and that those shown are free.
+def _grounds(transaction: Transaction, shown: Sequence[str]) -> str:
+    """What an answer rests on: the policy, and the templates and locks of the users it shows.
 
-    A refusal outlasts a lockout, as it does for an unknown user's decoy.
+    A refusal outlasts a lockout and a template that learns, as it does for a decoy.
     """
     users, policy = transaction.users, transaction.settings.policy
-    versions = [users.version(name) for name in (user_id, *shown) if name is not None]
+    versions = [users.version(name) for name in shown]
     locked = [name in users and user_wait(users.failures(name), policy) > 0 for name in shown]
     return hashlib.sha256(repr((policy, versions, locked)).encode()).hexdigest()
 

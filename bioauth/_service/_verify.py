@@ -16,7 +16,7 @@ from bioauth.decision import Decision, Outcome
 from bioauth.errors import PoorSignalError
 from bioauth.matching import Match, Template
 from bioauth.recording import Recording
-from bioauth.store import Transaction, User
+from bioauth.store import Attempts, Transaction, User
 
 # A terminal's refusal takes at least this long, which hides what decoy work cannot even out.
 _REFUSAL_SECONDS = 0.01
@@ -44,6 +44,7 @@ class _Verification:
         self, engine: Engine, transaction: Transaction, user_id: str, caller: Caller
     ) -> None:
         self._trail, self._users = transaction.trail, transaction.users
+        self._attempts = Attempts(transaction.records)
         self._policy, self._matcher = transaction.settings.policy, engine.matcher(transaction)
         self._user_id, self._caller = user_id, caller
 
@@ -82,11 +83,12 @@ class _Verification:
         if probe.is_replay(history, self._policy):
             decision = self._answer(Outcome.REPLAY)
         elif user.is_decoy:
-            decision = self._feign(probe)
+            decision = self._kept(self._feign(probe), user, probe)
         else:
             decision, template = self._compare(Template.from_bytes(user.template), probe)
             if decision.outcome is Outcome.POOR_SIGNAL:
                 return decision
+            decision = self._kept(decision, user, probe)
         counted = replace(
             user,
             template=user.template if template is None else template.to_bytes(),
@@ -108,6 +110,13 @@ class _Verification:
                 self._matcher.adapt(template, probe.template, match, decision.threshold) or template
             )
         return decision, None if template is stored else template
+
+    def _kept(self, decision: Decision, user: User, probe: Probe) -> Decision:
+        """With the id under which the probe waits for `confirm`."""
+        learnable = decision.score is not None and probe.same_body is not False
+        features = probe.template.to_bytes()
+        attempt_id = self._attempts.add(user.id, user.number, features, learnable=learnable)
+        return replace(decision, attempt_id=attempt_id)
 
     def _feign(self, probe: Probe) -> Decision:
         """Do the work of a comparison, against someone real, and throw the result away."""

@@ -12,9 +12,7 @@ class _Answer(BaseModel):
     model_config = ConfigDict(from_attributes=True)
 
 
-class TerminalDecision(_Answer):
-    """What a terminal token is told."""
-
+class _Verdict(_Answer):
     accepted: bool = Field(description="Open the door only if this is true.")
     outcome: Outcome
     reason: str = Field(description="A sentence for the person at the door.")
@@ -22,19 +20,25 @@ class TerminalDecision(_Answer):
     cause: Cause | None = Field(description="What was wrong with a poor signal.")
 
 
-class _Scored(TerminalDecision):
+class TerminalDecision(_Verdict):
+    """What any token but an admin's is told."""
+
+    same_body: bool | None = Field(description="Whether ECG and heart sound were in step.")
+    attempt_id: str | None = Field(description="For /v1/confirm. null if nothing was compared.")
+
+
+class _Scored(_Verdict):
     threshold: float
     calibration: Literal["shipped", "site"]
 
 
-class Decision(_Scored):
+class Decision(TerminalDecision, _Scored):
     """What an admin token is told."""
 
     score: float | None = Field(description="−log10 of the false-match rate.")
-    same_body: bool | None
 
 
-class TerminalIdentification(TerminalDecision):
+class TerminalIdentification(_Verdict):
     """What a terminal token is told."""
 
     user_id: str | None
@@ -44,6 +48,18 @@ class Identification(TerminalIdentification, _Scored):
     """What an admin token is told."""
 
     candidates: list[Candidate]
+
+
+class TerminalConfirmation(_Answer):
+    """What a confirm token is told."""
+
+    confirmed: bool = Field(description="False if the id is unknown, used or too old.")
+
+
+class Confirmation(TerminalConfirmation):
+    """What an admin token is told."""
+
+    learned: bool = Field(description="Whether the template learned from the attempt.")
 
 
 class Done(_Answer):

@@ -88,6 +88,10 @@ class User(Body):
     user_id: str = Field(min_length=1, max_length=256, examples=["alice"])
 
 
+class Attempt(Body):
+    attempt_id: str | None = Field(max_length=128, description="As /v1/verify gave it.")
+
+
 class _Retryable(Body):
     request_id: str | None = Field(
         None,

@@ -13,13 +13,15 @@ from bioauth.server._body import describe_body, read_json, read_json_or_form
 from bioauth.server._service import caller_of, service_of, token_of
 from bioauth.store import Token
 
-_Door = Annotated[Token, token_of("terminal", "admin")]
+_MayVerify = Annotated[Token, token_of("terminal", "verify", "confirm", "admin")]
+_MayIdentify = Annotated[Token, token_of("terminal", "admin")]
+_MayConfirm = Annotated[Token, token_of("confirm", "admin")]
 _Admin = Annotated[Token, token_of("admin")]
 
 _VERIFY = (_requests.VerifySamples, _requests.VerifyFiles)
 _IDENTIFY = (_requests.IdentifySamples, _requests.IdentifyFiles)
 _ENROLL = (_requests.EnrollSamples, _requests.EnrollFiles)
-BODIES = (*_VERIFY, *_IDENTIFY, *_ENROLL, _requests.User)
+BODIES = (*_VERIFY, *_IDENTIFY, *_ENROLL, _requests.User, _requests.Attempt)
 
 # A terminal hears of a refusal only on a multiple of this many seconds. The decoy for an unknown
 # user costs about as much as a real one; this hides what is left, such as a longer history.
@@ -33,7 +35,9 @@ router = APIRouter(responses=_PROBLEMS, generate_unique_id_function=lambda route
 
 
 @router.post("/v1/verify", openapi_extra=describe_body(*_VERIFY))
-async def verify(request: Request, token: _Door) -> _answers.Decision | _answers.TerminalDecision:
+async def verify(
+    request: Request, token: _MayVerify
+) -> _answers.Decision | _answers.TerminalDecision:
     """Decide whether recordings are of the user they claim. A refusal is a 200 too."""
     service = service_of(request)
     body = await read_json_or_form(request, *_VERIFY, service.max_body)
@@ -51,7 +55,7 @@ async def verify(request: Request, token: _Door) -> _answers.Decision | _answers
 
 @router.post("/v1/identify", openapi_extra=describe_body(*_IDENTIFY))
 async def identify(
-    request: Request, token: _Door
+    request: Request, token: _MayIdentify
 ) -> _answers.Identification | _answers.TerminalIdentification:
     """Find whose recordings these are. `user_id` is null for a stranger."""
     service = service_of(request)
@@ -63,6 +67,19 @@ async def identify(
     service.metrics.decisions.labels("identify", found.outcome).inc()
     answer = _answers.TerminalIdentification if caller.terminal else _answers.Identification
     return answer.model_validate(found)
+
+
+@router.post("/v1/confirm", openapi_extra=describe_body(_requests.Attempt))
+async def confirm(
+    request: Request, token: _MayConfirm
+) -> _answers.Confirmation | _answers.TerminalConfirmation:
+    """Say that the person behind an attempt passed the fallback. Needs a confirm or admin token."""
+    service = service_of(request)
+    body = await read_json(request, _requests.Attempt, service.max_body)
+    caller = caller_of(token)
+    result = await service.run(lambda: service.auth._confirm(body.attempt_id, caller))
+    answer = _answers.TerminalConfirmation if caller.terminal else _answers.Confirmation
+    return answer.model_validate(result)
 
 
 @router.post("/v1/enroll", openapi_extra=describe_body(*_ENROLL))

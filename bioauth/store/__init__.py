@@ -1,5 +1,6 @@
 """Keys and the sealed store. It sees bytes, never signals."""
 
+from bioauth.store._attempts import Attempts as Attempts
 from bioauth.store._audit import SHARDS as SHARDS
 from bioauth.store._audit import AuditEntry
 from bioauth.store._audit import Trail as Trail
@@ -16,6 +17,7 @@ from bioauth.store._repair import drop_unreadable as drop_unreadable
 from bioauth.store._repair import restart_broken_chains as restart_broken_chains
 from bioauth.store._store import Store as Store
 from bioauth.store._text import clean_name as clean_name
+from bioauth.store._tokens import Role as Role
 from bioauth.store._tokens import Token
 from bioauth.store._tokens import Tokens as Tokens
 from bioauth.store._transaction import ReadTransaction as ReadTransaction

@@ -16,7 +16,7 @@ from bioauth.store._store import Store
 from bioauth.store._text import clean_name
 from bioauth.store._transaction import ReadTransaction
 
-Role = Literal["terminal", "admin", "monitor"]
+Role = Literal["terminal", "admin", "monitor", "verify", "confirm"]
 _SECRET = re.compile(r"bioauth_[A-Za-z0-9_-]{43}")
 _FINGERPRINT = 16  # hex digits
 

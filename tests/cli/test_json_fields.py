@@ -12,6 +12,7 @@ COMMANDS = {
     "enroll --manifest": "staff.csv",
     "verify": "alice tuesday.csv --fs 250",
     "identify": "wednesday.csv --fs 250",
+    "confirm": "0123",
     "users": "",
     "unlock": "bob",
     "undo-adaptation": "bob",
@@ -52,5 +53,7 @@ def test_no_field_comes_or_goes_unnoticed(run, tmp_path):
     write_ecg(tmp_path / "long.csv", Person(0).ecg(60))
     found = set()
     for command, arguments in COMMANDS.items():
-        found |= fields(run(f"{command} {arguments} --json").json, command)
+        found |= fields(
+            run(f"{command} {arguments} --json", status=int(command == "confirm")).json, command
+        )
     assert found == set(PINNED.read_text().splitlines())

@@ -1,7 +1,10 @@
+from typing import get_args
+
 import pytest
 
 from bioauth import Authenticator, Key
 from bioauth.simulate import Person
+from bioauth.store import Role
 
 pytest.importorskip("fastapi", reason="the HTTP service: install the server extra")
 
@@ -26,7 +29,7 @@ def auth(store, key_file):
 
 @pytest.fixture
 def tokens(auth):
-    return {role: auth.tokens.create(role, role) for role in ("terminal", "admin", "monitor")}
+    return {role: auth.tokens.create(role, role) for role in get_args(Role)}
 
 
 @pytest.fixture

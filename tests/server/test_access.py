@@ -1,3 +1,4 @@
+import json
 import time
 
 import pytest
@@ -9,7 +10,8 @@ from bioauth.server._app import create_app
 from bioauth.simulate import Person
 
 ALLOWED = {
-    "/v1/verify": {"terminal", "admin"},
+    "/v1/verify": {"terminal", "verify", "confirm", "admin"},
+    "/v1/confirm": {"confirm", "admin"},
     "/v1/identify": {"terminal", "admin"},
     "/v1/enroll": {"admin"},
     "/v1/remove": {"admin"},
@@ -44,7 +46,7 @@ def test_revocation_holds_at_once(call, auth):
 def test_a_terminal_sees_no_score_and_no_candidate(call):
     decision = call("terminal", "/v1/verify", encode(Person(0).ecg(take=1), user_id="alice")).json()
     assert decision["accepted"]
-    assert set(decision) == TOLD_TO_TERMINALS
+    assert set(decision) == TOLD_TO_TERMINALS | {"attempt_id", "same_body"}
     found = call("terminal", "/v1/identify", encode(Person(0).ecg(take=2))).json()
     assert found["user_id"] == "alice"
     assert set(found) == TOLD_TO_TERMINALS | {"user_id"}
@@ -61,12 +63,28 @@ def test_a_terminal_cannot_tell_an_unknown_user_from_a_mismatch(call):
             start = time.monotonic()
             answer = call("terminal", "/v1/verify", encode(recording, user_id=user)).json()
             assert time.monotonic() - start >= 0.1
+            answer["attempt_id"] = len(answer["attempt_id"] or "")
             # The wait, and the sentence that states it, depend on the clock.
             yield {**answer, "retry_after": 0, "reason": ""} if answer["retry_after"] else answer
 
     known = list(answers("alice"))
     assert known == list(answers("nobody"))
     assert {one["outcome"] for one in known} == {"poor_signal", "no_match", "replay", "locked"}
+
+
+def test_only_an_admin_hears_whether_a_confirmation_was_learned(call):
+    def confirmed(role, user, take):
+        attempt = call("terminal", "/v1/verify", encode(Person(0).ecg(take=take), user_id=user))
+        body = json.dumps({"attempt_id": attempt.json()["attempt_id"]})
+        return [call(role, "/v1/confirm", body).json() for _ in range(2)]
+
+    once = [{"confirmed": True}, {"confirmed": False}]
+    assert confirmed("admin", "alice", 1) == [
+        {"confirmed": True, "learned": True},
+        {"confirmed": False, "learned": False},
+    ]
+    assert confirmed("confirm", "alice", 2) == confirmed("confirm", "nobody", 2) == once
+    assert call("confirm", "/v1/confirm", '{"attempt_id": null}').json() == once[1]
 
 
 def test_each_token_has_its_own_rate_limit(auth, tokens):

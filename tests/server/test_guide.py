@@ -38,7 +38,8 @@ def test_the_examples(tmp_path, monkeypatch):
         output = shell("".join(requests), server.url)
         enrolment, *decisions = json.loads(f"[{output.replace('}{', '},{')}]")
         assert enrolment["recordings"] == 1
-        assert decisions == [json.loads(blocks("json")[0])] * 2
+        shown = json.loads(blocks("json")[0])
+        assert [one | {"attempt_id": shown["attempt_id"]} for one in decisions] == [shown] * 2
 
         example = {}
         exec(blocks("python")[1], example)

@@ -1,4 +1,4 @@
-"""verify and identify."""
+"""verify, identify and confirm."""
 
 from itertools import takewhile
 from typing import NoReturn
@@ -42,7 +42,10 @@ def verify(user: str, files: Files, store: StoreAccess, as_json: bool) -> None:
     recordings = files.read()
     with store.open() as auth:
         decision = auth.verify(user, recordings)
-    _finish(as_json, decision, describe(decision))
+    lines = [describe(decision)]
+    if decision.attempt_id and not decision:
+        lines.append(f"If they pass the fallback: bioauth confirm {decision.attempt_id}")
+    _finish(as_json, decision, "\n".join(lines))
 
 
 @click.command(cls=_DoorCommand)
@@ -67,6 +70,34 @@ def identify(files: Files, top: int, store: StoreAccess, as_json: bool) -> None:
         rows = [(one.user_id, f"{one.score:.2f}") for one in found.candidates]
         lines.append(table([("candidate", "score"), *rows]))
     _finish(as_json, found, "\n".join(lines))
+
+
+@click.command()
+@click.argument("attempt_id")
+@store_options
+@json_option
+def confirm(attempt_id: str, store: StoreAccess, as_json: bool) -> None:
+    """Say that the person behind an attempt passed the fallback, such as a PIN or a guard.
+
+    Their failures are cleared, and their template learns the day. ATTEMPT_ID comes from `verify`,
+    and works once, for five minutes.
+
+    Exit status: 0 confirmed, 1 the id is unknown, used or too old, 2 error.
+
+    \b
+    Example:
+      bioauth confirm 3f2b8c1d9e7a4f60b5c2d8e1a7f4093c
+    """
+    with store.open() as auth:
+        confirmed, learned = auth._confirm(attempt_id)
+    if not confirmed:
+        text = "Not confirmed: an id works once, for five minutes. Verify again."
+    elif learned:
+        text = "Confirmed: the failures are cleared, and the template has learned."
+    else:
+        text = "Confirmed: the failures are cleared. The template learned nothing from it."
+    emit(as_json, {"confirmed": confirmed, "learned": learned}, text)
+    click.get_current_context().exit(0 if confirmed else REFUSED)
 
 
 def describe(answer: Decision | Identification) -> str:

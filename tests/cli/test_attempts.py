@@ -70,6 +70,14 @@ def test_lockout_and_unlock(enrolled):
     enrolled("unlock", status=2)
 
 
+def test_an_attempt_is_confirmed_once(enrolled):
+    attempt_id = enrolled("verify alice tuesday.csv --fs 250 --json").json["attempt_id"]
+    assert enrolled(f"confirm {attempt_id} --json").json == {"confirmed": True, "learned": True}
+    assert "works once" in enrolled(f"confirm {attempt_id}", status=1).stdout
+    advice = enrolled("verify alice stranger.csv --fs 250", status=1).stdout
+    assert "failures are cleared" in enrolled(advice.partition("bioauth ")[2].strip()).stdout
+
+
 def test_adaptation_is_undone(enrolled):
     enrolled("policy --adapt --fmr 0.1")
     enrolled("verify alice tuesday.csv --fs 250")
