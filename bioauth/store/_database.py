@@ -12,6 +12,7 @@ from bioauth.store._seal import damaged
 
 Row = tuple[Any, ...]
 _PAGE = 64  # rows fetched at once; some hold megabytes
+UPKEEP_PATIENCE = 600.0  # seconds, for work on a whole store, where one call may be long
 
 
 class Mode(Enum):
@@ -24,6 +25,7 @@ class Database(ABC):
     """One store's database. Safe among threads."""
 
     errors: tuple[type[Exception], ...]  # what the driver raises
+    patience: ClassVar[float]  # seconds that one call may wait, unless its session says otherwise
     filler: ClassVar[bytes | None] = None  # put before a record that must be erasable
     shards: ClassVar[int] = 1  # audit chains that are written side by side
     skip_locked: ClassVar[str] = ""  # ends a SELECT that must not wait for other attempts
@@ -33,9 +35,9 @@ class Database(ABC):
         self._pool = Pool(name, self._connect)
 
     @contextmanager
-    def session(self, mode: Mode) -> Iterator["Session"]:
+    def session(self, mode: Mode, patience: float | None = None) -> Iterator["Session"]:
         """A transaction. It is durable once the block ends, and undone if that raises."""
-        connection = self._begin(mode)
+        connection = self._begin(mode, patience or self.patience)
         healthy = True
         try:
             session = Session(self, connection)
@@ -48,7 +50,7 @@ class Database(ABC):
                 healthy = True
             raise
         finally:
-            self._finish(mode)
+            self._finish(connection, mode)
             self._pool.give_back(connection, healthy=healthy)
 
     def close(self) -> None:
@@ -58,20 +60,20 @@ class Database(ABC):
         with suppress(AttributeError):  # __init__ may not have got as far as the pool
             self._pool.close()
 
-    def _begin(self, mode: Mode, *, retry: bool = True) -> Connection:
+    def _begin(self, mode: Mode, patience: float, *, retry: bool = True) -> Connection:
         try:
-            connection = self._pool.borrow()
+            connection = self._pool.borrow(patience)
         except self.errors as error:
             raise self.explain(error) from None
         try:
-            self._start(connection, mode)
+            self._start(connection, mode, patience)
         except BaseException as error:
             stale = retry and self._lost(connection)
             self._pool.give_back(connection, healthy=False)
             if not isinstance(error, self.errors):
                 raise
             if stale:
-                return self._begin(mode, retry=False)
+                return self._begin(mode, patience, retry=False)
             raise self.explain(error) from None
         return connection
 
@@ -79,9 +81,9 @@ class Database(ABC):
     def _connect(self) -> Connection: ...
 
     @abstractmethod
-    def _start(self, connection: Connection, mode: Mode) -> None: ...
+    def _start(self, connection: Connection, mode: Mode, patience: float) -> None: ...
 
-    def _finish(self, mode: Mode) -> None:
+    def _finish(self, connection: Connection, mode: Mode) -> None:
         """Release what `_start` took outside the database."""
         return
 
@@ -94,6 +96,10 @@ class Database(ABC):
 
     def lock(self, session: "Session", number: int) -> None:
         """Keep other attempts from the same number until the transaction ends."""
+        return
+
+    def owe_erasure(self, session: "Session") -> None:
+        """Note, with this transaction, that `erase_journal` is due: any process may have to."""
         return
 
     def erase_journal(self) -> None:

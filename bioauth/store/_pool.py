@@ -8,7 +8,6 @@ from typing import Any, Protocol
 
 from bioauth.errors import StoreError
 
-PATIENCE = 30.0  # seconds that anything waits for a lock
 _MOST_CONNECTIONS = 16
 _FORK_PATIENCE = 2.0
 
@@ -17,6 +16,10 @@ class Connection(Protocol):
     def execute(self, sql: str, parameters: Sequence[Any] = ..., /) -> Any: ...
 
     def close(self) -> None: ...
+
+
+def busy(name: str) -> StoreError:
+    return StoreError(f"The store {name} is busy: try again.")
 
 
 class Pool:
@@ -33,7 +36,7 @@ class Pool:
         with _changed:
             _pools.add(self)
 
-    def borrow(self) -> Connection:
+    def borrow(self, patience: float) -> Connection:
         with _changed:
             if self._closed:
                 raise StoreError("This store was closed: open it again.")
@@ -42,8 +45,8 @@ class Pool:
                     f"This process was forked while a thread was using {self._name}, so it cannot "
                     "use that store safely. Start workers with the 'spawn' method."
                 )
-            if not _changed.wait_for(lambda: self._borrowers < _MOST_CONNECTIONS, PATIENCE):
-                raise StoreError(f"The store {self._name} is busy: try again.")
+            if not _changed.wait_for(lambda: self._borrowers < _MOST_CONNECTIONS, patience):
+                raise busy(self._name)
             self._borrowers += 1
             connection = self._idle.pop() if self._idle else None
         try:

@@ -1,16 +1,17 @@
 """A store in PostgreSQL, shared by any number of processes."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
-from typing import cast
+import time
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from typing import Any, cast
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from bioauth.errors import InputError, StoreError
 from bioauth.store._audit import SHARDS
-from bioauth.store._database import Database, Mode, Session
-from bioauth.store._pool import PATIENCE, Connection
+from bioauth.store._database import UPKEEP_PATIENCE, Database, Mode, Session
+from bioauth.store._pool import Connection
 from bioauth.store._seal import damaged
 
 # One for each schema. Two-number advisory locks never meet the one-number locks of attempts.
@@ -24,19 +25,19 @@ _DEFAULTS = {
     "keepalives_count": "3",
     "tcp_user_timeout": "10000",
 }
-_SETUP = f"""
-    SET lock_timeout = {int(PATIENCE * 1000)};
-    SELECT set_config('synchronous_commit', 'on', false)
-    WHERE current_setting('synchronous_commit') = 'off'
-"""
+_CANCEL_PATIENCE = 2.0  # seconds
+# Everything is set for one transaction only: behind a pooler, the next may be another client's.
 # Each statement must see what was committed before its lock was granted, and a frozen process
 # must not hold a lock for ever.
-_WRITE = "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = "
-_BEGIN = {
-    Mode.READ: "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",
-    Mode.ATTEMPT: f"{_WRITE} '20s'; SELECT pg_advisory_xact_lock_shared({_STORE_LOCK})",
-    Mode.EXCLUSIVE: f"{_WRITE} '120s'; SELECT pg_advisory_xact_lock({_STORE_LOCK})",
-}
+_WRITE = """
+    BEGIN ISOLATION LEVEL READ COMMITTED;
+    SET LOCAL lock_timeout = {lock_ms};
+    SET LOCAL idle_in_transaction_session_timeout = {idle_ms};
+    SELECT {lock}({store}), CASE current_setting('synchronous_commit')
+        WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END
+"""
+_LOCK = {Mode.ATTEMPT: "pg_advisory_xact_lock_shared", Mode.EXCLUSIVE: "pg_advisory_xact_lock"}
+_IDLE_SECONDS = {Mode.ATTEMPT: 20, Mode.EXCLUSIVE: 120}
 _SCHEMA = (
     "CREATE TABLE bioauth_header (format integer, store bytea, data_key bytea)",
     """CREATE TABLE bioauth_records (
@@ -51,8 +52,46 @@ _SCHEMA = (
 )
 
 
+class _Overdue(psycopg.OperationalError):
+    pass
+
+
+class _Connection(psycopg.Connection[Any]):
+    """Has a deadline of its own. No timeout of the server's ends a commit's wait for a standby."""
+
+    patience = 5.0  # seconds; each transaction sets its own
+    overdue = False
+
+    def wait(self, gen: Any, *arguments: Any, **options: Any) -> Any:
+        try:
+            return super().wait(
+                _until(time.monotonic() + self.patience, gen), *arguments, **options
+            )
+        except _Overdue:
+            self.overdue = True
+            with suppress(psycopg.Error):  # else the server would wait on, holding our locks
+                self.cancel_safe(timeout=_CANCEL_PATIENCE)
+            self.close()
+            raise
+
+
+def _until(deadline: float, steps: Generator[Any, Any, Any]) -> Generator[Any, Any, Any]:
+    """The driver resumes `steps` ten times a second, with nothing ready if the server is silent."""
+    try:
+        wanted = next(steps)
+        while (ready := (yield wanted)) or time.monotonic() < deadline:
+            wanted = steps.send(ready)
+    except StopIteration as finished:
+        return finished.value
+    raise _Overdue(
+        "it gave no answer in time, and may or may not have kept a write. Check the server, and "
+        "its synchronous standby if it has one."
+    )
+
+
 class PostgreSQL(Database):
     errors = (psycopg.Error,)
+    patience = 10.0
     shards = SHARDS
     skip_locked = " FOR UPDATE SKIP LOCKED"
 
@@ -72,25 +111,43 @@ class PostgreSQL(Database):
     @contextmanager
     def creating(cls, url: str, name: str) -> Iterator[Session]:
         """A transaction in an empty store, which exists only if the block succeeds."""
-        with closing(cls(url, name)) as database, database.session(Mode.EXCLUSIVE) as session:
+        with (
+            closing(cls(url, name)) as database,
+            database.session(Mode.EXCLUSIVE, UPKEEP_PATIENCE) as session,
+        ):
             for statement in _SCHEMA:
                 session.run(statement)
             yield session
 
     def _connect(self) -> Connection:
-        connection = psycopg.connect(make_conninfo(**self._settings), autocommit=True)
+        connection = _Connection.connect(make_conninfo(**self._settings), autocommit=True)
         try:
-            connection.execute(_SETUP)
+            # A pooler gives out a process id of its own, and may lose prepared statements.
+            serving = connection.execute("SELECT pg_backend_pid()").fetchone()
+            if serving != (connection.info.backend_pid,):
+                connection.prepare_threshold = None
         except BaseException:
             connection.close()
             raise
         return cast(Connection, connection)
 
-    def _start(self, connection: Connection, mode: Mode) -> None:
-        connection.execute(_BEGIN[mode])
+    def _start(self, connection: Connection, mode: Mode, patience: float) -> None:
+        cast(_Connection, connection).patience = patience
+        if mode is Mode.READ:
+            connection.execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+            return
+        connection.execute(
+            _WRITE.format(
+                lock_ms=int(900 * patience),  # a little sooner, since the server says why
+                idle_ms=int(1000 * max(patience, _IDLE_SECONDS[mode])),
+                lock=_LOCK[mode],
+                store=_STORE_LOCK,
+            )
+        )
 
     def _lost(self, connection: Connection) -> bool:
-        return cast(psycopg.Connection, connection).closed
+        used = cast(_Connection, connection)
+        return used.closed and not used.overdue
 
     def dialect(self, sql: str) -> str:
         return sql.replace("?", "%s")

@@ -12,7 +12,8 @@ from typing import cast
 from bioauth.errors import StoreError
 from bioauth.store._database import Database, Mode, Session
 from bioauth.store._files import new_file
-from bioauth.store._pool import PATIENCE, Connection
+from bioauth.store._journal import Journal, journal_of
+from bioauth.store._pool import Connection, busy
 from bioauth.store._seal import damaged
 
 _log = logging.getLogger("bioauth")
@@ -40,21 +41,31 @@ _ADVICE = {
 
 
 class _Connection(sqlite3.Connection):
-    journal: int | None = None  # the inode of the write-ahead log that it has open
+    journal: Journal | None = None
+    patience = 0.0
+
+    def wait_up_to(self, seconds: float) -> None:
+        if seconds != self.patience:
+            self.execute(f"PRAGMA busy_timeout = {int(seconds * 1000)}")
+            self.patience = seconds
+
+    def close(self) -> None:
+        super().close()
+        if self.journal is not None:
+            self.journal.close()
 
 
 class SQLite(Database):
     # A damaged file makes the driver raise more than its own errors.
     errors = (sqlite3.Error, UnicodeDecodeError, MemoryError, OverflowError)
+    patience = 30.0
     # SQLite zeroes a deleted row, but not the copies left behind when the row moved between leaf
     # pages. A page of filler pushes the record onto overflow pages, which never move.
     filler = bytes(_PAGE_SIZE)
 
     def __init__(self, path: Path, name: str | None = None) -> None:
         self._path = path.resolve()
-        self._journal_path = _journal_of(self._path)
         self._writer = threading.Lock()  # fair and prompt, unlike SQLite's sleep and retry
-        self._erase_pending = False
         super().__init__(name or str(path))
         self._file = self._identity()
 
@@ -62,7 +73,7 @@ class SQLite(Database):
     @contextmanager
     def creating(cls, path: Path) -> Iterator[Session]:
         """A transaction in an empty store, which appears at `path` only if the block succeeds."""
-        journal = _journal_of(path)
+        journal = journal_of(path)
         if journal.exists() and not path.exists():
             raise StoreError(f"{journal} is left from an earlier store: move it away first.")
         with new_file(path) as draft, closing(cls(draft, str(path))) as database:
@@ -93,83 +104,102 @@ class SQLite(Database):
         connection = sqlite3.connect(
             f"{self._path.as_uri()}?mode=rw",
             uri=True,
-            timeout=PATIENCE,
             isolation_level=None,
             check_same_thread=False,
             factory=_Connection,
         )
         try:
+            connection.wait_up_to(self.patience)
             for pragma in _SETUP:
                 connection.execute(pragma)
             # A planted trigger could undo every count of a failure.
             planted = "SELECT 1 FROM sqlite_master WHERE type IN ('trigger', 'view')"
             if connection.execute(planted).fetchall():
                 raise damaged("it holds a trigger or a view")
+            connection.journal = Journal(self._path)
         except BaseException:
             connection.close()
             raise
-        connection.journal = self._journal()
         return connection
-
-    def _journal(self) -> int | None:
-        with suppress(OSError):
-            return self._journal_path.stat().st_ino
-        return None
 
     def _lost(self, connection: Connection) -> bool:
         # A program that merely reads the file loses SQLite's locks on it, and the next process to
         # close the store then deletes the journal. Carrying on, we would miss a removal.
-        return cast(_Connection, connection).journal != self._journal()
+        return _journal(connection).is_gone()
 
-    def _start(self, connection: Connection, mode: Mode) -> None:
+    def _start(self, connection: Connection, mode: Mode, patience: float) -> None:
         if self._identity() != self._file:  # else we would write to a file that nobody sees
             raise StoreError(f"The store {self.name} was replaced while open: open it again.")
         if self._lost(connection):
             raise sqlite3.OperationalError
+        ours = cast(_Connection, connection)
         if mode is Mode.READ:
-            connection.execute("BEGIN")
+            ours.wait_up_to(patience)
+            ours.execute("BEGIN")
             return
-        if not self._writer.acquire(timeout=PATIENCE):
-            raise StoreError(f"The store {self.name} is busy: try again.")
+        self._take_turn(ours, patience)
         try:
-            if self._erase_pending:
-                self._truncate_journal(connection, wait=0)
-            connection.execute("BEGIN IMMEDIATE")
+            if ours.execute("PRAGMA user_version").fetchone()[0]:
+                self._truncate_journal(ours, wait=0)
+            ours.wait_up_to(patience)
+            ours.execute("BEGIN IMMEDIATE")
+        except BaseException:
+            self._finish(connection, mode)
+            raise
+
+    def _take_turn(self, connection: Connection, patience: float) -> None:
+        """Wait until no other thread or process writes or checkpoints."""
+        deadline = time.monotonic() + patience
+        if not self._writer.acquire(timeout=patience):
+            raise busy(self.name)
+        try:
+            if not _journal(connection).lock(deadline):
+                raise busy(self.name)
         except BaseException:
             self._writer.release()
             raise
 
-    def _finish(self, mode: Mode) -> None:
+    def _finish(self, connection: Connection, mode: Mode) -> None:
         if mode is not Mode.READ:
+            _journal(connection).unlock()
             self._writer.release()
 
+    def owe_erasure(self, session: Session) -> None:
+        session.run("PRAGMA user_version = 1")
+
     def erase_journal(self) -> None:
-        self._erase_pending = True
         deadline = time.monotonic() + _ERASE_PATIENCE
         # The change itself is durable by now, so nothing here may fail the call.
         with suppress(StoreError, *self.errors):
-            connection = self._pool.borrow()
-            try:
-                while not self._truncate_journal(connection, wait=0.1):
-                    if time.monotonic() > deadline:
-                        break
-                    time.sleep(0.02)  # waiting holds up the doors: let them through
-            finally:
-                self._pool.give_back(connection, healthy=True)
-        if self._erase_pending:
-            _log.warning(
-                "Old sealed records stay in %s or its journal while another reader uses them; "
-                "they go at a later write, or when the last process closes the store.",
-                self.name,
-            )
+            while not (erased := self._try_to_erase()) and time.monotonic() < deadline:
+                time.sleep(0.02)  # waiting holds up the doors: let them through
+            if erased:
+                return
+            with self.session(Mode.EXCLUSIVE) as session:
+                self.owe_erasure(session)
+        _log.warning(
+            "Old sealed records stay in %s or its journal while another reader uses them; "
+            "they go at the next write of any process, or when the last closes the store.",
+            self.name,
+        )
 
-    def _truncate_journal(self, connection: Connection, wait: float) -> bool:
-        connection.execute(f"PRAGMA busy_timeout = {int(wait * 1000)}")
+    def _try_to_erase(self) -> bool:
+        connection = self._pool.borrow(self.patience)
         try:
-            blocked = connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()[0][0]
+            self._take_turn(connection, self.patience)
+            try:
+                return self._truncate_journal(cast(_Connection, connection), wait=0.1)
+            finally:
+                self._finish(connection, Mode.EXCLUSIVE)
         finally:
-            connection.execute(f"PRAGMA busy_timeout = {int(PATIENCE * 1000)}")
-        self._erase_pending = bool(blocked)
+            self._pool.give_back(connection, healthy=True)
+
+    def _truncate_journal(self, connection: _Connection, wait: float) -> bool:
+        connection.wait_up_to(wait)
+        blocked = connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()[0][0]
+        connection.wait_up_to(self.patience)
+        if not blocked:
+            connection.execute("PRAGMA user_version = 0")
         return not blocked
 
     def structural_problems(self, session: Session) -> list[str]:
@@ -183,8 +213,8 @@ class SQLite(Database):
         return StoreError(f"The store {self.name} {advice}.")
 
 
-def _journal_of(path: Path) -> Path:
-    return Path(f"{path}-wal")
+def _journal(connection: Connection) -> Journal:
+    return cast(Journal, cast(_Connection, connection).journal)
 
 
 def _schema() -> str:

@@ -10,7 +10,7 @@ from typing import Self
 from bioauth.policy import Policy
 from bioauth.store import _format
 from bioauth.store._audit import SHARDS, Head, Trail
-from bioauth.store._database import Database, Mode, Session
+from bioauth.store._database import UPKEEP_PATIENCE, Database, Mode, Session
 from bioauth.store._keys import Key
 from bioauth.store._location import Location, connect, creating
 from bioauth.store._records import Kind, Records
@@ -18,6 +18,8 @@ from bioauth.store._rewrite import copy_rows, reseal
 from bioauth.store._seal import Sealer, damaged
 from bioauth.store._settings import Settings
 from bioauth.store._transaction import ReadTransaction, Transaction
+
+_PROBE_PATIENCE = 2.0  # seconds
 
 
 class Store:
@@ -80,17 +82,27 @@ class Store:
         """
         return self._transaction(Mode.ATTEMPT)
 
+    def require_writable(self) -> None:
+        """Raise `StoreError`, within seconds, unless a decision could be written now.
+
+        It commits one small record, as an attempt would, and leaves nothing in the trail.
+        """
+        with self._transaction(Mode.ATTEMPT, _PROBE_PATIENCE) as transaction:
+            transaction.trail.head(0).require_revision(transaction.settings.revision)
+            transaction.answer("probe")  # for its lock
+            transaction.put_answer("probe", b"")
+
     @contextmanager
-    def _transaction(self, mode: Mode) -> Iterator[Transaction]:
-        with self.records(mode) as records:
+    def _transaction(self, mode: Mode, patience: float | None = None) -> Iterator[Transaction]:
+        with self.records(mode, patience) as records:
             transaction = Transaction(records)
             yield transaction
             transaction.finish()
 
     @contextmanager
-    def records(self, mode: Mode) -> Iterator[Records]:
+    def records(self, mode: Mode, patience: float | None = None) -> Iterator[Records]:
         known = self._sealer  # taken first, so that the snapshot cannot be the older of the two
-        with self.database.session(mode) as session:
+        with self.database.session(mode, patience) as session:
             yield Records(session, self._follow(session, known), writable=mode is not Mode.READ)
 
     def _follow(self, session: Session, known: Sealer) -> Sealer:
@@ -109,7 +121,7 @@ class Store:
         """Seal everything under a new data key wrapped by `key`, in one transaction."""
         new = Sealer.generate(key, _format.current(), self._sealer.header.store_id)
         with ExitStack() as until_committed:
-            with self.records(Mode.EXCLUSIVE) as records:
+            with self.records(Mode.EXCLUSIVE, UPKEEP_PATIENCE) as records:
                 reseal(records.session, records.sealer, new)
                 transaction = Transaction(Records(records.session, new, writable=True))
                 if records.sealer.header.format < new.header.format:

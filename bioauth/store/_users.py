@@ -154,6 +154,7 @@ class Users:
     def remove(self, user_id: str) -> None:
         """Delete a user, also a damaged one."""
         number = self._number_despite_damage(user_id)
+        self._records.session.database.owe_erasure(self._records.session)
         self._records.delete(Kind.TEMPLATE, user_id)
         self._records.delete(Kind.USER_STATE, user_id)
         if number is not None:

@@ -2,7 +2,7 @@ import random
 import subprocess
 from pathlib import Path
 
-from bioauth import Caller, Key
+from bioauth import Authenticator, Caller, Key
 from bioauth.store._records import Kind
 from bioauth.store._users import SEGMENT
 from tests.store.fixtures import ON_SQLITE
@@ -95,3 +95,39 @@ def test_a_segment_built_before_a_removal_is_not_kept(auth):
 def test_the_store_and_its_backup_are_private(auth, tmp_path):
     auth.backup(tmp_path / "copy.db")
     assert {path.stat().st_mode & 0o777 for path in tmp_path.iterdir()} == {0o600}
+
+
+def test_another_process_finishes_an_erasure_that_a_reader_blocked(
+    auth, location, key, rows, fresh, monkeypatch
+):
+    monkeypatch.setattr("bioauth.store._sqlite._ERASE_PATIENCE", 0)
+    sealed = rows.get(Kind.TEMPLATE, "alice")
+    with auth._store.read(), Authenticator.open(location, key, warm=False) as command:
+        command.remove("alice")
+    assert sealed[:24] in on_disk(location)
+    auth.verify("bob", fresh("bob"))
+    assert sealed[:24] not in on_disk(location)
+
+
+def test_a_removal_cut_short_before_its_erasure_is_finished(auth, location, rows, fresh):
+    sealed = rows.get(Kind.TEMPLATE, "alice")
+    with auth._store.write() as transaction:
+        transaction.users.remove("alice")
+    auth.verify("bob", fresh("bob"))
+    assert sealed[:24] not in on_disk(location)
+
+
+def test_no_checkpoint_runs_beside_another_process_that_writes(auth, location, key, monkeypatch):
+    """SQLite up to 3.51.2 can lose a commit that resets the journal as a checkpoint starts."""
+    monkeypatch.setattr("bioauth.store._sqlite._ERASE_PATIENCE", 0)
+    monkeypatch.setattr("bioauth.store._sqlite.SQLite.patience", 0.1)
+    statements = []
+    with Authenticator.open(location, key, warm=False) as other:
+        with other._store.read() as snapshot:
+            snapshot.records.session._connection.set_trace_callback(statements.append)
+        other._store.database.erase_journal()
+        assert any("checkpoint" in statement for statement in statements)
+        statements.clear()
+        with auth._store.write():
+            other._store.database.erase_journal()
+    assert not any("checkpoint" in statement for statement in statements)
