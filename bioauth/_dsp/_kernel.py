@@ -6,9 +6,11 @@ or in large galleries. Each adds a fraction of a second to the first run.
 
 import threading
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+from contextlib import suppress
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 from numba.misc.appdirs import AppDirs
 
@@ -27,15 +29,31 @@ _USER_CACHE = AppDirs("bioauth", appauthor=False).user_cache_dir
 _configuring = threading.Lock()
 
 
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """A cache that is damaged or cannot be written costs a compilation, and nothing else."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # numba does not sync its files, and half of one can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):  # it reads the index first, which `flush` may not have mended
+            super().save_overload(sig, data)
+
+
 def kernel(function: Callable[_Params, _Result]) -> Callable[_Params, _Result]:
     """Compile with numba, releasing the GIL, and cache in NUMBA_CACHE_DIR or the user's cache."""
+    compiled = numba.njit(**_OPTIONS)(function)
     with _configuring:
         chosen = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = chosen or _USER_CACHE  # numba reads it here, not when it compiles
         try:
-            compiled = numba.njit(cache=True, **_OPTIONS)(function)
-        except RuntimeError:  # a read-only install with no writable home
-            compiled = numba.njit(**_OPTIONS)(function)
+            with suppress(RuntimeError):  # a read-only install with no writable home
+                compiled._cache = _Cache(function)  # as `cache=True` does with numba's own
         finally:
             numba.config.CACHE_DIR = chosen
     return cast(Callable[_Params, _Result], compiled)

@@ -25,3 +25,18 @@ def test_compiled_code_goes_to_the_users_cache_and_never_beside_the_source(tmp_p
     assert subprocess.check_output([sys.executable, script], env=environment).strip() == b"42"
     assert list((tmp_path / "source").iterdir()) == [script]
     assert list((tmp_path / "cache" / "bioauth").rglob("*.nbi"))
+
+
+@pytest.mark.parametrize(("pattern", "kept"), [("*.nbi", 0), ("*.nbc", 0), ("*.nb?", 40)])
+def test_a_cache_file_cut_short_is_discarded_and_made_again(tmp_path, pattern, kept):
+    script = tmp_path / "module.py"
+    script.write_text(MODULE + "print(double.stats.cache_hits.total())")
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+
+    def run():
+        return subprocess.check_output([sys.executable, script], env=environment).split()
+
+    run()
+    for path in (tmp_path / "cache").rglob(pattern):
+        os.truncate(path, kept)
+    assert [run(), run()] == [[b"42", b"0"], [b"42", b"1"]]
