@@ -30,8 +30,8 @@ from bioauth._service import (
     calibrate,
     confirm,
     prune_trail,
-    read_trail,
     repair,
+    stream_trail,
     verify,
 )
 from bioauth.decision import Decision, Identification
@@ -42,10 +42,8 @@ from bioauth.store import (
     CheckReport,
     Key,
     Location,
-    Mode,
     Store,
     Tokens,
-    check,
     clean_name,
     replace_key_file,
 )
@@ -256,12 +254,13 @@ class Authenticator:
 
         Each entry is proved as it is read, and a broken chain raises `TamperError`.
         """
-        return read_trail(
+        entries = stream_trail(
             self._store,
             None if user_id is None else clean_name(user_id),
             None if since is None else as_moment("since", since),
             None if limit is None else min(as_count("limit", limit), sys.maxsize),
         )
+        return list(entries)
 
     def prune_audit(self, before: datetime) -> int:
         """Delete entries older than `before`, and return how many. The rest stays checkable."""
@@ -272,28 +271,30 @@ class Authenticator:
 
         Given the `head` of an earlier report, it also proves that nothing was rolled back since.
         """
-        with self._store.records(Mode.READ) as records:
-            return check(records, head)
+        return self._store.check(head)
 
     def repair(self) -> tuple[str, ...]:
         """After a failed `check`: drop what is unreadable and accept the rest as it stands.
 
-        Returns the users who were dropped and must enrol again. Back up first, for the evidence.
+        Returns the users who were dropped and must enrol again. Copy it first, as evidence.
         """
         return repair(self._engine)
 
-    def backup(self, path: str | os.PathLike[str]) -> None:
-        """Write one moment of the store to a new file, which the same key opens."""
-        self._store.copy_to(path, "backup")
+    def backup(self, path: str | os.PathLike[str], *, check: bool = True) -> None:
+        """Write one moment of the store to a new file, which the same key opens.
+
+        A copy that fails its `check` raises `TamperError`, and is not kept.
+        """
+        self._store.copy_to(path, "backup", checked=check)
 
     def copy_to(self, location: Location) -> None:
         """Copy one moment of the store to a new file or an empty PostgreSQL database."""
         self._store.copy_to(location, "copy")
 
     def rotate_key(self, new_key: Key) -> None:
-        """Seal everything anew under `new_key`, which must be saved first. Doors wait meanwhile.
+        """Seal everything anew under `new_key`, which must be saved first. Doors stay open.
 
-        It is one transaction: whenever it stops, either the old key or the new opens the store.
+        Whenever it stops, the old key or the new opens the whole store. Call it again to finish.
         """
         self._store.rotate(new_key)
 
@@ -303,5 +304,4 @@ class Authenticator:
         That file opens the store whenever this stops, and processes that loaded it carry on.
         Returns where the old key is kept, for older backups.
         """
-        self._store.opens_with(Key.load(path))
-        return replace_key_file(Path(path).resolve(), self._store.rotate)
+        return replace_key_file(Path(path).resolve(), self._store)

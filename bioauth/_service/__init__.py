@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from bioauth._service._manifest import enrol_people as enrol_people
     from bioauth._service._manifest import people_in as people_in
     from bioauth._service._upkeep import prune_trail as prune_trail
-    from bioauth._service._upkeep import read_trail as read_trail
     from bioauth._service._upkeep import repair as repair
+    from bioauth._service._upkeep import stream_trail as stream_trail
     from bioauth._service._values import BulkEnrolment as BulkEnrolment
     from bioauth._service._values import Caller as Caller
     from bioauth._service._values import Enrolment as Enrolment

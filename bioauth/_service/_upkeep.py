@@ -1,58 +1,87 @@
 """Reading and pruning the audit trail, and repairing a store."""
 
+from collections import deque
+from collections.abc import Iterator, Sequence
 from datetime import datetime
-from itertools import islice
 
 from bioauth._service._engine import Engine
 from bioauth.store import (
     SHARDS,
+    UPKEEP_PATIENCE,
     AuditEntry,
     Mode,
     Store,
-    Trail,
     Transaction,
     accept_records,
+    audit_page,
     drop_unreadable,
+    oldest_first,
     restart_broken_chains,
 )
 
+_PRUNED_A_STEP = 1000  # entries
 
-def read_trail(
+
+def stream_trail(
     store: Store, user_id: str | None, since: datetime | None, limit: int | None
-) -> list[AuditEntry]:
-    with store.records(Mode.READ) as records:
-        wanted = (
-            entry
-            for entry in Trail(records).newest_first()
-            if user_id in (None, entry.user_id) and (since is None or entry.time >= since)
-        )
-        return list(islice(wanted, limit))[::-1]
+) -> Iterator[AuditEntry]:
+    """Oldest first. Only with a `limit`, which keeps the newest, are they all held at once."""
+
+    def wanted(entry: AuditEntry) -> bool:
+        return user_id in (None, entry.user_id)
+
+    if limit is None:
+        return filter(wanted, oldest_first(store, since))
+    entries, cursor = audit_page(store, limit, since=since, wanted=wanted)
+    while cursor and (left := limit - len(entries)):
+        older, cursor = audit_page(store, left, cursor=cursor, since=since, wanted=wanted)
+        entries += older
+    return reversed(entries)
 
 
 def prune_trail(store: Store, before: datetime) -> int:
     """What is pruned is proved first, so that pruning cannot hide an edit."""
     with store.read() as snapshot:
-        cuts = {shard: snapshot.trail.last_before(shard, before) for shard in range(SHARDS)}
-    with store.write() as transaction:
-        trail = transaction.trail
-        pruned = sum(trail.cut(shard, at.position, at.hash) for shard, at in cuts.items() if at)
-        trail.record("prune_audit", detail=f"{pruned} entries before {before.isoformat()}")
-    return pruned
+        trail = snapshot.trail
+        chains = {n: trail.cuts_before(n, before, _PRUNED_A_STEP) for n in range(SHARDS)}
+        due = sum(cuts[-1].position - trail.head(n).floor for n, cuts in chains.items() if cuts)
+    waiting = deque((n, at.position, at.hash) for n, cuts in chains.items() for at in cuts)
+    announced = False
+
+    def step(transaction: Transaction) -> bool:
+        nonlocal announced
+        if not announced:
+            transaction.trail.record(
+                "prune_audit", detail=f"{due} entries before {before.isoformat()}"
+            )
+            announced = True
+        if waiting:
+            transaction.trail.cut(*waiting.popleft())
+        return bool(waiting)
+
+    store.in_turns(step)
+    return due
 
 
 def repair(engine: Engine) -> tuple[str, ...]:
-    with engine.store.records(Mode.EXCLUSIVE) as records:
+    with engine.store.records(Mode.EXCLUSIVE, UPKEEP_PATIENCE) as records:
         transaction = Transaction(records)
         transaction.calibration()  # nothing could stand in for it, so it must not be dropped
-        matcher = engine.matcher(transaction)
         dropped = drop_unreadable(transaction)
         for user_id in dropped:
-            matcher = matcher.removed(user_id)
             transaction.trail.record("remove", user_id, detail="damaged")
-        engine.adopt(transaction, matcher)
+        _forget(engine, transaction, dropped)
         lost = restart_broken_chains(records)
         accept_records(records)
         transaction.trail.record("repair", detail=f"{lost} audit entries given up")
         transaction.finish()
     engine.store.database.erase_journal()
     return tuple(dropped)
+
+
+def _forget(engine: Engine, transaction: Transaction, user_ids: Sequence[str]) -> None:
+    """Take users who are gone out of the calibration."""
+    matcher = engine.matcher(transaction)
+    for user_id in user_ids:
+        matcher = matcher.removed(user_id)
+    engine.adopt(transaction, matcher)

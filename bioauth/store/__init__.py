@@ -3,9 +3,10 @@
 from bioauth.store._attempts import Attempts as Attempts
 from bioauth.store._audit import SHARDS as SHARDS
 from bioauth.store._audit import AuditEntry
-from bioauth.store._audit import Trail as Trail
+from bioauth.store._audit_reader import audit_page as audit_page
+from bioauth.store._audit_reader import oldest_first as oldest_first
 from bioauth.store._check import CheckReport
-from bioauth.store._check import check as check
+from bioauth.store._database import UPKEEP_PATIENCE as UPKEEP_PATIENCE
 from bioauth.store._database import Mode as Mode
 from bioauth.store._files import new_file as new_file
 from bioauth.store._key_file import replace_key_file as replace_key_file

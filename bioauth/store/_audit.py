@@ -1,23 +1,25 @@
 """The audit trail: hash chains of sealed entries, side by side so that writers need not queue."""
 
+import bisect
 import hashlib
-import heapq
 import json
 import secrets
 import struct
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import NamedTuple, Self
 
-from bioauth.store._database import as_bytes
+from bioauth.store._database import Session, as_bytes
+from bioauth.store._recent import Use, vouched
 from bioauth.store._records import DIGEST_MODULUS, Kind, Records, padded
 from bioauth.store._seal import damaged
 
 SHARDS = 16
 AUDIT_COLUMNS = "bioauth_audit (shard, position, sealed)"
-_HEAD = struct.Struct(">q32sq32s32sq")
+_HEAD = struct.Struct(">q32sq32s32sqd")
+LATEST = struct.Struct(">d")
 _HASH = 32
 _PAGE = 256
 
@@ -55,6 +57,8 @@ class Head:
     floor_hash: bytes
     digest: int = 0
     revision: int = 0  # of the latest settings seen
+    latest: float = 0.0  # of the times in the chain, which clocks may have put out of order
+    recent: tuple[int, ...] = ()  # see `vouched`
 
     @classmethod
     def new(cls) -> Self:
@@ -63,8 +67,11 @@ class Head:
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
-        position, last, floor, floor_hash, digest, revision = _HEAD.unpack(data)
-        return cls(position, last, floor, floor_hash, int.from_bytes(digest), revision)
+        position, last, floor, floor_hash, digest, revision, latest = _HEAD.unpack_from(data)
+        recent = struct.unpack_from(f">{(len(data) - _HEAD.size) // 4}I", data, _HEAD.size)
+        return cls(
+            position, last, floor, floor_hash, int.from_bytes(digest), revision, latest, recent
+        )
 
     def require_revision(self, revision: int) -> None:
         if self.revision > revision:
@@ -73,8 +80,14 @@ class Head:
     def to_bytes(self) -> bytes:
         digest = (self.digest % DIGEST_MODULUS).to_bytes(_HASH)
         return _HEAD.pack(
-            self.position, self.hash, self.floor, self.floor_hash, digest, self.revision
-        )
+            self.position,
+            self.hash,
+            self.floor,
+            self.floor_hash,
+            digest,
+            self.revision,
+            self.latest,
+        ) + struct.pack(f">{len(self.recent)}I", *self.recent)
 
 
 class Link(NamedTuple):
@@ -89,7 +102,7 @@ class Trail:
 
     def __init__(self, records: Records) -> None:
         self._records = records
-        self._pending: list[bytes] = []
+        self._pending: list[tuple[float, bytes]] = []
 
     def record(
         self,
@@ -102,22 +115,30 @@ class Trail:
         detail: str | None = None,
     ) -> None:
         """Add an entry, which commits with the act itself."""
-        text = json.dumps([time.time(), action, user_id, outcome, score, actor, detail]).encode()
-        self._pending.append(text.ljust(padded(len(text), 192)))
+        now = time.time()
+        text = json.dumps([now, action, user_id, outcome, score, actor, detail]).encode()
+        self._pending.append((now, text.ljust(padded(len(text), 192))))
 
-    def flush(self, revision_read: int, revision: int) -> None:
+    def flush(self, revision_read: int, revision: int, uses: Sequence[Use]) -> None:
         """Write the entries and the change of digest. It comes last, to hold a head briefly."""
         if not self._pending and not self._records.digest_change:
             return
-        shard = secrets.randbelow(self._records.session.database.shards)
+        shards = self._records.session.database.shards
+        shard = uses[0].number % shards if uses else secrets.randbelow(shards)
         self._records.lock(f"head {shard}")
         head = self.head(shard)
         head.require_revision(revision_read)
+        for use in uses:
+            if use.number % shards == shard:
+                head.recent = vouched(head.recent, use)
         rows = []
-        for text in self._pending:
+        for moment, text in self._pending:
+            head.latest = max(head.latest, moment)
             plain = head.hash + text
             head.position, head.hash = head.position + 1, hashlib.sha256(plain).digest()
-            sealed = self._records.sealer.seal(plain, place(shard, head.position))
+            sealed = self._records.sealer.seal(
+                LATEST.pack(head.latest) + plain, place(shard, head.position)
+            )
             rows.append((shard, head.position, sealed))
         self._records.session.insert(AUDIT_COLUMNS, rows)
         head.digest += self._records.digest_change
@@ -141,17 +162,22 @@ class Trail:
         return sum(self.head(shard).digest for shard in range(SHARDS)) % DIGEST_MODULUS
 
     def set_digest(self, digest: int) -> None:
+        """Take the records as they stand, and forget what was known against them."""
         for shard in range(SHARDS):
             head = self.head(shard)
-            head.digest = digest if shard == 0 else 0
+            head.digest, head.recent = digest if shard == 0 else 0, ()
             self.save_head(shard, head)
 
-    def links(self, shard: int) -> Iterator[Link]:
-        """One chain, newest first, each entry proved by the one after it."""
+    def links(self, shard: int, above: int = 0, top: int | None = None) -> Iterator[Link]:
+        """One chain, or a stretch of it, newest first, each entry proved by the one after it."""
         head = self.head(shard)
-        expected = head.hash
-        for position, sealed in self._rows(shard, head):
-            plain = self._records.sealer.open(sealed, place(shard, position))
+        top = head.position if top is None else min(top, head.position)
+        above = max(above, head.floor)
+        if top <= above:
+            return
+        expected = head.hash if top == head.position else self._entry(shard, top + 1)[1][:_HASH]
+        for position, sealed in self._rows(shard, above, top):
+            plain = self._records.sealer.open(sealed, place(shard, position))[LATEST.size :]
             if hashlib.sha256(plain).digest() != expected:
                 raise damaged("an audit entry was replaced")
             moment, *fields = json.loads(plain[_HASH:])
@@ -159,39 +185,60 @@ class Trail:
             yield Link(position, expected, plain[:_HASH], entry)
             expected = plain[:_HASH]
 
-    def _rows(self, shard: int, head: Head) -> Iterator[tuple[int, bytes]]:
+    def seek(self, shard: int, since: datetime | None) -> int:
+        """The position up to which every entry is older than `since`, by bisection."""
+        head = self.head(shard)
+        if since is None:
+            return head.floor
+        positions = range(head.floor + 1, head.position + 1)
+        return head.floor + bisect.bisect_left(
+            positions, since, key=lambda position: self._entry(shard, position)[0]
+        )
+
+    def _entry(self, shard: int, position: int) -> tuple[datetime, bytes]:
+        """The latest time in the chain up to here, and the entry's text."""
+        [(_, sealed)] = self._rows(shard, position - 1, position)
+        plain = self._records.sealer.open(sealed, place(shard, position))
+        return datetime.fromtimestamp(LATEST.unpack_from(plain)[0], UTC), plain[LATEST.size :]
+
+    def _rows(self, shard: int, above: int, top: int) -> Iterator[tuple[int, bytes]]:
         select = (
             "SELECT position, sealed FROM bioauth_audit "
             "WHERE shard = ? AND position > ? AND position <= ?"
         )
-        for top in range(head.position, head.floor, -_PAGE):
-            bottom = max(top - _PAGE, head.floor)
-            page = dict(self._records.session.rows(select, shard, bottom, top))
-            for position in range(top, bottom, -1):
+        for high in range(top, above, -_PAGE):
+            low = max(high - _PAGE, above)
+            page = dict(self._records.session.rows(select, shard, low, high))
+            for position in range(high, low, -1):
                 if position not in page:
                     raise damaged("an audit entry is missing")
                 yield position, as_bytes(page[position])
 
-    def newest_first(self) -> Iterator[AuditEntry]:
-        chains = ((link.entry for link in self.links(shard)) for shard in range(SHARDS))
-        return heapq.merge(*chains, key=lambda entry: entry.time, reverse=True)
-
-    def last_before(self, shard: int, moment: datetime) -> Link | None:
-        """The latest entry that, like all before it, is older than `moment`."""
-        found = None
+    def cuts_before(self, shard: int, moment: datetime, step: int) -> list[Link]:
+        """Where to cut, oldest first, to drop what comes before any entry from `moment` on."""
+        cuts: list[Link] = []
         for link in self.links(shard):
-            found = None if link.entry.time >= moment else found or link
-        return found
+            if link.entry.time >= moment:
+                cuts.clear()
+            elif not cuts or link.position % step == 0:
+                cuts.append(link)
+        return cuts[::-1]
 
-    def cut(self, shard: int, position: int, last_hash: bytes) -> int:
+    def cut(self, shard: int, position: int, last_hash: bytes) -> None:
         """Drop a chain up to `position`, whose hash stays behind as its new floor."""
         head = self.head(shard)
         if position <= head.floor:
-            return 0
+            return
         head.floor, head.floor_hash = position, last_hash
         self.save_head(shard, head)
         delete = "DELETE FROM bioauth_audit WHERE shard = ? AND position <= ?"
-        return self._records.session.run(delete, shard, position)
+        self._records.session.run(delete, shard, position)
+
+
+def entries_after(session: Session, shard: int, position: int) -> Iterator[tuple[int, bytes]]:
+    """Positions and ciphertexts as they are stored, unproved."""
+    select = "SELECT position, sealed FROM bioauth_audit WHERE shard = ? AND position > ?"
+    return ((at, as_bytes(sealed)) for at, sealed in session.stream(select, position, shard))
 
 
 def place(shard: int, position: int) -> bytes:

@@ -1,16 +1,18 @@
 """What SQLite and PostgreSQL have in common: three tables and three kinds of transaction."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from enum import Enum, auto
-from typing import Any, ClassVar
+from itertools import islice
+from typing import Any, ClassVar, TypeVar
 
 from bioauth.errors import StoreError
 from bioauth.store._pool import Connection, Pool
 from bioauth.store._seal import damaged
 
 Row = tuple[Any, ...]
+_Item = TypeVar("_Item")
 _PAGE = 64  # rows fetched at once; some hold megabytes
 UPKEEP_PATIENCE = 600.0  # seconds, for work on a whole store, where one call may be long
 
@@ -135,13 +137,22 @@ class Session:
         except self.database.errors as error:
             raise self.database.explain(error) from None
 
+    def change_each(self, sql: str, rows: Sequence[Row]) -> None:
+        """Run a statement that changes one row, for each of `rows`, in few round trips."""
+        try:
+            with closing(self._connection.cursor()) as cursor:
+                cursor.executemany(self.database.dialect(sql), rows)
+                if rows and cursor.rowcount != len(rows):
+                    raise damaged("a write did not take")
+        except self.database.errors as error:
+            raise self.database.explain(error) from None
+
     def change_one(self, sql: str, *values: object) -> None:
         if self.run(sql, *values) != 1:
             raise damaged("a write did not take")
 
-    def insert(self, into: str, rows: Sequence[Row]) -> None:
-        for start in range(0, len(rows), _PAGE):
-            page = rows[start : start + _PAGE]
+    def insert(self, into: str, rows: Iterable[Row]) -> None:
+        for page in batches(rows):
             marks = ",".join([f"({','.join('?' * len(page[0]))})"] * len(page))
             values = (value for row in page for value in row)
             if self.run(f"INSERT INTO {into} VALUES {marks}", *values) != len(page):
@@ -159,6 +170,12 @@ class Session:
                     raise damaged("rows are out of order")
                 last = row[0]
                 yield row
+
+
+def batches(rows: Iterable[_Item]) -> Iterator[list[_Item]]:
+    remaining = iter(rows)
+    while batch := list(islice(remaining, _PAGE)):
+        yield batch
 
 
 def as_bytes(value: object) -> bytes:

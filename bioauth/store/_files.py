@@ -1,6 +1,8 @@
 """Files that appear whole or not at all, and never in the place of another."""
 
+import itertools
 import os
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,6 +30,28 @@ def new_file(path: Path) -> Iterator[Path]:
         raise StoreError(f"{path} exists and is never overwritten: choose another name.") from None
     except OSError as error:
         raise StoreError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def unused_name(path: Path, label: str) -> Path:
+    """`PATH.LABEL-N`, with the first N that is free."""
+    names = (path.with_name(f"{path.name}.{label}-{n}") for n in itertools.count(1))
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def copy_access(old: Path, new: Path) -> None:
+    """Give `new` the owner, group, mode and ACL of `old`, for the service that uses it."""
+    try:
+        wanted, found = old.stat(), new.stat()
+        if (wanted.st_uid, wanted.st_gid) != (found.st_uid, found.st_gid):
+            os.chown(new, wanted.st_uid, wanted.st_gid)
+        shutil.copystat(old, new)
+        os.utime(new)
+        _sync(new, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
+    except OSError as error:
+        raise StoreError(
+            f"Cannot give {new} the owner and mode of {old}: {error.strerror}. "
+            "Run this as that owner, or as root."
+        ) from None
 
 
 def sync_folder(folder: Path) -> None:

@@ -8,16 +8,20 @@ from bioauth.store._database import Session
 from bioauth.store._records import Kind
 from bioauth.store._seal import Header, damaged
 
+HEADER_COLUMNS = "bioauth_header (format, store, data_key)"
 Step = Callable[[Kind, bytes], bytes]
 
 
 def _to_format_2(kind: Kind, payload: bytes) -> bytes:
-    """The owner of an older store was told that it never loosens by itself."""
-    if kind is not Kind.SETTINGS:
-        return payload
-    settings = json.loads(payload)
-    settings["policy"]["learn_site"] = False
-    return json.dumps(settings).encode()
+    if kind is Kind.SETTINGS:
+        settings = json.loads(payload)
+        settings["policy"]["learn_site"] = False  # its owner was told it never loosens by itself
+        return json.dumps(settings | {"roster": []}).encode()
+    if kind is Kind.USER_STATE:
+        return bytes(4) + payload  # its version
+    if kind is Kind.HEAD:
+        return payload + bytes(8)  # the latest time in its chain
+    return payload
 
 
 # The first turns a payload of format 1 into format 2, and so on. Append; never edit.
@@ -44,9 +48,13 @@ def read_header(session: Session) -> Header:
             f"The store {session.database.name} is of format {header.format}, newer than this "
             f"release reads ({current()}): upgrade bioauth."
         )
-    return header
+    if header.format == 1:
+        return header
+    keys, end = header.wrapped_key, 1 + int.from_bytes(header.wrapped_key[:1])
+    return header._replace(previous_key=keys[1:end], wrapped_key=keys[end:])
 
 
 def write_header(session: Session, header: Header) -> None:
     session.run("DELETE FROM bioauth_header")
-    session.insert("bioauth_header (format, store, data_key)", [header])
+    keys = bytes([len(header.previous_key)]) + header.previous_key + header.wrapped_key
+    session.insert(HEADER_COLUMNS, [(header.format, header.store_id, keys)])

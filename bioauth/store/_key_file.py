@@ -1,28 +1,27 @@
 """Rotation of a key file in step with its store."""
 
-import itertools
-import os
-from collections.abc import Callable
 from pathlib import Path
 
-from bioauth.errors import StoreError
-from bioauth.store._files import new_file, sync_folder
-from bioauth.store._keys import Key, pending_path
+from bioauth.errors import StoreError, WrongKeyError
+from bioauth.store._files import copy_access, new_file, sync_folder, unused_name
+from bioauth.store._keys import Key, pending_path, read_key_file
+from bioauth.store._store import Store
 
 
-def replace_key_file(path: Path, rotate: Callable[[Key], None]) -> Path:
+def replace_key_file(path: Path, store: Store) -> Path:
     """Put a new key in `path`, and return where the old one is kept for older backups.
 
     The new key is durable beside `path` before the store changes, and `Key.load(path)` looks
     there, so `path` opens the store after an interruption at any point. No key is ever deleted.
     """
+    if not store.opens_with(Key.load(path)):
+        raise WrongKeyError(f"{path} does not open this store: give the key file that does.")
     pending = pending_path(path)
-    if not pending.exists():  # else a rotation was interrupted, and the store may be under it
+    if not pending.exists():  # else it was made ahead, or the store may be under it already
         Key.generate().save(pending)
-    _keep_owner(path, pending)
-    rotate(Key(Key.load(pending)._wrapper, path.absolute()))
-    names = (path.with_name(f"{path.name}.retired-{n}") for n in itertools.count(1))
-    retired = next(name for name in names if not os.path.lexists(name))
+    copy_access(path, pending)
+    store.rotate(Key(read_key_file(pending)[0], path.absolute()))
+    retired = unused_name(path, "retired")
     with new_file(retired) as draft:
         draft.write_bytes(path.read_bytes())
     try:
@@ -34,13 +33,3 @@ def replace_key_file(path: Path, rotate: Callable[[Key], None]) -> Path:
             f"{error.strerror}."
         ) from None
     return retired
-
-
-def _keep_owner(old: Path, new: Path) -> None:
-    """Root may rotate the key of a service, which must still be able to read it."""
-    if os.name == "posix" and os.geteuid() == 0:
-        owner = old.stat()
-        try:
-            os.chown(new, owner.st_uid, owner.st_gid)
-        except OSError as error:
-            raise StoreError(f"Cannot give {new} the owner of {old}: {error.strerror}.") from None

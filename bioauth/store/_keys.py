@@ -15,7 +15,7 @@ from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.kdf.argon2 import Argon2id
 
-from bioauth.errors import InputError, WrongKeyError
+from bioauth.errors import BioauthError, InputError, StoreError, WrongKeyError
 from bioauth.store._files import new_file
 
 _LABEL = b"bioauth-key-1:"
@@ -36,7 +36,10 @@ class KeyWrapper(Protocol):
         """Encrypt the 32 bytes of `secret`, authenticating `context` with them."""
 
     def unwrap(self, wrapped: bytes, context: bytes) -> bytes:
-        """Undo `wrap`. Raise any exception if the key, `wrapped` or `context` differs."""
+        """Undo `wrap`. Raise any exception if the key, `wrapped` or `context` differs.
+
+        An `OSError`, such as `TimeoutError`, says instead that the key could not be reached.
+        """
 
 
 class _Unpicklable:
@@ -108,7 +111,7 @@ class Key(_Unpicklable):
         The key follows its file: when the store's key is rotated, the file is read again.
         """
         path = Path(path)
-        secret, mode = _read(path)
+        secret, mode = read_key_file(path)
         if os.name == "posix" and stat.S_ISREG(mode) and mode & 0o077:
             warnings.warn(
                 f"The key file {path} is open to other users (mode {stat.S_IMODE(mode):04o}): "
@@ -152,10 +155,10 @@ def wrap(key: Key, secret: bytes, context: bytes) -> bytes:
         wrapped = bytes(_checked(key)._wrapper.wrap(secret, context))
         if secrets.compare_digest(key._wrapper.unwrap(wrapped, context), secret):
             return wrapped
-    except InputError:
+    except BioauthError:
         raise
     except Exception as error:
-        raise WrongKeyError(f"The key's wrapper failed with {type(error).__name__}.") from error
+        raise _unavailable(error) from error
     raise WrongKeyError("The key's wrapper does not unwrap what it wrapped.")
 
 
@@ -164,15 +167,36 @@ def unwrap(key: Key, wrapped: bytes, context: bytes) -> tuple[bytes, Key]:
     failure = None
     for candidate in _with_successors(_checked(key)):
         try:
-            return bytes(candidate._wrapper.unwrap(wrapped, context)), candidate
-        except InvalidTag:
-            continue
-        except Exception as error:  # a KMS raises what it likes
+            return _unwrap(candidate, wrapped, context), candidate
+        except BioauthError:
+            raise
+        except OSError as error:
+            raise _unavailable(error) from error
+        except Exception as error:
             failure = error
     raise WrongKeyError(
         "Wrong key: it does not open this store. Use the key that the store was created with "
         "or last rotated to."
     ) from failure
+
+
+def _unwrap(key: Key, wrapped: bytes, context: bytes) -> bytes:
+    try:
+        return bytes(key._wrapper.unwrap(wrapped, context))
+    except (InvalidTag, BioauthError, OSError):
+        raise
+    except Exception:
+        # A KMS raises what it likes. It has a wrong key only if it works, and then fails again.
+        wrap(key, bytes(32), context + b" trial")
+    return bytes(key._wrapper.unwrap(wrapped, context))
+
+
+def _unavailable(error: Exception) -> StoreError:
+    """It quotes no message of a wrapper's, which could hold a credential."""
+    return StoreError(
+        f"The key's HSM or KMS is unavailable: it failed with {type(error).__name__}. "
+        "Check that it can be reached and used, and try again."
+    )
 
 
 def _checked(key: object) -> Key:
@@ -187,10 +211,10 @@ def _with_successors(key: Key) -> Iterator[Key]:
         # In this order, a rename between the two reads cannot hide the new key.
         for path in (pending_path(key._path.resolve()), key._path):
             with suppress(WrongKeyError):
-                yield Key(_read(path)[0], key._path)
+                yield Key(read_key_file(path)[0], key._path)
 
 
-def _read(path: Path) -> tuple[_Secret, int]:
+def read_key_file(path: Path) -> tuple[_Secret, int]:
     try:
         with path.open("rb") as file:
             text, mode = file.read(256), os.fstat(file.fileno()).st_mode

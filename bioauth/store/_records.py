@@ -29,6 +29,8 @@ class Kind(IntEnum):
     ANSWER = 11
     SEGMENT = 12
     ATTEMPT = 13
+    ROSTER = 14
+    REMOVED = 15
 
 
 _KINDS = frozenset(Kind)
@@ -38,6 +40,8 @@ DIGESTED = _KINDS - DISPOSABLE - {Kind.HEAD}
 ERASABLE = frozenset(
     {Kind.CALIBRATION, Kind.TEMPLATE, Kind.USER_STATE, Kind.DECOY, Kind.SEGMENT, Kind.ATTEMPT}
 )
+# A rotation moves these first, and the old key never opens them again: they vouch for the rest.
+ANCHORS = frozenset({Kind.SETTINGS, Kind.HEAD})
 
 
 class StoredRow(NamedTuple):
@@ -45,6 +49,11 @@ class StoredRow(NamedTuple):
     kind: int
     tag: bytes
     expires: int | None
+    sealed: bytes
+
+
+class _Found(NamedTuple):
+    tag: bytes
     sealed: bytes
 
 
@@ -56,7 +65,7 @@ class Records:
         self.sealer = sealer
         self.digest_change = 0
         self._writable = writable
-        self._seen: dict[tuple[Kind, bytes], bytes | None] = {}  # spares a write its own read
+        self._seen: dict[tuple[Kind, str], _Found | None] = {}  # spares a write its own read
 
     def lock(self, subject: str) -> None:
         """Keep other attempts away from `subject`. Call it before reading what will change."""
@@ -64,9 +73,8 @@ class Records:
         self.session.database.lock(self.session, number)
 
     def get(self, kind: Kind, name: str = "") -> bytes | None:
-        tag = self.tag(kind, name)
-        sealed = self._fetch(kind, tag)
-        return None if sealed is None else self.open(kind, tag, sealed)[1]
+        found = self._fetch(kind, name)
+        return None if found is None else self.open(kind, *found)[1]
 
     def get_many(
         self, kind: Kind, names: Sequence[str], *, skip_damaged: bool = False
@@ -74,14 +82,10 @@ class Records:
         """The payloads that exist, in the order asked, in few queries."""
         found = {}
         for start in range(0, len(names), _TAGS_A_QUERY):
-            tags = [self.tag(kind, name) for name in names[start : start + _TAGS_A_QUERY]]
-            select = "SELECT tag, sealed FROM bioauth_records WHERE kind = ? AND tag IN "
-            rows = dict(
-                self.session.rows(f"{select}({','.join('?' * len(tags))})", int(kind), *tags)
-            )
-            for tag in (tag for tag in tags if tag in rows):
+            page = names[start : start + _TAGS_A_QUERY]
+            for row in self._select(kind, page):
                 try:
-                    name, payload = self.open(kind, tag, as_bytes(rows[tag]))
+                    name, payload = self.open(kind, *row)
                 except TamperError:
                     if not skip_damaged:
                         raise
@@ -96,28 +100,43 @@ class Records:
         return payload
 
     def has(self, kind: Kind, name: str) -> bool:
-        return self._fetch(kind, self.tag(kind, name)) is not None
+        return self._fetch(kind, name) is not None
+
+    def is_at(self, kind: Kind, name: str, tag: bytes) -> bool:
+        """Whether the row with this tag is the one that `get` reads."""
+        return [found.tag for found in self._select(kind, [name])[:1]] == [tag]
 
     def put(self, kind: Kind, name: str, payload: bytes, expires: int | None = None) -> None:
         tag, sealed = self.seal(kind, name, payload)
-        if self._replace(kind, tag, sealed) is None:
+        old = self._replace(kind, name, _Found(tag, sealed))
+        if old is None:
             filler = self.session.database.filler if kind in ERASABLE else None
             self.session.insert(RECORD_COLUMNS, [(int(kind), tag, expires, filler, sealed)])
-        else:
-            update = "UPDATE bioauth_records SET sealed = ?, expires = ? WHERE kind = ? AND tag = ?"
-            self.session.change_one(update, sealed, expires, int(kind), tag)
+            return
+        update = "UPDATE bioauth_records SET {} WHERE kind = ? AND tag = ?"
+        if old.tag != tag:  # only then, since it rewrites the index
+            self.session.change_one(update.format("tag = ?"), tag, int(kind), old.tag)
+        columns = "sealed = ?, expires = ?"
+        self.session.change_one(update.format(columns), sealed, expires, int(kind), tag)
 
     def delete(self, kind: Kind, name: str) -> None:
-        tag = self.tag(kind, name)
-        if self._replace(kind, tag, None) is not None:
+        if (old := self._replace(kind, name, None)) is not None:
             delete = "DELETE FROM bioauth_records WHERE kind = ? AND tag = ?"
-            self.session.change_one(delete, int(kind), tag)
+            self.session.change_one(delete, int(kind), old.tag)
 
-    def scan(self, kind: Kind) -> Iterator[tuple[str, bytes]]:
+    def drop_all(self, kind: Kind) -> None:
+        for name, _ in self.scan(kind):
+            self.delete(kind, name)
+
+    def scan(self, kind: Kind, *, skip_damaged: bool = False) -> Iterator[tuple[str, bytes]]:
         """Names and payloads, in the order of their tags: in effect, shuffled."""
         select = "SELECT tag, sealed FROM bioauth_records WHERE kind = ? AND tag > ?"
         for tag, sealed in self.session.stream(select, b"", int(kind)):
-            yield self.open(kind, tag, as_bytes(sealed))
+            try:
+                yield self.open(kind, tag, as_bytes(sealed))
+            except TamperError:
+                if not skip_damaged:
+                    raise
 
     def following(self, kind: Kind, name: str) -> bytes | None:
         """The payload of the record that `name` would lie just before, wrapping round."""
@@ -139,40 +158,57 @@ class Records:
     def open(self, kind: int, tag: bytes, sealed: bytes) -> tuple[str, bytes]:
         if not isinstance(kind, int) or kind not in _KINDS:
             raise damaged("a record is of no known kind")
-        plain = self.sealer.open(sealed, bytes([kind]) + tag)
+        place = bytes([kind]) + tag
+        plain = (self.sealer.own if kind in ANCHORS else self.sealer.open)(sealed, place)
+        if plain is None:
+            raise damaged("a record fails its seal")
         length = int.from_bytes(plain[:2])
         return plain[2 : 2 + length].decode(), plain[2 + padded(length) :]
 
-    def mark(self, kind: int, tag: bytes, sealed: bytes | None) -> int:
+    def mark(self, kind: int, tag: bytes, sealed: bytes) -> int:
         """What a row adds to the digest."""
-        if sealed is None or kind not in DIGESTED:
+        if kind not in DIGESTED:
             return 0
         return self.sealer.mark(sealed, bytes([kind]) + tag)
 
-    def _fetch(self, kind: Kind, tag: bytes) -> bytes | None:
-        select = "SELECT sealed FROM bioauth_records WHERE kind = ? AND tag = ?"
-        found = self.session.rows(select, int(kind), tag)
-        sealed = as_bytes(found[0][0]) if found else None
+    def _select(self, kind: Kind, names: Sequence[str]) -> list[_Found]:
+        """During a rotation a record is under either key's tag, and an attempt may move it."""
+        sealers = [sealer for sealer in (self.sealer, self.sealer.previous) if sealer]
+        tags = [sealer.tag(bytes([kind]) + name.encode()) for name in names for sealer in sealers]
+        select = "SELECT tag, sealed FROM bioauth_records WHERE kind = ? AND tag IN "
+        rows = dict(self.session.rows(f"{select}({','.join('?' * len(tags))})", int(kind), *tags))
+        return [_Found(tag, as_bytes(rows[tag])) for tag in tags if tag in rows]
+
+    def _fetch(self, kind: Kind, name: str) -> _Found | None:
+        found = next(iter(self._select(kind, [name])), None)
         if self._writable:
             if len(self._seen) > 64:
                 self._seen.clear()
-            self._seen[kind, tag] = sealed
-        return sealed
+            self._seen[kind, name] = found
+        return found
 
-    def _replace(self, kind: Kind, tag: bytes, sealed: bytes | None) -> bytes | None:
-        old = self._seen[kind, tag] if (kind, tag) in self._seen else self._fetch(kind, tag)
-        self._seen[kind, tag] = sealed
-        self.digest_change += self.mark(kind, tag, sealed) - self.mark(kind, tag, old)
+    def _replace(self, kind: Kind, name: str, new: _Found | None) -> _Found | None:
+        old = self._seen[kind, name] if (kind, name) in self._seen else self._fetch(kind, name)
+        self._seen[kind, name] = new
+        if new is not None:
+            self.digest_change += self.mark(kind, *new)
+        if old is not None:
+            self.digest_change -= self.mark(kind, *old)
         return old
+
+
+def rows_after(session: Session, after: int) -> Iterator[StoredRow]:
+    select = "SELECT id, kind, tag, expires, sealed FROM bioauth_records WHERE id > ?"
+    for number, kind, tag, expires, sealed in session.stream(select, after):
+        yield StoredRow(number, kind, as_bytes(tag), expires, as_bytes(sealed))
 
 
 def all_rows(session: Session) -> Iterator[StoredRow]:
     """Every row, or an error at the end: one with a doctored id must not pass unseen."""
     remaining = session.rows("SELECT count(*) FROM bioauth_records")[0][0]
-    select = "SELECT id, kind, tag, expires, sealed FROM bioauth_records WHERE id > ?"
-    for number, kind, tag, expires, sealed in session.stream(select, 0):
+    for row in rows_after(session, 0):
         remaining -= 1
-        yield StoredRow(number, kind, as_bytes(tag), expires, as_bytes(sealed))
+        yield row
     if remaining:
         raise damaged("a record is hidden")
 

@@ -5,17 +5,23 @@ from contextlib import suppress
 from bioauth.errors import TamperError
 from bioauth.store._audit import SHARDS, Trail
 from bioauth.store._records import Kind, Records, all_rows
+from bioauth.store._roster import put_removed
 from bioauth.store._transaction import Transaction
 
 
 def drop_unreadable(transaction: Transaction) -> list[str]:
     """Delete broken records and the users they leave incomplete. Return those users."""
     records = transaction.records
+    put_removed(records, transaction.users.removed())  # before the damaged look removed too
     records.session.run("DELETE FROM bioauth_records WHERE id IS NULL OR id < 1")
     for row in all_rows(records.session):
         try:
-            records.open(row.kind, row.tag, row.sealed)
+            name, _ = records.open(row.kind, row.tag, row.sealed)
+            # During a rotation, a record that was put back lies beside its successor.
+            sound = records.sealer.previous is None or records.is_at(Kind(row.kind), name, row.tag)
         except TamperError:
+            sound = False
+        if not sound:
             records.session.run("DELETE FROM bioauth_records WHERE id = ?", row.id)
     filler = records.session.database.filler
     records.session.run("UPDATE bioauth_records SET filler = ? WHERE filler <> ?", filler, filler)
@@ -40,6 +46,7 @@ def _drop_incomplete_users(transaction: Transaction) -> list[str]:
                 transaction.records.delete(kind, user_id)
                 dropped.add(user_id)
     transaction.settings.users = len(whole)
+    users.roster.rebuild(whole)
     return sorted(dropped - whole)
 
 

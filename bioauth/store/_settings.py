@@ -19,6 +19,8 @@ class Settings:
     modalities: tuple[str, ...] = ()  # ever enrolled
     tokens: tuple[str, ...] = ()  # fingerprints of those not revoked
     segments: tuple[int, ...] = ()  # for each, the cursor at which its users last changed
+    roster: tuple[int, ...] = ()  # for each of its buckets, how often that was written
+    rotating: bool = False  # whether the previous data key still opens anything
 
     def to_bytes(self) -> bytes:
         return json.dumps(asdict(self)).encode()
@@ -27,6 +29,6 @@ class Settings:
     def from_bytes(cls, data: bytes) -> Self:
         fields = json.loads(data)
         fields["policy"] = Policy(**fields["policy"])
-        for name in ("modalities", "tokens", "segments"):
+        for name in ("modalities", "tokens", "segments", "roster"):
             fields[name] = tuple(fields[name])
         return cls(**fields)

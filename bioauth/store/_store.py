@@ -3,23 +3,30 @@
 import hashlib
 import secrets
 import threading
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from typing import Self
 
+from bioauth.errors import TamperError, WrongKeyError
 from bioauth.policy import Policy
 from bioauth.store import _format
 from bioauth.store._audit import SHARDS, Head, Trail
+from bioauth.store._check import CheckReport, check
+from bioauth.store._copy import copy_rows
 from bioauth.store._database import UPKEEP_PATIENCE, Database, Mode, Session
 from bioauth.store._keys import Key
 from bioauth.store._location import Location, connect, creating
 from bioauth.store._records import Kind, Records
-from bioauth.store._rewrite import copy_rows, reseal
+from bioauth.store._reseal import Rotation, begin_rotation, migrate
+from bioauth.store._roster import put_removed
 from bioauth.store._seal import Sealer, damaged
 from bioauth.store._settings import Settings
 from bioauth.store._transaction import ReadTransaction, Transaction
 
 _PROBE_PATIENCE = 2.0  # seconds
+_HOLD_SECONDS = 0.1  # for which long work has the store, before it lets the doors through
+_YIELD_SECONDS = 0.03
 
 
 class Store:
@@ -44,6 +51,7 @@ class Store:
             transaction = Transaction(records)
             transaction.put_calibration(calibration)
             transaction.put_throttles({})
+            put_removed(records, 0)
             transaction.trail.record("create", detail=repr(policy))
             transaction.finish()
 
@@ -56,7 +64,7 @@ class Store:
             sealer, key = Sealer.unlock(key, header)
             store = cls(database, key, sealer)
             if header.format < _format.current():
-                store.rotate(key, "migrate")
+                store._migrate()
         except BaseException:
             database.close()
             raise
@@ -113,36 +121,96 @@ class Store:
         if header.store_id != known.header.store_id or header.format < known.header.format:
             raise damaged("another store has taken its place")
         with self._rekeying:
-            if header != self._sealer.header:
+            if header.wrapped_key != self._sealer.header.wrapped_key:
                 self._sealer, self._key = Sealer.unlock(self._key, header)
+            elif header != self._sealer.header:
+                self._sealer = self._sealer.with_previous(header.previous_key)
             return self._sealer
 
-    def rotate(self, key: Key, action: str = "rotate_key") -> None:
-        """Seal everything under a new data key wrapped by `key`, in one transaction."""
-        new = Sealer.generate(key, _format.current(), self._sealer.header.store_id)
-        with ExitStack() as until_committed:
-            with self.records(Mode.EXCLUSIVE, UPKEEP_PATIENCE) as records:
-                reseal(records.session, records.sealer, new)
-                transaction = Transaction(Records(records.session, new, writable=True))
-                if records.sealer.header.format < new.header.format:
-                    # The old links held: `reseal` has proved every record against the digest.
-                    transaction.users.relink()
-                    transaction.put_calibration(transaction.records.require(Kind.CALIBRATION))
-                transaction.trail.record(action)
-                transaction.finish()
-                until_committed.enter_context(self._rekeying)
-            self._sealer, self._key = new, key
+    def in_turns(self, step: Callable[[Transaction], bool]) -> None:
+        """Repeat `step` until it returns False, committing often so that no door waits long."""
+        while True:
+            with self.write() as transaction:
+                until = time.monotonic() + _HOLD_SECONDS
+                while (more := step(transaction)) and time.monotonic() < until:
+                    pass
+            if not more:
+                return
+            time.sleep(_YIELD_SECONDS)
+
+    def _migrate(self) -> None:
+        new = Sealer.generate(self._key, _format.current(), self._sealer.header.store_id)
+        with self.records(Mode.EXCLUSIVE, UPKEEP_PATIENCE) as records:
+            if records.sealer.header.format == new.header.format:
+                return  # another process was quicker
+            migrate(records.session, records.sealer, new)
+        self._sealer = new
         self.database.erase_journal()
 
-    def opens_with(self, key: Key) -> None:
-        """Raise `WrongKeyError` unless `key` is the store's."""
-        with self.records(Mode.READ) as records:
-            Sealer.unlock(key, records.sealer.header)
+    def rotate(self, key: Key) -> None:
+        """Seal everything under a new data key wrapped by `key`, while the store is in use.
 
-    def copy_to(self, location: Location, action: str) -> None:
-        """Copy one snapshot. The copy appears only once this store's trail tells of it."""
+        From the first commit on, only `key` opens it. If it is cut short, a second call finishes.
+        """
+        if not (self.is_rotating() and self.opens_with(key)):
+            new = Sealer.generate(key, _format.current(), self._sealer.header.store_id)
+            if problems := self.check(None).problems:  # what is unreadable could not be moved
+                raise TamperError(
+                    f"The key was not rotated, as the store fails its check. {problems[0]} "
+                    "Restore a backup, or run `bioauth check --repair`."
+                )
+            while not self._begin_rotation(new, key):
+                self._finish_rotation()
+        self._finish_rotation()
+
+    def _begin_rotation(self, new: Sealer, key: Key) -> bool:
+        """False if an earlier one must be finished first."""
+        with ExitStack() as until_committed:
+            with self.records(Mode.EXCLUSIVE) as records:
+                if records.sealer.previous is not None:
+                    return False
+                new = new.succeeding(records.sealer)
+                begin_rotation(records.session, records.sealer, new)
+                until_committed.enter_context(self._rekeying)
+            self._sealer, self._key = new, key
+        return True
+
+    def _finish_rotation(self) -> None:
+        sealer = self._sealer_in_force()
+        if sealer.previous is not None:
+            self.in_turns(Rotation(sealer, sealer.previous).step)
+        self.database.erase_journal()
+
+    def is_rotating(self) -> bool:
+        """Whether some rows may still be under the data key before the last rotation."""
+        return self._sealer_in_force().previous is not None
+
+    def opens_with(self, key: Key) -> bool:
+        try:
+            Sealer.unlock(key, self._sealer_in_force().header)
+        except WrongKeyError:
+            return False
+        return True
+
+    def _sealer_in_force(self) -> Sealer:
+        with self.records(Mode.READ) as records:
+            return records.sealer
+
+    def check(self, earlier_head: str | None) -> CheckReport:
+        with self.records(Mode.READ, UPKEEP_PATIENCE) as records:
+            return check(records, earlier_head)
+
+    def copy_to(self, location: Location, action: str, *, checked: bool = True) -> None:
+        """Copy one snapshot. The copy appears only once it is proved, and the trail tells of it."""
         with creating(location) as target:
             with self.records(Mode.READ) as records:
                 copy_rows(records.session, target)
-            with self.attempt() as transaction:
+            copy = Records(target, records.sealer, writable=False)
+            if checked and (problems := check(copy, None).problems):
+                raise TamperError(
+                    f"Nothing was written, as the copy fails its check. {problems[0]} Keep your "
+                    "earlier backups, and run `bioauth check`."
+                )
+            # A store too damaged to write to can still be copied as evidence.
+            with nullcontext() if checked else suppress(TamperError), self.attempt() as transaction:
                 transaction.trail.record(action, detail=target.database.name)

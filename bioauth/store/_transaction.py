@@ -39,6 +39,8 @@ class ReadTransaction:
     def __init__(self, records: Records) -> None:
         self.records = records
         self._stored_settings = _parse_settings(records.require(Kind.SETTINGS))
+        if records.sealer.previous is not None and not self._stored_settings.rotating:
+            raise damaged("the header of a finished rotation was put back")
         self.settings = copy.copy(self._stored_settings)
         self.users = Users(records, self.settings)
         self.trail = Trail(records)
@@ -117,4 +119,5 @@ class Transaction(ReadTransaction):
         if self.settings != self._stored_settings:
             self.settings.revision += 1
             self.records.put(Kind.SETTINGS, "", self.settings.to_bytes())
-        self.trail.flush(self._stored_settings.revision, self.settings.revision)
+        uses = list(self.users.uses.values())
+        self.trail.flush(self._stored_settings.revision, self.settings.revision, uses)

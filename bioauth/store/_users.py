@@ -2,21 +2,24 @@
 
 import hashlib
 import hmac
+import secrets
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from bioauth.errors import TamperError
+from bioauth.store._recent import REMOVED, Use
 from bioauth.store._records import Kind, Records, padded
+from bioauth.store._roster import Roster, put_removed, removed_numbers
 from bioauth.store._seal import damaged
 from bioauth.store._settings import Settings
 
 SEGMENT = 4096  # users whose part of the index is stored, and dropped, together
 DECOYS = 16384  # unknown names whose failures are remembered
 _FEED_LENGTH = 10_000  # transactions
-_STATE = struct.Struct(">qId32s")
+_STATE = struct.Struct(">IqId32s")
 _DECOY = struct.Struct(">32sId")
 
 
@@ -25,6 +28,20 @@ class Failures(NamedTuple):
 
     total: int = 0
     last: float = 0.0  # seconds since the epoch
+
+
+class _State(NamedTuple):
+    """What comes before the replay history in a user's state."""
+
+    version: int
+    number: int
+    failures: int
+    last_failure: float
+    template_hash: bytes
+
+    @classmethod
+    def of(cls, payload: bytes) -> "_State":
+        return cls(*_STATE.unpack_from(payload))
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,6 +64,9 @@ class Users:
         self._records = records
         self._settings = settings
         self._changed: set[int] = set()
+        self._locked: set[str] = set()
+        self.uses: dict[str, Use] = {}  # of the users who were locked or written
+        self.roster = Roster(records, settings)
 
     @property
     def count(self) -> int:
@@ -65,18 +85,26 @@ class Users:
 
     def lock(self, user_id: str) -> None:
         self._records.lock(f"user {user_id}")
+        self._locked.add(user_id)
 
     def get(self, user_id: str) -> User | None:
-        state = self._records.get(Kind.USER_STATE, user_id)
-        template = self._records.get(Kind.TEMPLATE, user_id)
-        if state is None and template is None:
+        payload = self._records.get(Kind.USER_STATE, user_id)
+        if payload is None and user_id not in self.roster:
             return None
-        if state is None or template is None:
+        template = self._records.get(Kind.TEMPLATE, user_id)
+        if payload is None or template is None:
             raise damaged("a user's template or failure counter is missing")
-        number, total, last, digest = _STATE.unpack_from(state)
-        if digest != hashlib.sha256(template).digest():
+        state = _State.of(payload)
+        if state.template_hash != hashlib.sha256(template).digest():
             raise damaged("a template is not the user's latest")
-        return User(user_id, number, template, state[_STATE.size :], Failures(total, last))
+        if user_id in self._locked:
+            self._use(user_id, state)
+        failures = Failures(state.failures, state.last_failure)
+        return User(user_id, state.number, template, payload[_STATE.size :], failures)
+
+    def _use(self, user_id: str, state: _State) -> Use:
+        found = Use(state.number, state.version, state.version, state.failures > 0)
+        return self.uses.setdefault(user_id, found)
 
     def require(self, user_id: str) -> User:
         user = self.get(user_id)
@@ -87,14 +115,16 @@ class Users:
     def version(self, user_id: str) -> str | None:
         """Changes whenever the user's template does."""
         state = self._records.get(Kind.USER_STATE, user_id)
-        return None if state is None else str(_STATE.unpack_from(state)[3].hex())
+        return None if state is None else _State.of(state).template_hash.hex()
 
     def failures(self, user_id: str) -> Failures:
-        return Failures(*_STATE.unpack_from(self._records.require(Kind.USER_STATE, user_id))[1:3])
+        state = _State.of(self._records.require(Kind.USER_STATE, user_id))
+        return Failures(state.failures, state.last_failure)
 
-    def names(self) -> Iterator[tuple[int, str]]:
+    def names(self, *, skip_damaged: bool = False) -> Iterator[tuple[int, str]]:
         """Every number and user id, shuffled."""
-        return ((int(number), _as_name(name)) for number, name in self._records.scan(Kind.NAME))
+        stored = self._records.scan(Kind.NAME, skip_damaged=skip_damaged)
+        return ((int(number), _as_name(name)) for number, name in stored)
 
     def everyone(self) -> dict[int, str]:
         """All of `names`, proved complete."""
@@ -126,6 +156,8 @@ class Users:
         self._settings.users += 1
         encoded = user_id.encode()
         self._records.put(Kind.NAME, str(user.number), encoded.ljust(padded(len(encoded)), b"\0"))
+        self.roster.add(user_id)
+        self.uses[user_id] = Use(user.number, 0, 0, failing=False)
         self.enrol_again(user)
 
     def enrol_again(self, user: User) -> None:
@@ -140,16 +172,21 @@ class Users:
             return
         if template:
             self._records.put(Kind.TEMPLATE, user.id, user.template)
+        use = self.uses.get(user.id) or self._use(
+            user.id, _State.of(self._records.require(Kind.USER_STATE, user.id))
+        )
+        self.uses[user.id] = use._replace(left=use.left + 1, failing=user.failures.total > 0)
         digest = hashlib.sha256(user.template).digest()
-        state = _STATE.pack(user.number, *user.failures, digest) + user.history
-        self._records.put(Kind.USER_STATE, user.id, state)
+        state = _STATE.pack(use.left + 1, user.number, *user.failures, digest)
+        self._records.put(Kind.USER_STATE, user.id, state + user.history)
 
-    def relink(self) -> None:
-        """Bind each guard to its template as a migration left it."""
-        for user_id, state in self._records.scan(Kind.USER_STATE):
-            number, total, last, _ = _STATE.unpack_from(state)
-            template = self._records.require(Kind.TEMPLATE, user_id)
-            self.save(User(user_id, number, template, state[_STATE.size :], Failures(total, last)))
+    def relink(self, hashes: Mapping[bytes, bytes]) -> None:
+        """Bind each state to its template as a migration left it, given old hashes and new."""
+        for user_id, payload in self._records.scan(Kind.USER_STATE, skip_damaged=True):
+            state = _State.of(payload)
+            if state.template_hash in hashes:
+                packed = _STATE.pack(*state._replace(template_hash=hashes[state.template_hash]))
+                self._records.put(Kind.USER_STATE, user_id, packed + payload[_STATE.size :])
 
     def remove(self, user_id: str) -> None:
         """Delete a user, also a damaged one."""
@@ -157,8 +194,14 @@ class Users:
         self._records.session.database.owe_erasure(self._records.session)
         self._records.delete(Kind.TEMPLATE, user_id)
         self._records.delete(Kind.USER_STATE, user_id)
+        self.roster.discard(user_id)
         if number is not None:
+            put_removed(self._records, self.removed() | 1 << number)
+            self.uses[user_id] = Use(number, REMOVED, REMOVED, failing=True)
             self.unlist(number)
+
+    def removed(self) -> int:
+        return removed_numbers(self._records, self.next_number)
 
     def unlist(self, number: int) -> None:
         self._records.delete(Kind.NAME, str(number))
@@ -167,7 +210,7 @@ class Users:
 
     def _number_despite_damage(self, user_id: str) -> int | None:
         with suppress(TamperError):
-            return int(_STATE.unpack_from(self._records.require(Kind.USER_STATE, user_id))[0])
+            return _State.of(self._records.require(Kind.USER_STATE, user_id)).number
         return next((number for number, name in self.names() if name == user_id), None)
 
     def stand_in(self, user_id: str) -> User | None:
@@ -212,6 +255,7 @@ class Users:
 
     def publish(self) -> None:
         """Add this transaction to the feed, and drop the stored index where it is now stale."""
+        self.roster.save()
         if not self._changed:
             return
         self._settings.cursor += 1
@@ -225,6 +269,12 @@ class Users:
             self.cursor if segment in stale else self.last_change(segment)
             for segment in range(self.next_number // SEGMENT + 1)
         )
+
+    def restart_feed(self) -> None:
+        """Leap to where no process has been, so that each loads its index afresh."""
+        self._records.drop_all(Kind.CHANGE)
+        self._settings.cursor += _FEED_LENGTH + secrets.randbits(48)
+        self._settings.segments = (self.cursor,) * (self.next_number // SEGMENT + 1)
 
     def last_change(self, segment: int) -> int:
         """The cursor at which a user of `segment` last changed."""

@@ -11,6 +11,7 @@ from benchmarks.store.store_common import POLICY, distinct_people, postgres_sche
 from bioauth import Authenticator, Key
 from bioauth.store._database import Mode
 from bioauth.store._location import connect
+from bioauth.store._reseal import Rotation
 
 __all__ = ["auth", "clock", "fresh", "key", "location", "postgres", "rows"]
 
@@ -55,6 +56,24 @@ def auth(location, key, fresh):
         for name in NAMES[:3]:
             authenticator.enroll(name, fresh(name))
         yield authenticator
+
+
+def rotate_part_way(store, key, steps):
+    """Leave a store between two keys, after `steps` steps of two rows each."""
+    step, left = Rotation.step, itertools.count(steps, -1)
+
+    def interrupted(rotation, transaction):
+        if rotation._sealer.header.wrapped_key != earlier and next(left) == 0:
+            raise InterruptedError
+        return step(rotation, transaction)
+
+    earlier = store._sealer_in_force().header.wrapped_key
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(InterruptedError):
+        patch.setattr("bioauth.store._store._HOLD_SECONDS", 0)
+        patch.setattr("bioauth.store._store._YIELD_SECONDS", 0)
+        patch.setattr("bioauth.store._database._PAGE", 2)
+        patch.setattr(Rotation, "step", interrupted)
+        store.rotate(key)
 
 
 class Clock:

@@ -4,7 +4,9 @@ import pytest
 
 from bioauth import Caller, InputError, Policy, Recording
 from bioauth.errors import TamperError
+from bioauth.store import audit_page
 from bioauth.store._records import Kind
+from bioauth.store._seal import Sealer
 
 
 def test_every_decision_and_act_is_recorded_in_order(auth, fresh, tmp_path):
@@ -70,4 +72,52 @@ def test_tokens_are_kept_hashed_listed_and_revoked(auth, rows):
     assert auth.tokens.authenticate(secret) is None
     with pytest.raises(InputError):
         auth.tokens.revoke("door")
+    assert auth.check()
+
+
+@pytest.fixture
+def long_trail(auth, clock):
+    """600 entries a minute apart, of which one came from a clock that was an hour behind."""
+    for first in range(0, 600, 20):
+        with auth._store.attempt() as transaction:
+            for number in range(first, first + 20):
+                clock.now += {500: -3600, 501: 3720}.get(number, 60)
+                transaction.trail.record("verify", f"user {number % 50}", detail=str(number))
+    return auth.audit()
+
+
+def test_since_seeks_and_misses_nothing_where_a_clock_went_back(auth, long_trail, monkeypatch):
+    for entry in long_trail[::29]:
+        since = [other for other in long_trail if other.time >= entry.time]
+        assert set(auth.audit(since=entry.time)) == set(since)
+        assert set(auth.audit(since=entry.time, limit=999)) == set(since)
+    opened, own = [], Sealer.own
+    monkeypatch.setattr(
+        Sealer, "own", lambda *given: opened.append(given[2][0] == 0) or own(*given)
+    )
+    assert auth.audit(since=long_trail[-5].time) == long_trail[-5:]
+    assert sum(opened) < 130
+
+
+def test_pages_are_bounded_and_join_up_while_the_trail_grows(auth, long_trail, monkeypatch):
+    monkeypatch.setattr("bioauth.store._audit_reader._MOST_READ", 70)
+    monkeypatch.setattr("bioauth.store._audit_reader._STRETCH", 7)
+    assert auth.audit() == long_trail
+    pages = [audit_page(auth._store, 100)]
+    while pages[-1].cursor:
+        auth.unlock_identify()
+        pages.append(audit_page(auth._store, 100, cursor=pages[-1].cursor))
+    entries = [entry for page in pages for entry in page.entries]
+    assert (len(pages), len(entries), set(entries)) == (9, 604, set(long_trail))
+    theirs = [entry for entry in long_trail if entry.user_id == "user 7"]
+    assert auth.audit(user_id="user 7", limit=10) == theirs[-10:]
+    with pytest.raises(InputError):
+        audit_page(auth._store, 1, cursor="1; DROP")
+
+
+def test_a_long_trail_is_pruned_in_steps(auth, long_trail, monkeypatch):
+    monkeypatch.setattr("bioauth._service._upkeep._PRUNED_A_STEP", 50)
+    monkeypatch.setattr("bioauth.store._store._HOLD_SECONDS", 0)
+    assert auth.prune_audit(long_trail[300].time) == 300
+    assert [entry for entry in auth.audit() if entry.action == "verify"] == long_trail[300:]
     assert auth.check()

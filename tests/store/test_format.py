@@ -1,20 +1,74 @@
+import itertools
+import os
 import shutil
+import signal
+import sqlite3
+from contextlib import closing
 from dataclasses import replace
 
 import pytest
 
+from benchmarks.store.store_common import FORK
 from bioauth import Authenticator, Key, Outcome
 from bioauth.errors import StoreError
 from bioauth.simulate import Person
 from bioauth.store import _format
 from bioauth.store._records import Kind
+from bioauth.store._sqlite import SQLite
 from tests.fixtures.make_format_1 import FOLDER, PEOPLE, POLICY
 
 
-def test_the_format_1_fixture_opens_with_everything_in_it(tmp_path):
+@pytest.fixture
+def format_1(tmp_path):
     shutil.copytree(FOLDER, tmp_path, dirs_exist_ok=True)
     (tmp_path / "doors.key").chmod(0o600)
-    with Authenticator.open(tmp_path / "doors.db", Key.load(tmp_path / "doors.key")) as auth:
+    return tmp_path / "doors.db", Key.load(tmp_path / "doors.key")
+
+
+@pytest.mark.parametrize("statement", [3, 8, 20, 45, 70, "COMMIT", "checkpoint"])
+def test_a_migration_that_is_killed_is_done_again_and_proves_the_old_head(format_1, statement):
+    def migrate():
+        dialect, counter = SQLite.dialect, itertools.count()
+
+        def die(*_):
+            os.kill(os.getpid(), signal.SIGKILL)
+
+        def until_killed(database, sql):
+            number = next(counter)
+            if statement in (number, sql) and number > 2:
+                die()
+            return dialect(database, sql)
+
+        SQLite.dialect, SQLite.erase_journal = until_killed, die
+        Authenticator.open(*format_1, warm=False)
+
+    child = FORK.Process(target=migrate)
+    child.start()
+    child.join()
+    assert child.exitcode == -signal.SIGKILL
+    with closing(sqlite3.connect(format_1[0])) as connection:
+        [(version,)] = connection.execute("SELECT format FROM bioauth_header")
+    assert version == (2 if statement == "checkpoint" else 1)
+    with Authenticator.open(*format_1, warm=False) as auth:
+        assert auth.check((FOLDER / "head.txt").read_text())
+        assert auth.users() == sorted(PEOPLE)
+        entries = auth.audit()
+        assert [entry.action for entry in entries].count("migrate") == 1
+        assert auth.audit(since=entries[4].time) == entries[4:]
+
+
+def test_a_damaged_store_of_format_1_opens_to_be_checked_and_repaired(format_1):
+    with closing(sqlite3.connect(format_1[0])) as connection, connection:
+        first = "SELECT min(id) FROM bioauth_records WHERE kind = 3"
+        connection.execute(f"UPDATE bioauth_records SET sealed = x'00' WHERE id = ({first})")
+    with Authenticator.open(*format_1, warm=False) as auth:
+        assert not auth.check()
+        assert len(auth.repair()) == 1
+        assert auth.check((FOLDER / "head.txt").read_text())
+
+
+def test_the_format_1_fixture_opens_with_everything_in_it(format_1, tmp_path):
+    with Authenticator.open(*format_1) as auth:
         assert auth.check((tmp_path / "head.txt").read_text())
         assert (auth.users(), auth.policy) == (sorted(PEOPLE), replace(POLICY, learn_site=False))
         assert [token.name for token in auth.tokens.list()] == ["door"]

@@ -9,7 +9,6 @@ from cryptography.hazmat.primitives.ciphers.aead import AESSIV
 
 from bioauth import Authenticator, BioauthError, InputError, Key
 from bioauth.errors import StoreError, TamperError, WrongKeyError
-from bioauth.store._key_file import replace_key_file
 from bioauth.store._records import Kind
 from bioauth_cli.keys import init, rotate_key
 from tests.store.fixtures import ON_SQLITE
@@ -178,9 +177,47 @@ def test_the_loser_of_two_inits_keeps_the_key_that_the_winner_used(tmp_path, mon
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
-def test_a_service_can_read_the_new_key_before_the_store_needs_it(tmp_path, key):
+@pytest.mark.filterwarnings("ignore:The key file")
+def test_a_service_can_read_the_new_key_before_the_store_needs_it(auth, tmp_path, key, monkeypatch):
+    def access(name):
+        found = (tmp_path / name).stat()
+        return found.st_uid, found.st_gid, found.st_mode & 0o777
+
     key.save(tmp_path / "k")
-    os.chown(tmp_path / "k", 65534, 65534)
-    owners = []
-    replace_key_file(tmp_path / "k", lambda _: owners.append((tmp_path / "k.new").stat().st_uid))
-    assert owners == [65534]
+    os.chown(tmp_path / "k", 1, 65534)
+    (tmp_path / "k").chmod(0o640)
+    seen = []
+    monkeypatch.setattr(auth._store, "rotate", lambda _: seen.append(access("k.new")))
+    auth.rotate_key_file(tmp_path / "k")
+    assert [*seen, access("k")] == [(1, 65534, 0o640)] * 2
+
+
+class ThrottledError(Exception):
+    """As a cloud's library raises: no OSError."""
+
+
+@ON_SQLITE
+@pytest.mark.parametrize("failure", [TimeoutError, ThrottledError])
+def test_a_kms_that_fails_is_not_a_wrong_key(auth, location, failure):
+    def fail(*_):
+        raise failure("hunter2")
+
+    vault = Vault()
+    auth.rotate_key(Key.from_wrapper(vault))
+    vault.unwrap = fail
+    with pytest.raises(StoreError, match=f"unavailable.*{failure.__name__}") as caught:
+        Authenticator.open(location, Key.from_wrapper(vault))
+    assert not isinstance(caught.value, WrongKeyError)
+    assert "hunter2" not in str(caught.value)
+
+
+@ON_SQLITE
+def test_a_kms_may_refuse_a_wrong_key_with_any_error(auth, location):
+    class Other(Vault):
+        def unwrap(self, wrapped, context):
+            try:
+                return super().unwrap(wrapped, context)
+            except Exception:
+                raise LookupError from None
+
+    assert not opens(location, Key.from_wrapper(Other()))

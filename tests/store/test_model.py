@@ -15,10 +15,9 @@ from hypothesis.stateful import (
 )
 
 from bioauth import Key, Policy
-from bioauth.store._check import check
-from bioauth.store._database import Mode
 from bioauth.store._store import Store
 from bioauth.store._users import Failures
+from tests.store.fixtures import rotate_part_way
 
 names = st.sampled_from(["a", "A", "é", "'; --", "0", "长" * 256])
 blobs = st.builds(lambda seed, times: seed * times, st.binary(max_size=9), st.integers(0, 400))
@@ -69,6 +68,11 @@ class Machine(RuleBasedStateMachine):
         self.key = Key.generate()
         self.store.rotate(self.key)
 
+    @rule(steps=st.integers(0, 2))
+    def rotate_part_way(self, steps):
+        self.key = Key.generate()
+        rotate_part_way(self.store, self.key, steps)
+
     @rule(move=st.booleans())
     def reopen(self, move):
         if move:
@@ -91,8 +95,7 @@ class Machine(RuleBasedStateMachine):
             users = [view.users.require(name) for _, name in view.users.names()]
             assert view.users.count == len(users)
         assert {u.id: (u.template, u.history, u.failures.total) for u in users} == self.model
-        with self.store.records(Mode.READ) as records:
-            report = check(records, self.head)
+        report = self.store.check(self.head)
         assert report.problems == ()
         self.head = report.head
 

@@ -55,14 +55,14 @@ def test_no_copy_is_left_where_pages_were_split_and_merged(auth, location):
     with auth._store.write() as transaction:
         records = transaction.records
         for name in map(str, rng.choices(range(400), k=4000)):
-            held.append(records._fetch(Kind.TEMPLATE, records.tag(Kind.TEMPLATE, name)))
+            held.append(records._fetch(Kind.TEMPLATE, name))
             if rng.random() < 0.3:
                 records.delete(Kind.TEMPLATE, name)
             else:
                 records.put(Kind.TEMPLATE, name, bytes(rng.randrange(250)))
     auth._store.database.erase_journal()
     stored = on_disk(location)
-    assert not [sealed for sealed in held if sealed and sealed[:24] in stored]
+    assert not [row for row in held if row and row.sealed[:24] in stored]
 
 
 def test_erasing_waits_for_a_reader_and_says_so(auth, location, rows, fresh, caplog, monkeypatch):

@@ -84,20 +84,64 @@ def test_an_old_policy_fails_closed(auth, rows, fresh):
         auth.verify("alice", fresh("alice"))
 
 
-def test_check_finds_an_old_counter_even_after_it_is_overwritten(auth, rows, fresh):
+def test_an_old_counter_is_found_when_it_is_used(auth, rows, fresh):
     old = rows.get(Kind.USER_STATE, "alice")
     auth.verify("alice", fresh("mallory"))
     assert auth.check()
     rows.put(Kind.USER_STATE, "alice", old)
+    for use in (lambda probe: auth.verify("alice", probe), auth.identify):
+        with pytest.raises(TamperError, match="put back"):
+            use(fresh("alice"))
+    assert auth.verify("bob", fresh("bob"))
+    auth.repair()
+    assert auth.verify("alice", fresh("alice"))
+
+
+@ON_SQLITE
+def test_only_other_failures_push_a_failure_out_of_memory_and_check_still_finds_it(
+    auth, rows, fresh, monkeypatch
+):
+    monkeypatch.setattr("bioauth.store._recent.REMEMBERED", 2)
+    old = rows.get(Kind.USER_STATE, "alice")
     auth.verify("alice", fresh("mallory"))
+    rows.put(Kind.USER_STATE, "alice", old)
+    assert all(auth.verify(name, fresh(name)) for name in ("bob", "carol"))
+    with pytest.raises(TamperError):
+        auth.verify("alice", fresh("mallory"))
+    for name in ("bob", "carol", "alice"):
+        auth.verify(name, fresh("mallory"))
     assert "put back" in auth.check().problems[0]
 
 
-def test_check_finds_a_removed_user_put_back(auth, rows):
+@pytest.mark.parametrize("roster", ["as it is", "deleted"])
+def test_a_hidden_user_is_damage_and_not_unknown(auth, rows, fresh, roster):
+    for kind in (Kind.USER_STATE, Kind.TEMPLATE):
+        rows.delete(kind, "alice")
+    if roster == "deleted":
+        rows.sql("DELETE FROM bioauth_records WHERE kind = ?", int(Kind.ROSTER))
+    with pytest.raises(TamperError):
+        auth.verify("alice", fresh("alice"))
+    assert auth.repair() == ("alice",)
+    assert auth.verify("alice", fresh("alice")).outcome is Outcome.UNKNOWN_USER
+
+
+def test_a_backup_of_a_damaged_store_fails_unless_it_is_for_evidence(auth, rows, tmp_path):
+    rows.flip(Kind.TEMPLATE, "bob")
+    with pytest.raises(TamperError, match="template"):
+        auth.backup(tmp_path / "copy.db")
+    assert not list(tmp_path.glob("*copy*"))
+    rows.flip(Kind.SETTINGS)
+    auth.backup(tmp_path / "copy.db", check=False)
+    assert Rows(auth, tmp_path / "copy.db").everything() == rows.everything()
+
+
+def test_a_removed_user_put_back_is_found(auth, rows, fresh):
     old = {kind: rows.get(kind, "alice") for kind in (Kind.USER_STATE, Kind.TEMPLATE)}
     auth.remove("alice")
     for kind, sealed in old.items():
         rows.put(kind, "alice", sealed)
+    with pytest.raises(TamperError):
+        auth.verify("alice", fresh("alice"))
     assert not auth.check()
     assert auth.repair() == ("alice",)
 

@@ -1,0 +1,20 @@
+"""Copies a whole store, in bounded memory."""
+
+from bioauth.store._audit import AUDIT_COLUMNS, SHARDS, entries_after
+from bioauth.store._database import Session
+from bioauth.store._format import HEADER_COLUMNS
+from bioauth.store._records import ERASABLE, RECORD_COLUMNS, rows_after
+
+
+def copy_rows(source: Session, target: Session) -> None:
+    """Copy ciphertext as it stands, sound or not, so that the same key opens the copy."""
+    header = source.rows("SELECT format, store, data_key FROM bioauth_header")
+    target.insert(HEADER_COLUMNS, header)
+    filler = target.database.filler
+    records = (
+        (row.kind, row.tag, row.expires, filler if row.kind in ERASABLE else None, row.sealed)
+        for row in rows_after(source, 0)
+    )
+    target.insert(RECORD_COLUMNS, records)
+    for shard in range(SHARDS):
+        target.insert(AUDIT_COLUMNS, ((shard, *entry) for entry in entries_after(source, shard, 0)))
