@@ -11,6 +11,11 @@ import bioauth
 
 from ._options import input_options
 
+_AUDIO_SUFFIXES = (
+    *(".wav", ".w64", ".flac", ".aif", ".aiff", ".aifc", ".au", ".caf", ".mp3", ".ogg", ".oga"),
+    *(".opus", ".m4a", ".mp4", ".mov", ".aac", ".3gp", ".amr", ".webm", ".weba", ".mka"),
+)
+
 
 @dataclass(frozen=True)
 class Files:
@@ -53,7 +58,7 @@ def files_argument(command: Callable[..., Any]) -> Callable[..., Any]:
             "sounds",
             metavar="FILE",
             multiple=True,
-            help="A heart sound to go with the ECG. WAV and FLAC need no such flag.",
+            help="A heart sound to go with the ECG. Sound files need no such flag.",
         ),
         input_options,
         click.argument("paths", metavar="FILE...", nargs=-1),
@@ -63,4 +68,4 @@ def files_argument(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _is_audio(path: str) -> bool:
-    return path.lower().endswith((".wav", ".flac"))
+    return path.lower().endswith(_AUDIO_SUFFIXES)

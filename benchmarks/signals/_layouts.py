@@ -1,5 +1,6 @@
 """One signal as many tools save it: for the readers' tests, fuzzing and scaling."""
 
+import base64
 import json
 from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta
@@ -115,6 +116,136 @@ def audio(x: Samples, container: str = "WAV") -> bytes:
     return file.getvalue()
 
 
+def phone_audio(x: Samples, container: str = "ipod", codec: str = "alac", fs: int = FS) -> bytes:
+    import av
+
+    with av.open(file := BytesIO(), "w", container) as sound:
+        stream = sound.add_stream(codec, fs, layout="mono")
+        frame = av.AudioFrame.from_ndarray(x.astype(np.int16)[None], "s16", "mono")
+        frame.sample_rate, frame.pts = fs, 0
+        sound.mux([*stream.encode(frame), *stream.encode(None)])
+    return file.getvalue()
+
+
+def _listed(x: Samples, separator: str = ",") -> str:
+    return separator.join(f"{v:.0f}" for v in x)
+
+
+def labelled_log(x: Samples) -> bytes:
+    rows = (f"ecg:{v:.0f} resp:{n % 90}" for n, v in enumerate(x))
+    return _lines(f"Hello {NAME}\nSample rate: {FS} Hz\n", rows).encode()
+
+
+def json_packets(x: Samples) -> bytes:
+    starts = range(0, len(x), 25)
+    packets = [{"Timestamp": 4 * at, "Samples": x[at : at + 25].tolist()} for at in starts]
+    return json.dumps({"name": NAME, "ECG": packets}).encode()
+
+
+def row_a_packet(x: Samples) -> bytes:
+    rows = (f"{10**12 + 4 * at},{_listed(x[at : at + 25])}" for at in range(0, len(x), 25))
+    return _lines("", rows).encode()
+
+
+def one_cell(x: Samples) -> bytes:
+    head = "date,frequency,signal,doctor_name\n"
+    return f'{head}"{BORN}-01-02 10:00:00",{FS},"{_listed(x)}",{NAME}\n'.encode()
+
+
+def one_row(x: Samples) -> bytes:
+    return f"Name,{NAME}\nSampling Frequency (Hz),{FS}\nVoltage,{_listed(x)}\n".encode()
+
+
+def aecg(x: Samples) -> bytes:
+    """In millivolts, 0.5 × digit + 2."""
+
+    def series(digits: Samples) -> str:
+        return (
+            '<component><sequenceSet><component><sequence><code code="TIME_ABSOLUTE"/>'
+            f'<value><increment value="{1000 / FS}" unit="ms"/></value></sequence></component>'
+            '<component><sequence><code code="MDC_ECG_LEAD_AVR"/><value xsi:type="SLIST_PQ">'
+            '<origin value="2000" unit="uV"/><scale value="500" unit="uV"/>'
+            f"<digits>{_listed(2 * digits - 4, ' ')}</digits></value></sequence></component>"
+            "</sequenceSet></component>"
+        )
+
+    return (
+        '<?xml version="1.0"?>\n<AnnotatedECG xmlns="urn:hl7-org:v3" '
+        f'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"><name>{NAME}</name>'
+        f"<component><series>{series(x)}<derivation><derivedSeries>{series(x[:200])}"
+        "</derivedSeries></derivation></series></component></AnnotatedECG>"
+    ).encode()
+
+
+def muse(x: Samples) -> bytes:
+    def waveform(kind: str, digits: Samples) -> str:
+        packed = base64.encodebytes((2 * digits).astype("<i2").tobytes()).decode()
+        return (
+            f"<Waveform><WaveformType>{kind}</WaveformType><SampleBase>{FS // 10}</SampleBase>"
+            "<SampleExponent>1</SampleExponent><LeadData><LeadID>II</LeadID>"
+            "<LeadAmplitudeUnitsPerBit>500</LeadAmplitudeUnitsPerBit>"
+            "<LeadAmplitudeUnits>MICROVOLTS</LeadAmplitudeUnits>"
+            f"<WaveFormData>{packed}</WaveFormData></LeadData></Waveform>"
+        )
+
+    return (
+        '<?xml version="1.0" encoding="ISO-8859-1"?>\n<!DOCTYPE RestingECG SYSTEM "restecg.dtd">\n'
+        f"<RestingECG><PatientLastName>{NAME} Müller</PatientLastName>"
+        f"{waveform('Median', x[:200])}{waveform('Rhythm', x)}</RestingECG>"
+    ).encode("latin-1")
+
+
+def cardiosoft(x: Samples) -> bytes:
+    digits = _listed(2 * x).replace(",", ",\n\t", 9)
+    return (
+        f"<CardiologyXML><FamilyName>{NAME}</FamilyName><StripData><SampleRate>{FS}</SampleRate>"
+        f'<Resolution units="uVperLsb">500</Resolution><WaveformData lead="V1">{digits}'
+        "</WaveformData></StripData></CardiologyXML>"
+    ).encode()
+
+
+def dicom(x: Samples, syntax: str = "1.2.840.10008.1.2.1") -> bytes:
+    import pydicom
+
+    def item(**fields: object) -> pydicom.Dataset:
+        dataset = pydicom.Dataset()
+        dataset.update(fields)
+        return dataset
+
+    def group(originality: str, digits: Samples) -> pydicom.Dataset:
+        order = "<" if pydicom.uid.UID(syntax).is_little_endian else ">"
+        channel = item(
+            ChannelSourceSequence=[item(CodeValue="2:61", CodeMeaning="Dritte")],
+            ChannelSensitivity=250,
+            ChannelSensitivityCorrectionFactor=2,
+            ChannelBaseline=2000,
+            ChannelSensitivityUnitsSequence=[item(CodeValue="uV")],
+        )
+        waveform = item(
+            WaveformOriginality=originality,
+            NumberOfWaveformChannels=1,
+            NumberOfWaveformSamples=len(digits),
+            SamplingFrequency=FS,
+            ChannelDefinitionSequence=[channel],
+            WaveformBitsAllocated=16,
+            WaveformSampleInterpretation="SS",
+        )
+        waveform.add_new("WaveformData", "OW", (2 * digits - 4).astype(f"{order}i2").tobytes())
+        return waveform
+
+    dataset = item(
+        SpecificCharacterSet="ISO_IR 100",
+        SOPClassUID=pydicom.uid.GeneralECGWaveformStorage,
+        SOPInstanceUID="1.2.3",
+        Modality="ECG",
+        PatientName=NAME,
+        WaveformSequence=[group("ORIGINAL", x), group("DERIVED", x[:200])],
+    )
+    dataset.file_meta = pydicom.FileMetaDataset(item(TransferSyntaxUID=syntax))
+    dataset.save_as(file := BytesIO(), enforce_file_format=True)
+    return file.getvalue()
+
+
 def wfdb_record(x: Samples) -> tuple[bytes, bytes]:
     """The contents of r.hea and r.dat."""
     header = f"r 1 {FS} {len(x)}\nr.dat 16 1(0)/uV 16 0 0 0 0 II\n# Name: {NAME}\n"
@@ -140,6 +271,20 @@ LAYOUTS: dict[str, Callable[[Samples], bytes]] = {
     "sleep.bdf": lambda x: edf(x, bdf=True),
     "sound.wav": audio,
     "sound.flac": lambda x: audio(x, "FLAC"),
+    "sound.aiff": lambda x: audio(x, "AIFF"),
+    "sound.caf": lambda x: audio(x, "CAF"),
+    "sound.m4a": phone_audio,
+    "sound.mka": lambda x: phone_audio(x, "matroska", "flac"),
+    "labelled.txt": labelled_log,
+    "packets.json": json_packets,
+    "packets.csv": row_a_packet,
+    "one-cell.csv": one_cell,
+    "one-row.csv": one_row,
+    "aecg.xml": aecg,
+    "muse.xml": muse,
+    "cardiosoft.xml": cardiosoft,
+    "waveform.dcm": dicom,
+    "implicit.dcm": lambda x: dicom(x, "1.2.840.10008.1.2"),
 }
 
 

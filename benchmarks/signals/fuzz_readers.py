@@ -32,6 +32,7 @@ _TOKENS = [
     *(b"9" * 30, b"9" * 5000, b"[" * 2000, b" " * 3000, b"\xff\xff\xff\x7f", b"\0\0\0\0"),
     *(b"\xef\xbb\xbf", b"\xff\xfe", b"time", b"ecg", b"fs", b"12:00:00", b"../", b"\\ud800"),
     *("٣²−".encode(), b"8", b"24", b"212", b"310", b"311", b"516", b"16x2", b"16:3", b"16+44"),
+    *(b"<a>", b"</a>", b"&a;", b"<!--", b"=", b"\xff\xff\xff\xff", b"\xfe\xff\0\xe0", b"[]", b"{}"),
 ]
 
 
@@ -41,6 +42,8 @@ def seeds() -> dict[str, bytes]:
     recording = bioauth.Recording(samples, _layouts.FS, leads=["I"])
     files |= {f"{name}.bhz": codecs.compress(recording, method=name) for name in ("aztec", "mq")}
     return files | {
+        "readings.json": b'[{"t":1,"ecg":[1,5,2]},{"t":2,"ecg":[3,1,2]},{"t":3,"ecg":[[4],[1]]}]',
+        "cells.csv": b"time;ecg\n" + b"".join(b'%d;"[1,5,2,7,3,1,9,4]"\n' % n for n in range(30)),
         "paused.edf": files["sleep.edf"].replace(b"EDF+C", b"EDF+D"),
         "record.hea": _layouts.wfdb_record(samples)[0],
         "leads.hea": b"r 2 250\nr.dat 212 200 11 1024 0 0 0 I\nr.dat 212x1:2 200 11 0 0 0 0 V5\n",

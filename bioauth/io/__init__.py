@@ -2,13 +2,15 @@
 
 from bioauth.io._bytes import read_bytes as read_bytes
 from bioauth.io._bytes import reading as reading
+from bioauth.io._contents import Kind as Kind
 from bioauth.io._files import content as content
 from bioauth.io._files import read
+from bioauth.io._layout import kind_of as kind_of
 from bioauth.io._limits import MAX_LEADS as MAX_LEADS
 from bioauth.io._limits import UPLOAD as UPLOAD
 from bioauth.io._manifest import Entry as Entry
 from bioauth.io._manifest import read_manifest as read_manifest
-from bioauth.io._names import Kind as Kind
-from bioauth.io._names import kind_of as kind_of
+from bioauth.io._serial import Line as Line
+from bioauth.io._serial import parse_line as parse_line
 
 __all__ = ["read"]

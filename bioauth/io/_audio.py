@@ -1,25 +1,49 @@
-"""WAV and FLAC, through libsndfile."""
+"""Sound: through libsndfile where it can, and else through FFmpeg."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from io import BytesIO
+import re
+import struct
+from io import SEEK_END, BytesIO
 from typing import Any
 
 import numpy as np
-import soundfile
 from numpy.typing import NDArray
 
+from bioauth._dsp import Floats
 from bioauth.errors import InputError
+from bioauth.io import _ffmpeg
 from bioauth.io._contents import Channel, Contents, Request
 from bioauth.io._limits import Limits, check_channels
 
-_BLOCK_SAMPLES = 2**20
+_BLOCK_SAMPLES = 2**16
 _HEART_BAND_RATE = 400  # block means at this rate keep the heart and lose the hiss
 _UNKNOWN_LENGTH = 2**62  # a FLAC stream that was written to a pipe
+_PIPED_SIZE = 2**31 - 2**16  # writers to a pipe declare this many bytes of WAV, or more
+_MOST_CHUNKS = 100
+_CHUNK = re.compile(rb"\0?[A-Za-z_][\w ]{3}...\0|\0?(ID3|TAG)", re.S)
+
+
+class _Bytes(BytesIO):
+    def seek(self, offset: int, whence: int = 0, /) -> int:
+        """Never raises: libsndfile follows damaged sizes, and would print the traceback."""
+        try:
+            return super().seek(offset, whence)
+        except (ValueError, OverflowError):
+            return super().seek(0, SEEK_END)
 
 
 def parse(data: bytes, request: Request) -> Contents:
-    samples, fs = decode(data, request.limits, "float64")
+    container = _ffmpeg.container_of(data)
+    found = None
+    if container in (None, "caf", "ogg"):
+        found = decode(_finished(data, request), request.limits)
+    if found:
+        samples, fs, whole = found
+        if not whole:
+            request.warn_cut()
+    elif container:
+        samples, fs = _ffmpeg.decode(data, container, request)
+    else:
+        raise InputError("its sound is cut or damaged. Export it again.")
     if samples.shape[1] > 1 and not request.channels:
         samples = _distinct(samples)
         if request.modality != "ecg":
@@ -28,28 +52,59 @@ def parse(data: bytes, request: Request) -> Contents:
     return Contents(channels, lambda positions: samples[:, positions], modality="pcg")
 
 
-def decode(data: bytes, limits: Limits, dtype: str) -> tuple[NDArray[Any], float]:
-    """Samples as (n, channels), and the rate."""
-    with _opened(data) as sound:
-        check_channels(sound.channels)
-        if sound.frames < _UNKNOWN_LENGTH:
-            limits.check_samples(sound.frames * sound.channels)
-        # Block by block, so that memory follows what the file holds and not what it claims.
-        frames = _BLOCK_SAMPLES // sound.channels
-        blocks = [sound.read(frames, dtype=dtype, always_2d=True)]
-        while len(blocks[-1]) == frames:
-            limits.check_samples(len(blocks) * frames * sound.channels)
-            blocks.append(sound.read(frames, dtype=dtype, always_2d=True))
-        return np.concatenate(blocks), float(sound.samplerate)
+def _finished(data: bytes, request: Request) -> bytes:
+    """A WAV file with the size that its recorder would have written on closing it."""
+    if not data.startswith((b"RIFF", b"RIFX")):
+        return data
+    size_field, at = struct.Struct("<I" if data[3:4] == b"F" else ">I"), 12
+    for _ in range(_MOST_CHUNKS):
+        if at + 8 > len(data):
+            break
+        (size,), start = size_field.unpack_from(data, at + 4), at + 8
+        held = len(data) - start
+        if data[at : at + 4] != b"data":
+            at = start + size + size % 2
+            continue
+        closed = size and size_field.unpack_from(data, 4)[0] == len(data) - 8
+        if held < size < _PIPED_SIZE:
+            request.warn_cut()
+        elif size + 8 < held and not closed and not (size and _CHUNK.match(data, start + size)):
+            request.warn_unfinished()
+            riff, rest = size_field.pack(len(data) - 8), size_field.pack(held)
+            return b"".join([data[:4], riff, data[8 : at + 4], rest, memoryview(data)[start:]])
+        break
+    return data
 
 
-@contextmanager
-def _opened(data: bytes) -> Iterator[Any]:
+def decode(data: bytes, limits: Limits) -> tuple[Floats, float, bool] | None:
+    """Samples as (n, channels), the rate, and whether they are all. None if none can be read."""
+    import soundfile
+
+    class Stream(soundfile.SoundFile):  # type: ignore[misc]
+        def seekable(self) -> bool:
+            return False  # or each read ends in a seek, which fails in FLAC of unknown length
+
     try:
-        with soundfile.SoundFile(BytesIO(data)) as sound:
-            yield sound
+        sound = Stream(_Bytes(data))
     except soundfile.SoundFileError:
-        raise InputError("its WAV or FLAC data is cut or damaged. Export it again.") from None
+        return None
+    with sound:
+        check_channels(sound.channels)
+        declared = sound.frames if sound.frames < _UNKNOWN_LENGTH else 0
+        limits.check_samples(declared * sound.channels)
+        # Block by block, so that memory follows what the file holds and not what it claims.
+        frames, blocks, whole = _BLOCK_SAMPLES // sound.channels, list[Floats](), True
+        while whole and (not blocks or len(blocks[-1]) == frames):
+            limits.check_samples(len(blocks) * frames * sound.channels)
+            block = np.full((frames, sound.channels), np.nan)
+            try:
+                blocks.append(sound.read(out=block))
+            except soundfile.SoundFileError:
+                blocks.append(block[: np.isfinite(block[:, 0]).sum()])
+                whole = False
+        samples = np.concatenate(blocks)
+        whole &= sound.format != "FLAC" or len(samples) >= declared
+        return (samples, float(sound.samplerate), whole) if whole or len(samples) else None
 
 
 def _distinct(samples: NDArray[Any]) -> NDArray[Any]:

@@ -6,6 +6,9 @@ import re
 import unicodedata
 from enum import Enum, auto
 
+import numpy as np
+from numpy.typing import NDArray
+
 _QUOTES = " \t\"'"
 _MISSING = re.compile(r"|!+|-+|\?|n/?a|n\.a\.|null|none|#[\w/ ]{1,12}[!?]|#n[/.]?[avd]|#+", re.I)
 _CLOCK = re.compile(
@@ -15,6 +18,7 @@ _CLOCK = re.compile(
     re.I,
 )
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,4}\1\d{1,4}")
+_SPACED = re.compile(r"[^\s,]++(,\d++)? ++[^\s,]")  # commas, if any, are decimal marks
 _NUMBER_START = re.compile(r"[(+\-−–]?[.,]?\d")
 
 
@@ -44,6 +48,20 @@ def number(cell: str) -> float | None:
         return None if "_" in cell else float(cell.replace(",", "."))
     except ValueError:
         return math.nan if _MISSING.fullmatch(cell) else None
+
+
+def series(text: str) -> NDArray[np.float64] | None:
+    """A run of numbers in one piece of text. None if anything else is among them."""
+    text = text.strip().rstrip(",;")
+    separator = next((mark for mark in ";\t" if mark in text), None)
+    if "\n" in text or (separator is None and "," in text and not _SPACED.match(text)):
+        separator = "," if "," in text else None
+    cells = text.split(separator)
+    try:
+        return np.array(cells, dtype=np.float64) if text and "_" not in text else None
+    except ValueError:
+        values = [number(cell.strip()) for cell in cells]
+        return None if None in values else np.array(values)
 
 
 def clock(cell: str) -> float | None:

@@ -1,11 +1,11 @@
 """What `bioauth compress` writes."""
 
-from bioauth.codecs import restore
-from bioauth.io._contents import Channel, Contents, Request
-from bioauth.io._names import Kind
+from bioauth.io._contents import Channel, Contents, Kind, Request
 
 
 def parse(data: bytes, request: Request) -> Contents:
+    from bioauth.codecs import restore
+
     recording = restore(data, request.limits.samples)
     samples = recording.samples.reshape(len(recording.samples), -1)
     kind = Kind.ECG if recording.modality == "ecg" else Kind.PCG

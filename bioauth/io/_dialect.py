@@ -9,8 +9,8 @@ from itertools import pairwise
 
 from bioauth.errors import InputError
 from bioauth.io._cells import Content, clock, clock_period, content_of, is_comment, number, split
+from bioauth.io._layout import is_technical, is_voltage
 from bioauth.io._limits import MAX_CHANNELS
-from bioauth.io._names import is_technical, is_voltage
 
 WHOLE_LINE = "\0"  # the separator of a table with one column
 _SAMPLED_LINES = 24

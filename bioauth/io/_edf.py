@@ -5,17 +5,20 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from typing import TYPE_CHECKING
 
-import edfio
 import numpy as np
 
 from bioauth._dsp import Floats, Positions
 from bioauth.errors import InputError
 from bioauth.io._contents import Channel, Contents, Request
+from bioauth.io._layout import kind_of
 from bioauth.io._limits import Limits, check_channels
-from bioauth.io._names import kind_of
 
-_Signal = edfio.EdfSignal | edfio.BdfSignal
+if TYPE_CHECKING:
+    import edfio
+
+    _Signal = edfio.EdfSignal | edfio.BdfSignal
 
 _BLOCK = 256  # bytes of header for the file, and again for each signal
 _PERSONAL, _KIND = slice(8, 168), slice(192, 197)
@@ -38,9 +41,13 @@ def parse(data: bytes, request: Request) -> Contents:
             raise InputError(_DAMAGED)
         record_size = sum(sizes) * _sample_width(header)
         held, declared = (len(data) - len(header)) // record_size, int(float(header[_RECORDS]))
+    records = held
     if declared > held:
-        raise InputError("it is shorter than its header says. Copy or export it again.")
-    records = declared if declared > 0 else held  # -1 while the recorder is still writing
+        request.warn_cut()
+    elif declared > 0 and not data[len(header) + declared * record_size :].strip(b"\0 "):
+        records = declared  # the rest is padding
+    elif declared < held:  # recorders leave -1, or an early count, until they close the file
+        request.warn_unfinished()
     if _sample_width(header) == 3:  # edfio unpacks every channel of a BDF file
         request.limits.check_samples(records * sum(sizes))
     channels = [
@@ -80,6 +87,8 @@ def _plain_header(data: bytes) -> bytearray:
     for at in range(_BLOCK, _BLOCK + count * _LABEL, _LABEL):
         if header[at : at + _LABEL].strip().lower().endswith(b"df annotations"):
             header[at : at + _LABEL] = _CLOCK.encode().ljust(_LABEL)
+    if header.count(_CLOCK.encode(), _BLOCK, _BLOCK + count * _LABEL) == count:
+        raise InputError("it holds annotations only. Give the EDF file with the signals.")
     return header
 
 
@@ -87,7 +96,9 @@ def _sample_width(header: bytearray) -> int:
     return 3 if header[0] == 0xFF else 2
 
 
-def _decode(header: bytearray, body: bytes | memoryview, records: int) -> Sequence[_Signal]:
+def _decode(header: bytearray, body: bytes | memoryview, records: int) -> Sequence["_Signal"]:
+    import edfio
+
     whole = header + body
     whole[_RECORDS] = b"%-8d" % records
     read = edfio.read_bdf if _sample_width(header) == 3 else edfio.read_edf
@@ -114,13 +125,13 @@ def _load(
     return with_pauses
 
 
-def _physical(signal: _Signal) -> Floats:
+def _physical(signal: "_Signal") -> Floats:
     if signal.physical_min == signal.physical_max or signal.digital_min == signal.digital_max:
         return signal.digital.astype(np.float64)  # uncalibrated, which does no harm
     return signal.data
 
 
-def _onsets(clock: _Signal, records: int, width: int) -> Floats:
+def _onsets(clock: "_Signal", records: int, width: int) -> Floats:
     """Seconds at which each record starts: the text that opens its annotations."""
     words = clock.digital.astype("<i4").view(np.uint8).reshape(-1, 4)
     rows = words[:, :width].reshape(records, -1)

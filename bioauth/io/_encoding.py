@@ -34,7 +34,7 @@ def to_utf8(data: bytes, *, words_matter: bool = False) -> bytes:
     if data.count(b"\0", 0, _SNIFFED_BYTES) > 16:
         raise InputError(
             "it is in no format that bioauth reads. "
-            "Export it as CSV, WFDB, EDF, WAV, FLAC, .npy, .mat or JSON."
+            "Export it as CSV, WFDB, EDF, DICOM, WAV, FLAC, .npy, .mat or JSON."
         )
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+import warnings
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -10,8 +11,10 @@ from typing import BinaryIO
 
 from bioauth.errors import InputError
 from bioauth.io import _wfdb
-from bioauth.io._bytes import parse, reading
-from bioauth.io._contents import Contents, Request, to_recording
+from bioauth.io._bytes import reading, shown
+from bioauth.io._contents import Contents, Request
+from bioauth.io._formats import parse
+from bioauth.io._layout import to_recording
 from bioauth.io._limits import FILE, Limits
 from bioauth.io._wfdb_header import MAX_HEADER_BYTES
 from bioauth.recording import Recording
@@ -27,18 +30,22 @@ def read(
     modality: str | None = None,
     channels: Sequence[str | int] | None = None,
 ) -> Recording:
-    """Read delimited text, WFDB, EDF, BDF, WAV, FLAC, .npy, .mat, JSON or a compressed recording.
+    """Read text, WFDB, EDF, sound, .npy, .mat, JSON, DICOM, ECG XML or a compressed recording.
 
     Time and memory are linear in the size of the file. Thread safe. Never uses the network.
 
     Args:
         path: a local file, a WFDB record with or without extension, or ``"-"`` for standard input.
         fs: the rate in hertz, for a file that states none. If the file states one, that is used,
-            and an `fs` more than 2% away from it is an error.
+            and an `fs` more than 2% away from it is an error. It overrules time stamps that are
+            coarse or bursty.
         modality: ``"ecg"`` or ``"pcg"``. By default what the channel's name says; else ``"pcg"``
             for audio and ``"ecg"`` for the rest.
         channels: names, or positions counted from 0. By default every ECG lead, or else the one
-            channel that can be the signal.
+            channel that can be the signal. Of several recordings in one file, it chooses one.
+
+    Warns:
+        UserWarning: the file was cut or never finished, or its time stamps suggest another rate.
 
     Raises:
         InputError: the file is missing, damaged, too large or ambiguous.
@@ -48,7 +55,10 @@ def read(
         raise InputError(f"path must be a file's name; got {type(path).__name__}.")
     name = os.fsdecode(path)
     with reading(name):
-        return to_recording(_open(name, request), request)
+        recording = to_recording(_open(name, request), request)
+    for warning in request.warnings:
+        warnings.warn(f"{shown(name)}: {warning}", stacklevel=2)
+    return recording
 
 
 def content(name: str) -> bytes:

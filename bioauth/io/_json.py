@@ -2,7 +2,6 @@
 
 import json
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,15 +10,15 @@ from numpy.typing import NDArray
 from bioauth.errors import InputError
 from bioauth.io._cells import Content, clock, content_of, number
 from bioauth.io._contents import Contents, Request
+from bioauth.io._layout import from_variables
 from bioauth.io._limits import MAX_CHANNELS
-from bioauth.io._variables import from_variables
 
 _DEEPEST = 6
-_SIZE_SHARE = 8  # parsed JSON takes many times its size
+_SHORTEST_PACKET = 8  # lists of several lengths that are shorter are rows with cells missing
 
 
 def parse(text: bytes, request: Request) -> Contents:
-    replace(request.limits, size=request.limits.size // _SIZE_SHARE).check_size(len(text))
+    request.limits.check_parsed_size(len(text))
     document = _convert(_load(text.decode()), 0)
     return from_variables(document if isinstance(document, dict) else {"": document}, request)
 
@@ -51,14 +50,24 @@ def _convert(value: Any, depth: int) -> Any:
     if types == {dict}:
         return _objects(value, depth)
     if types == {list}:
-        return _matrix(value)
+        lengths = set(map(len, value))
+        packets = len(lengths) > 1 and min(map(len, value[:-1])) >= _SHORTEST_PACKET
+        return [{"": _convert(row, depth + 1)} for row in value] if packets else _matrix(value)
     array = _numbers(value, types)
     return value if array is None and types == {str} else array
 
 
-def _objects(rows: list[dict[str, Any]], depth: int) -> dict[str, Any]:
-    if any(isinstance(item, list) for item in rows[0].values()):  # one object for each lead
-        return {str(at): _convert(row, depth + 1) for at, row in enumerate(rows[:MAX_CHANNELS])}
+def _holds_list(row: dict[str, Any], depth: int) -> bool:
+    return depth <= _DEEPEST and any(
+        isinstance(item, list) or (isinstance(item, dict) and _holds_list(item, depth + 1))
+        for item in row.values()
+    )
+
+
+def _objects(rows: list[dict[str, Any]], depth: int) -> dict[str, Any] | list[dict[str, Any]]:
+    holding = [_holds_list(row, depth) for row in rows[:100]]
+    if holding[0] or 4 * sum(holding) >= len(holding):  # each is a lead, a packet or a reading
+        return [_convert(row, depth) for row in rows]
     keys = list(dict.fromkeys(key for row in rows[:100] for key in row))[:MAX_CHANNELS]
     if len(keys) * len(rows) > 10 * sum(map(len, rows)):
         raise InputError("its JSON rows do not share their fields.")

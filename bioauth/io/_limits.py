@@ -7,8 +7,13 @@ from bioauth.errors import InputError
 MAX_CHANNELS = 512
 MAX_LEADS = 64
 MAX_VARIABLES = 5000
+MAX_ELEMENTS = 500_000  # of XML or DICOM
+MAX_DEPTH = 64  # of XML
 MAX_DAYS = 7
 MAX_RATE = 1e6
+
+_PARSED_SHARE = 8  # parsed JSON or XML takes many times its size
+_SAMPLES_A_PACKET = 100  # a packet takes as much memory as this many samples
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,13 @@ class Limits:
             raise InputError(
                 f"it holds more than the limit of {self.size // 2**20:,} MiB. Cut it into parts."
             )
+
+    def check_parsed_size(self, size: int) -> None:
+        Limits(self.size // _PARSED_SHARE, self.samples).check_size(size)
+
+    def check_packets(self, count: int) -> None:
+        if count > (most := self.samples // _SAMPLES_A_PACKET):
+            raise InputError(f"it holds more than the limit of {most:,} packets. Cut it up.")
 
     def check_samples(self, count: float) -> None:
         if count > self.samples:
@@ -43,6 +55,13 @@ def check_variables(count: int) -> None:
     if count > MAX_VARIABLES:
         raise InputError(
             f"it has more than the limit of {MAX_VARIABLES:,} fields. Use one array instead."
+        )
+
+
+def check_elements(count: int) -> None:
+    if count > MAX_ELEMENTS:
+        raise InputError(
+            f"it has more than the limit of {MAX_ELEMENTS:,} elements. Export the waveforms alone."
         )
 
 

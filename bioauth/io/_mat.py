@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from bioauth.errors import InputError
 from bioauth.io._contents import Contents, Request
+from bioauth.io._layout import from_variables
 from bioauth.io._limits import MAX_VARIABLES, Limits, check_variables
-from bioauth.io._variables import from_variables
 
 _HEADER_BYTES = 128
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8"}
@@ -26,7 +26,7 @@ _TYPES |= {13: "u8", 16: "u1", 17: "u2", 18: "u4"}
 _MATRIX, _COMPRESSED = 14, 15
 _CELL, _STRUCT, _CHAR, _NUMERIC = 1, 2, 4, range(6, 16)
 _COMPLEX_OR_LOGICAL = 0x0A00
-_VERSION_4_TYPES = ("<f8", "<f4", "<i4", "<i2", "<u2", "u1")
+_VERSION_4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
 _DEEPEST = 4
 _LONGEST_TEXT = 4096
 
@@ -34,7 +34,7 @@ _Element = tuple[int, memoryview]
 
 
 def parse(data: bytes, request: Request) -> Contents:
-    if data.startswith(b"MATLAB 7.3"):
+    if data.startswith(b"MATLAB 7.3") or data[124:_HEADER_BYTES] in (b"\0\2IM", b"\2\0MI"):
         raise InputError("it is a version 7.3 file. In MATLAB, save it with the option -v7.")
     try:
         if data.startswith(b"MATLAB"):
@@ -100,7 +100,7 @@ class _Version5:
         shape = self._array(start[1])[:32].astype(np.int32).tolist()
         rest = list(islice(elements, MAX_VARIABLES + 1))
         if kind == _STRUCT:
-            return name, self._structure(rest, depth) if math.prod(shape) == 1 else None
+            return name, self._structures(rest, math.prod(shape), depth)
         if kind == _CELL:
             items = [self._matrix(body, depth + 1)[1] for _, body in rest]
             texts = all(isinstance(item, str) for item in items)
@@ -111,12 +111,23 @@ class _Version5:
             return name, _text(values, shape)
         return name, values.reshape(shape, order="F")
 
-    def _structure(self, elements: list[_Element], depth: int) -> dict[str, Any]:
-        width, names = int(self._array(elements[0])[:1].astype(np.int32)[0]), elements[1][1]
-        return {
-            _name(names[at * width : (at + 1) * width]): self._matrix(body, depth + 1)[1]
-            for at, (_, body) in enumerate(elements[2:])
-        }
+    def _structures(self, elements: list[_Element], count: int, depth: int) -> Any:
+        width, packed = int(self._array(elements[0])[:1].astype(np.int32)[0]), elements[1][1]
+        values = [self._matrix(body, depth + 1)[1] for _, body in elements[2:]]
+        fields = len(values) // count if count > 0 else 0
+        names = [_name(packed[at * width : (at + 1) * width]) for at in range(fields)]
+        if count == 1 or not fields:
+            return dict(zip(names, values, strict=False))
+        values = [_unwrapped(value) for value in values]
+        rows = (values[at : at + fields] for at in range(0, len(values), fields))
+        return [dict(zip(names, row, strict=True)) for row in rows]
+
+
+def _unwrapped(value: Any) -> Any:
+    """MATLAB holds a number and a vector as matrices."""
+    if not isinstance(value, np.ndarray):
+        return value
+    return float(value.flat[0]) if value.size == 1 else value.squeeze()
 
 
 def _name(data: memoryview) -> str:
@@ -132,13 +143,14 @@ def _text(codes: NDArray[Any], shape: list[int]) -> str | list[str] | None:
 
 
 def _version_4(data: memoryview) -> Iterator[tuple[str, Any]]:
-    at = 0
+    at, order = 0, ">" if any(data[2:4]) else "<"
     while at < len(data):
-        kind, rows, columns, imaginary, name_size = struct.unpack_from("<5I", data, at)
-        start, dtype = at + 20 + name_size, np.dtype(_VERSION_4_TYPES[kind // 10])
+        kind, rows, columns, imaginary, name_size = struct.unpack_from(f"{order}5I", data, at)
+        start, dtype = at + 20 + name_size, np.dtype(order + _VERSION_4_TYPES[kind % 1000 // 10])
         end = start + rows * columns * dtype.itemsize * (2 if imaginary else 1)
         if end > len(data):
             raise ValueError
         values = np.frombuffer(data, dtype, rows * columns, start).reshape(columns, rows).T
-        yield _name(data[at + 20 : start]), None if kind % 10 or imaginary else values
+        value = _text(values.ravel("F"), [rows, columns]) if kind % 10 == 1 else values
+        yield _name(data[at + 20 : start]), None if kind % 10 > 1 or imaginary else value
         at = end

@@ -8,7 +8,7 @@ from numpy.lib import format as npy
 
 from bioauth.errors import InputError
 from bioauth.io._contents import Contents, Request
-from bioauth.io._variables import from_variables
+from bioauth.io._layout import from_variables
 
 _DAMAGED = "its .npy data is cut or damaged. Save it again."
 

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from bioauth.io._cells import Content, content_of, has_date, split
-from bioauth.io._names import RATE_NAME, Kind, fold, is_technical, is_unit, kind_of, split_unit
+from bioauth.io._contents import Kind
+from bioauth.io._layout import RATE_NAME, fold, is_technical, is_unit, kind_of, split_unit
 
 _HEADER_WITHIN = 6  # lines above the data
 _LONGEST_LINE = 20_000

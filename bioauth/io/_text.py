@@ -7,30 +7,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioauth.errors import InputError
+from bioauth.io import _labelled, _wide
 from bioauth.io._cells import Content, split
-from bioauth.io._contents import Contents, Request
+from bioauth.io._contents import Contents, Kind, Request
 from bioauth.io._dialect import Dialect, detect
-from bioauth.io._encoding import to_utf8
-from bioauth.io._names import Kind, kind_of
+from bioauth.io._layout import Column, from_columns, kind_of
 from bioauth.io._preamble import Preamble, interpret
 from bioauth.io._rows import Faults, RowReader
-from bioauth.io._table import Column, from_columns
 
 _HEAD_BYTES = 2**17  # the preamble must end within these
 _FOOTER_LINES = 20
 _FAULTS_ALLOWED = 0.01  # of the rows
-_JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*([\[\]{"]|(-?\d[\d.eE+-]*|null|NaN)\s*[,\]]))')
-_FIRST_OF_ONE_ROW = re.compile(rb"\s*([-+\d.eE]{1,30}([,;\t ]) ?){600}")
 
 
-def parse(data: bytes, request: Request) -> Contents:
-    text = to_utf8(data)
-    if _JSON.match(text):
-        from bioauth.io import _json
-
-        return _json.parse(text, request)
-    text = _stood_upright(text)
+def parse(text: bytes, request: Request) -> Contents:
     head = text[:_HEAD_BYTES].decode(errors="ignore").split("\n")
+    if labels := _labelled.labels_of(head):
+        return _labelled.parse(text, labels, request)
+    return _wide.parse(text, head, request) or _table(text, head, request)
+
+
+def _table(text: bytes, head: Sequence[str], request: Request) -> Contents:
     dialect = detect(head if len(text) <= _HEAD_BYTES else head[:-1])
     above = head[: _first_row(head, dialect)]
     lone = set(dialect.contents[1:]) <= {Content.TEXT}  # as when a spreadsheet pads each row
@@ -52,15 +49,6 @@ def parse(data: bytes, request: Request) -> Contents:
         for at in range(len(dialect.contents))
     ]
     return from_columns(columns, request)
-
-
-def _stood_upright(text: bytes) -> bytes:
-    """A signal saved as one long row, as one column."""
-    row = _FIRST_OF_ONE_ROW.match(text)
-    if row and b"\n" not in text.strip():
-        separator = next((mark for mark in (b";", b"\t", b",") if mark in row[0]), b" ")
-        return text.replace(separator, b"\n")
-    return text
 
 
 def _first_row(head: Sequence[str], dialect: Dialect) -> int:

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioauth.errors import InputError
-from bioauth.io._contents import Channel, Contents
+from bioauth.io._audio import decode
+from bioauth.io._contents import Channel, Contents, Kind
+from bioauth.io._layout import kind_of
 from bioauth.io._limits import Limits
-from bioauth.io._names import Kind, kind_of
 from bioauth.io._wfdb_formats import BITS, BYTES_PER_SAMPLE, FLAC_BITS, unpack
 from bioauth.io._wfdb_header import Header, Signal, parse_header
 
@@ -72,12 +73,12 @@ def _split(data: bytes, signals: Sequence[Signal], limits: Limits) -> list[NDArr
     if any(signal.format != form for signal in signals):
         raise InputError("its header gives one signal file several formats.")
     if form in FLAC_BITS:
-        from bioauth.io._audio import decode
-
-        sound = decode(data, limits, "int32")[0][offset:]
+        decoded = decode(data, limits)
+        if decoded is None or not decoded[2]:
+            raise InputError("its FLAC signal file is cut or damaged. Copy the record again.")
+        sound = (decoded[0][offset:] * 2 ** (FLAC_BITS[form] - 1)).astype(np.int32)
         if sound.shape[1] != len(signals) or len(set(widths)) > 1:
             raise InputError("its header does not describe its FLAC signal file.")
-        sound >>= 32 - FLAC_BITS[form]
         return [_frames(column, widths[0]) for column in sound.T]
     if form not in BYTES_PER_SAMPLE:
         raise InputError(f"its header names the signal format {form}, which holds no samples.")

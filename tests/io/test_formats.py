@@ -41,13 +41,6 @@ def test_a_pause_in_edf_becomes_missing_samples(read, signal):
     assert_array_equal(read(data).samples, np.insert(signal, 2750, np.full(500, np.nan)))
 
 
-def test_edf_still_being_written_and_edf_cut(read, signal):
-    data = _layouts.edf(signal)
-    assert_array_equal(read(data[:236] + b"-1      " + data[244:-9]).samples, signal[:2750])
-    with pytest.raises(InputError, match="shorter than its header"):
-        read(data[:-9])
-
-
 def test_leads_of_two_rates_need_a_choice(read, signal):
     leads = [edfio.EdfSignal(signal, 250, label="I"), edfio.EdfSignal(signal[::2], 125, label="II")]
     data = written(edfio.Edf(leads).write)

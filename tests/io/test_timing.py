@@ -100,3 +100,78 @@ def test_the_rate_in_the_file_stands_and_may_not_be_contradicted():
     assert stamped(ROWS / 250, fs=252).fs == 250
     with pytest.raises(InputError, match="250 Hz, but 500 Hz was given"):
         stamped(ROWS / 250, fs=500)
+
+
+def arrivals(stalls, packet=1, catch_up=50, seed=0):
+    """When a computer reads each row, if it stalls for (start, seconds) and then catches up."""
+    ready = (ROWS // packet + 1) * packet / 250
+    ready += np.random.default_rng(seed).exponential(0.0005, 3000)
+    for start, seconds in stalls:
+        ready[(ready > start) & (ready < start + seconds)] = start + seconds
+    busy = ROWS / 250 / catch_up
+    return 1.7e9 + np.maximum.accumulate(ready - busy) + busy
+
+
+STALLS = [[(5, 0.25)], [(5, 1)], [(0, 2)], [(10.9, 1)], [(2, 1), (6, 0.5), (9, 0.1)], [(3, 3)]]
+
+
+@pytest.mark.parametrize("stalls", STALLS, ids=str)
+@pytest.mark.parametrize(("packet", "catch_up"), [(1, 1000), (1, 4), (1, 2.5), (10, 50), (50, 50)])
+def test_late_rows_are_not_lost_rows(stalls, packet, catch_up):
+    recording = stamped(arrivals(stalls, packet, catch_up), digits=3)
+    assert recording.fs == pytest.approx(250, rel=3e-3)
+    assert_array_equal(recording.samples, VALUES)
+
+
+def test_a_stall_beside_a_real_loss():
+    kept = ROWS[(ROWS < 2000) | (ROWS >= 2100)]
+    recording = stamped(arrivals([(3, 1)]), kept, digits=3)
+    assert recording.fs == pytest.approx(250, rel=1e-3)
+    assert np.isnan(recording.samples).sum() == pytest.approx(100, abs=1)
+
+
+@pytest.mark.parametrize("tick", [1 / 64, 0.1, 1])
+def test_a_coarse_clock(tick):
+    recording = stamped((ROWS / 250 + 0.37) // tick * tick)
+    assert recording.fs == pytest.approx(250, rel=2e-3)
+    assert_array_equal(recording.samples, VALUES)
+
+
+def test_a_millisecond_counter_that_skips_regularly_loses_no_rows():
+    recording = stamped(np.floor(ROWS * 1.024), digits=0, head="millis,ecg")
+    assert recording.fs == pytest.approx(976.56, abs=0.5)
+    assert_array_equal(recording.samples, VALUES)
+
+
+def test_a_given_rate_wins_over_coarse_stamps():
+    times = np.cumsum(1 + (np.random.default_rng(0).random(3000) < 0.03))
+    recording = stamped(times, digits=0, head="millis,ecg", fs=971)
+    assert recording.fs == 971
+    assert_array_equal(recording.samples, VALUES)
+
+
+@pytest.mark.parametrize(
+    ("times", "head", "fs"),
+    [
+        (arrivals([(5, 1)]), "", 262.5),
+        (arrivals([], packet=10), "# fs=262.5\n", None),
+        (ROWS / 250, "# fs=262.5\n", 262.5),
+    ],
+)
+def test_a_stated_rate_that_the_stamps_contradict_earns_a_warning(read, times, head, fs):
+    rows = "\n".join(f"{time:.3f},{value}" for time, value in zip(times, VALUES, strict=True))
+    with pytest.warns(UserWarning, match=r"262\.5 Hz, but its time stamps say 250 Hz"):
+        assert read(f"{head}time,ecg\n{rows}", fs=fs).fs == 262.5
+
+
+@pytest.mark.parametrize(
+    ("unit", "per_second"),
+    [("s/256", 256), ("1/1024 s", 1024), ("100 ns", 1e7), ("h", 1 / 3600), ("days", 1 / 86400)],
+)
+def test_other_units_of_time(unit, per_second):
+    assert stamped(ROWS / 256 * per_second, digits=14, head=f"time [{unit}],ecg").fs == 256
+
+
+def test_ticks_are_not_taken_for_microseconds():
+    with pytest.raises(InputError, match="--fs"):
+        stamped(ROWS * 128, head="time (ticks),ecg")

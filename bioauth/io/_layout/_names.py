@@ -2,15 +2,9 @@
 
 import re
 import unicodedata
-from enum import Enum, auto
+from collections.abc import Sequence
 
-
-class Kind(Enum):
-    ECG = auto()
-    PCG = auto()
-    UNKNOWN = auto()
-    OTHER = auto()  # plainly no heart signal: breathing, motion, a counter
-    TIME = auto()
+from bioauth.io._contents import Kind
 
 
 def _any_of(words: str) -> re.Pattern[str]:
@@ -26,18 +20,21 @@ _TIME = _any_of(
     r"\w*zeit zeitstempel datum temps heure horodatage tiempo hora fecha tempo tijd tid czas aika "
     r"cas время 时间 時間 시간 s secs? seconds? sekunden ms msec millis milliseconds? micros"
 )
+_EEG = _any_of("eeg fpz? [fcpo]z photic")
 _OTHER = _any_of(
     r"resp\w* rsp breath\w* \w*flow nasal thorax thoracic abdo? abdom\w* "
     r"pleth\w* ppg bvp s[pa]?o sat abp art n?i?bp "
-    r"pap cvp icp co pressure eeg emg eog eda gsr acc[xyz]? accel\w* gyro?\w* mag[xyz]? temp "
+    r"pap cvp icp co pressure emg eog eda gsr acc[xyz]? accel\w* gyro?\w* mag[xyz]? temp "
     r"temperature hr hrv bpm pulse? rate rr ibi peaks? rpeaks? markers? events? annotations? "
     r"status trig\w* label class quality battery lux light snore position activity index idx "
-    r"counter n?seq sequence packet frame row nr id unnamed off leadoff lo flag"
+    r"counter n?seq sequence packet frame row nr id unnamed off leadoff lo flags? "
+    r"onsets? offsets? phase mark mask valid\w* artifacts? artefacts? beats? detect\w* sqi stim\w* "
+    r"threshold impedance contact " + _EEG.pattern
 )
 _PROCESSED = _any_of(r"filt\w* gefiltert clean\w* smooth\w* denoised processed")
 _NEUTRAL = _any_of(
     r"[a-z] ch chan channel col column sig signal value values data raw adc sample samples "
-    r"voltage amplitude left right ml av[rlf] mcl i{1,3} [muμ]v noise sensor"
+    r"voltage amplitude left right ml av[rlf] mcl i{1,3} [muμ]v noise sensor exg ref"
 )
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 _TIME_UNITS = {
@@ -46,7 +43,14 @@ _TIME_UNITS = {
     1e-3: _any_of(r"ms msecs? millis\w*"),
     1.0: _any_of(r"s secs? seconde?s? sek sekunden segundos secondi"),
     60.0: _any_of(r"min minutes?"),
+    3600.0: _any_of(r"h hrs hours?"),
+    86_400.0: _any_of(r"d days?"),
 }
+# As in "s/256", "1/256 s" and "100 ns".
+_TIME_FACTOR = re.compile(r"(1 ?/ ?)?(\d{1,9}(?:\.\d{1,9})?) ?[^\W\d]+|[^\W\d]+ ?/ ?(\d{1,9})")
+_TICKS = _any_of(r"ticks? counts? cycles?")
+_MILLIVOLTS = {"": 1e3, "m": 1.0, "milli": 1.0, "u": 1e-3, "μ": 1e-3, "micro": 1e-3, "n": 1e-6}
+_LIMB_OR_ELECTRODE = re.compile(r"d[1-3]")
 _OTHER_UNITS = _any_of(r"units? adc adu counts? lsb raw a\.?u\.? hh:mm\S* -")
 # Matches folded text. Not "rate" alone after other words: that may be the heart's.
 RATE_NAME = re.compile(
@@ -78,6 +82,8 @@ def split_unit(name: str) -> tuple[str, str]:
 
 def kind_of(name: str, unit: str = "") -> Kind:
     tokens = words(name)
+    if tokens[:1] == ["eeg"] and any(map(_ECG.fullmatch, tokens[1:])):
+        return Kind.ECG  # EEG machines put their type before every label
     if not tokens and seconds_per_unit("", unit):
         return Kind.TIME
 
@@ -108,16 +114,49 @@ def _names_a_lead(name: str) -> bool:
     return word.end() < len(joined) if word else bool(_LEAD.fullmatch(joined))
 
 
+def doubtful_leads(names: Sequence[str], kinds: Sequence[Kind]) -> set[str]:
+    """D1 to D3 are limb leads in some countries, but also EEG electrodes and a board's pins.
+
+    V1 to V9 are chest leads, but R numbers any columns so.
+    """
+    folded = {name: fold(name) for name in names}
+    if "v10" in folded.values():
+        return {name for name in names if re.fullmatch(r"v\d", folded[name])}
+    short = {name for name in names if _LIMB_OR_ELECTRODE.fullmatch(folded[name])}
+    others = [(name, kind) for name, kind in zip(names, kinds, strict=True) if name not in short]
+    if not short or any(_names_a_lead(name) for name, _ in others):
+        return set()
+    rivals = any(kind in (Kind.ECG, Kind.UNKNOWN) or is_eeg(name) for name, kind in others)
+    return short if rivals else set()
+
+
+def is_eeg(name: str) -> bool:
+    return any(map(_EEG.fullmatch, words(name)))
+
+
+def millivolts_per_unit(unit: str) -> float | None:
+    return _MILLIVOLTS.get(re.sub(r"v(olts?)?$", "", fold(unit))) if is_voltage(unit) else None
+
+
+def counts_ticks(name: str, unit: str) -> bool:
+    """Whether a time column is in a clock's own steps, whose length cannot be guessed."""
+    return any(map(_TICKS.fullmatch, words(unit) + words(name)))
+
+
 def is_voltage(unit: str) -> bool:
     return bool(_VOLTS.fullmatch(fold(unit)))
 
 
 def seconds_per_unit(name: str, unit: str) -> float | None:
     """The unit of a time column, from its unit or its name."""
-    for token in words(unit) + words(name):
+    factor = 1.0
+    if found := _TIME_FACTOR.fullmatch(fold(unit)):
+        size = float(found[2] or found[3]) or 1
+        factor = 1 / size if found[1] or found[3] else size
+    for token in words(unit) + [word for word in words(name) if word not in ("d", "h")]:
         for seconds, pattern in _TIME_UNITS.items():
             if pattern.fullmatch(token):
-                return seconds
+                return seconds * factor
     return None
 
 

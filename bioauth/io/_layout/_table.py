@@ -1,6 +1,7 @@
 """Columns of numbers, from text, JSON or arrays: which keep time, and which may be the signal."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,11 +11,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioauth.errors import InputError
-from bioauth.io._contents import Channel, Contents, Request, rates_agree
+from bioauth.io._contents import Channel, Contents, Kind, Reading, Request
+from bioauth.io._layout._choice import RATE_WARNING, rates_agree
+from bioauth.io._layout._names import (
+    counts_ticks,
+    doubtful_leads,
+    fold,
+    is_rate_name,
+    is_technical,
+    seconds_per_unit,
+)
+from bioauth.io._layout._packets import JUDGED_ROWS, rows_are_packets
+from bioauth.io._layout._timing import Grid, counter_positions, fit_grid, is_ramp, rate_of
 from bioauth.io._limits import Limits, check_channels
-from bioauth.io._names import Kind, fold, is_rate_name, seconds_per_unit
-from bioauth.io._timing import Grid, counter_positions, fit_grid, is_ramp, rate_of
 
+_SLOWEST = 20  # hertz; no heart sensor is slower
+_GUESSED_UNITS = (1e-3, 1e-6, 1e-9, 86_400)  # seconds; spreadsheets count days
 _EPOCH = 1e11  # a stamp beyond this is a date in milliseconds or finer, not a count
 
 
@@ -27,6 +39,7 @@ class Column:
     rates: tuple[float, ...] = ()  # all that the file states for it
     alias: str = ""
     fault: str = ""  # why it cannot be the signal
+    reading: Reading = ()
 
 
 @dataclass(frozen=True)
@@ -34,32 +47,72 @@ class _Timing:
     positions: NDArray[np.int64] | None = None
     rate: float | None = None
     backwards: bool = False  # the newest row is first
+    loose: bool = False  # a rate that is stated or given overrules this one
     no_rate: str = Contents.no_rate
 
 
 def from_columns(columns: Sequence[Column], request: Request, modality: str = "ecg") -> Contents:
     check_channels(len(columns))
+    columns = _packets_joined(columns, request)
     ramps = _ramps(columns)
     timings = {
-        length: _timing(
-            [c for c, ramp in zip(columns, ramps, strict=True) if ramp], columns, length
-        )
-        for length in {len(column.values) for column in columns}
+        place: _timing([pair for pair in zip(columns, ramps, strict=True) if _at(pair[0], *place)])
+        for place in {(len(column.values), column.reading) for column in columns}
     }
-    kinds = _kinds(columns, ramps)
     stated = [float(column.values[0]) for column in columns if _states_rate(column)]
-    no_rate = timings[max(timings)].no_rate
-    channels = []
-    for column, kind in zip(columns, kinds, strict=True):
-        timed = timings[len(column.values)].rate
-        rates = [*column.rates, *stated, *([timed] if timed else [])]
+    no_rate = timings[max(timings, key=lambda key: key[0])].no_rate
+    channels, used = [], []
+    for column, kind in zip(columns, _kinds(columns, ramps), strict=True):
+        rates = [*column.rates, *stated]
+        timing = _heeding(timings[len(column.values), column.reading], rates, request.fs)
+        if timing.rate and not (timing.loose and (rates or request.fs)):
+            rates.append(timing.rate)
         agreed = all(rates_agree(rate, rates[0]) for rate in rates)
         if not agreed:
             no_rate = f"it states different rates ({min(rates):g} and {max(rates):g} Hz)"
         fs = rates[0] if rates and agreed else None
-        channels.append(Channel(column.name, kind, fs, column.alias))
-    load = partial(_load, columns, timings, request.limits)
+        channels.append(Channel(column.name, kind, fs, column.alias, column.reading, timing.rate))
+        used.append(timing)
+    load = partial(_load, columns, used, request.limits)
     return Contents(channels, load, modality, free_names=True, no_rate=no_rate)
+
+
+def _at(clock: Column, length: int, reading: Reading) -> bool:
+    return len(clock.values) == length and reading[: len(clock.reading)] == clock.reading
+
+
+def _heeding(timing: _Timing, stated: Sequence[float], given: float | None) -> _Timing:
+    """Without the gaps that loose stamps suggest, if they do not fit the known rate."""
+    known = given or next(iter(stated), None)
+    if not (known and timing.loose and timing.rate) or timing.positions is None:
+        return timing
+    if math.isclose(known, timing.rate, rel_tol=RATE_WARNING):
+        return timing
+    gapless = timing.rate * len(timing.positions) / (int(timing.positions[-1]) + 1)
+    nearer = min(timing.rate, gapless, key=lambda rate: abs(rate - known))
+    return replace(timing, positions=None, rate=nearer)
+
+
+def _packets_joined(columns: Sequence[Column], request: Request) -> Sequence[Column]:
+    """A table with a packet in each row, as one with a sample in each."""
+    if len(columns) < 4 or request.channels:
+        return columns
+    clocks = [c for c in columns[:3] if c.kind is Kind.TIME or is_ramp(c.values)]
+    cells = [c for c in columns if not any(c is clock for clock in clocks) and len(c.values)]
+    cells = [c for c in cells if c.kind is not Kind.OTHER and not _states_rate(c)]
+    stems = {(re.sub(r"[\W\d_]", "", c.name), len(c.values), c.reading, c.fault) for c in cells}
+    if len(stems) != 1 or any(len(c.values) != len(cells[0].values) for c in clocks):
+        return columns
+    name, rows = stems.pop()[0], np.column_stack([c.values[:JUDGED_ROWS] for c in cells])
+    rates = (*cells[0].rates, *(float(c.values[0]) for c in columns if _states_rate(c)))
+    stamps = clocks[0].values if clocks else None
+    if not rows_are_packets(rows, stamps, request.fs or next(iter(rates), None)):
+        return columns
+    samples = np.column_stack([c.values for c in cells]).ravel()
+    return [
+        *(replace(c, values=np.repeat(c.values, len(cells)), kind=Kind.TIME) for c in clocks),
+        replace(cells[0], name=name if is_technical(name) else "", values=samples, rates=rates),
+    ]
 
 
 def _ramps(columns: Sequence[Column]) -> list[bool]:
@@ -78,7 +131,12 @@ def _states_rate(column: Column) -> bool:
 
 def _kinds(columns: Sequence[Column], ramps: Sequence[bool]) -> list[Kind]:
     kinds = [Kind.TIME if ramp else c.kind for c, ramp in zip(columns, ramps, strict=True)]
-    for kind, is_idle in ((Kind.UNKNOWN, _is_flag), (Kind.ECG, _is_empty)):
+    doubtful = doubtful_leads([column.name for column in columns], kinds)
+    kinds = [
+        Kind.UNKNOWN if kind is Kind.ECG and column.name in doubtful else kind
+        for column, kind in zip(columns, kinds, strict=True)
+    ]
+    for kind, is_idle in ((Kind.UNKNOWN, _is_flag), (Kind.ECG, _is_marker)):
         rivals = [at for at, own in enumerate(kinds) if own is kind]
         idle = [at for at in rivals if len(rivals) > 1 and is_idle(columns[at].values)]
         for at in idle if len(idle) < len(rivals) else []:
@@ -86,8 +144,10 @@ def _kinds(columns: Sequence[Column], ramps: Sequence[bool]) -> list[Kind]:
     return kinds
 
 
-def _is_empty(values: NDArray[Any]) -> bool:
-    return not np.isfinite(values).any()
+def _is_marker(values: NDArray[Any]) -> bool:
+    """Empty, or only on and off. A constant one is a lead that is flat."""
+    known = values[np.isfinite(values)]
+    return not len(known) or (bool(known.min() < known.max()) and _is_flag(known))
 
 
 def _is_flag(values: NDArray[Any]) -> bool:
@@ -96,21 +156,23 @@ def _is_flag(values: NDArray[Any]) -> bool:
     return not len(known) or bool(((known == known.min()) | (known == known.max())).all())
 
 
-def _timing(ramps: Sequence[Column], columns: Sequence[Column], length: int) -> _Timing:
-    """By the steadiest clock; failing that, by a counter."""
-    clocks = [c for c in columns if c.kind is Kind.TIME]
+def _timing(columns: Sequence[tuple[Column, bool]]) -> _Timing:
+    """By the steadiest clock; failing that, by a counter. Each column says if it is a ramp."""
+    ramps = [column for column, ramp in columns if ramp]
+    clocks = [column for column, _ in columns if column.kind is Kind.TIME]
     clocks += [c for c in ramps if c.kind not in (Kind.TIME, Kind.OTHER)]
-    clocks = [c for c in clocks if len(c.values) == length and not c.fault]
+    clocks = [c for c in clocks if not c.fault]
     found = [(*fitted, column) for column in clocks if (fitted := _fit(column))]
     result = _Timing()
     for grid, backwards, column in sorted(found, key=lambda one: one[0].scatter):
         if unit := _unit_seconds(column, grid):
-            return _Timing(grid.positions, rate_of(grid, unit), backwards)
+            rate = rate_of(grid, unit)
+            return _Timing(grid.positions, rate, backwards, grid.loose or rate < _SLOWEST)
         if column.kind is Kind.TIME:
             result = _Timing(no_rate="its time column names no unit, such as time (ms)")
     if not found and any(column.kind is Kind.TIME for column in clocks):
         result = _Timing(no_rate="its time column jumps back, has long gaps or keeps to no rate")
-    counted = (counter_positions(c.values) for c in ramps if len(c.values) == length)
+    counted = (counter_positions(c.values) for c in ramps)
     return replace(result, positions=next((one for one in counted if one is not None), None))
 
 
@@ -126,17 +188,19 @@ def _unit_seconds(column: Column, grid: Grid) -> float | None:
     """The unit that the header names, or the only one that gives a heart sensor's rate."""
     if column.kind is Kind.TIME and (named := seconds_per_unit(column.name, column.unit)):
         return named
-    if 20 <= 1 / grid.period <= 200_000:
+    if counts_ticks(column.name, column.unit):
+        return None
+    if _SLOWEST <= 1 / grid.period <= 200_000:
         return 1
     dated = float(np.nanmax(column.values)) > _EPOCH
     counts = math.isclose(grid.period, 1, rel_tol=1e-6)  # samples, or milliseconds at 1,000 Hz?
     if not dated and (counts or column.kind is not Kind.TIME):
         return None
-    return next((unit for unit in (1e-3, 1e-6, 1e-9) if 50 <= 1 / grid.period / unit <= 8000), None)
+    return next((unit for unit in _GUESSED_UNITS if 50 <= 1 / grid.period / unit <= 8000), None)
 
 
 def _load(
-    columns: Sequence[Column], timings: dict[int, _Timing], limits: Limits, wanted: Sequence[int]
+    columns: Sequence[Column], timings: Sequence[_Timing], limits: Limits, wanted: Sequence[int]
 ) -> NDArray[np.float64]:
     chosen = [columns[at] for at in wanted]
     for column in chosen:
@@ -145,7 +209,7 @@ def _load(
     rows = len(chosen[0].values)
     if any(len(column.values) != rows for column in chosen):
         raise InputError("its leads differ in length. Choose one with --channels.")
-    timing = timings[rows]
+    timing = timings[wanted[0]]
     length = rows if timing.positions is None else int(timing.positions[-1]) + 1
     limits.check_samples(length * len(chosen))
     samples = np.full((length, len(chosen)), np.nan)

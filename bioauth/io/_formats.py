@@ -1,0 +1,75 @@
+"""The table from format to reader. A format is told from its first bytes, since names lie.
+
+WFDB alone is told by its name, in `_files`: it is several files.
+"""
+
+import re
+from collections.abc import Callable
+from typing import NoReturn
+
+from bioauth.errors import InputError
+from bioauth.io import _audio, _compressed, _dicom, _edf, _json, _mat, _npy, _text, _xml
+from bioauth.io._contents import Contents, Request
+from bioauth.io._encoding import to_utf8
+
+_Reader = Callable[[bytes, Request], Contents]
+
+_EXPORT = "Export it as CSV, EDF, DICOM or HL7 aECG."
+
+
+def _unread(what: str, remedy: str = _EXPORT) -> _Reader:
+    def refuse(_data: bytes, _request: Request) -> NoReturn:
+        raise InputError(f"it is {what}, which bioauth does not read. {remedy}")
+
+    return refuse
+
+
+def _root(name: bytes) -> bytes:
+    return _xml.PROLOG + rb"<(\w+:)?" + name
+
+
+_BINARY: dict[bytes, _Reader] = {
+    rb".{128}DICM": _dicom.parse,  # first, since its preamble may imitate any other
+    rb"(RIF[FX]|RF64)....WAVE|riff\x2e\x91|FORM....AIF[FC]|\.snd\x00|fLaC": _audio.parse,
+    rb"OggS\x00|caff\x00|ID3[\x02-\x04]|\xff[\xe2\xe3\xf2\xf3\xfa\xfb]": _audio.parse,
+    rb"....ftyp|\x1aE\xdf\xa3|#!AMR|\xff[\xf1\xf9]": _audio.parse,
+    rb"\x89BHZ": _compressed.parse,
+    rb"(0 {7}|\xffBIOSEMI)[^\n]{160}": _edf.parse,
+    rb"MATLAB \d\.\d MAT": _mat.parse,
+    rb"[\0-\x34]\0{3}.{8}[\0\x01]\0{3}[\x02-\x40]\0{3}[A-z]": _mat.parse,  # version 4
+    rb"\0\0(\x03[\xe8-\xff]|\x04[\0-\x1c]).{8}\0{3}[\0\x01]\0{3}[\x02-\x40][A-z]": _mat.parse,
+    rb"\x93NUMPY": _npy.parse,
+    rb"PK\x03\x04|\x1f\x8b|\xfd7zXZ|\xd0\xcf\x11\xe0": _unread(
+        "an archive or a workbook", "Unpack it, or save the sheet as CSV."
+    ),
+    rb".{16}SCPECG": _unread("an SCP-ECG file"),
+    rb"ALIVE\x00": _unread("a Kardia ATC file", "Convert it to EDF or CSV."),
+    rb"ISHNE1\.0": _unread("an ISHNE Holter file"),
+    rb"@ MFR ": _unread("an MFER file"),
+    rb"GDF \d\.\d|XDF:": _unread("a GDF or XDF file"),
+    rb"\x89HDF|PAR1": _unread("an HDF5 or Parquet file", "Save the samples as CSV or .npy."),
+    rb"%PDF-": _unread("a PDF", "Export the samples, not the chart, as CSV."),
+}
+_TEXT: dict[bytes, _Reader] = {
+    rb'\s*(\{\s*["}]|\[\s*([\[\]{"]|(-?\d[\d.eE+-]*|null|NaN)\s*[,\]]))': _json.parse,
+    _root(rb"AnnotatedECG\b"): _xml.parse_aecg,
+    _root(rb"RestingECG\b"): _xml.parse_muse,
+    _root(rb"CardiologyXML\b"): _xml.parse_cardiosoft,
+    _root(rb"restingecgdata\b"): _unread("Philips Sierra XML"),
+    rb"\s*<[?!]|\s*<([A-Za-z][\w:.-]*+)[\s>](?=.*</\1)": _unread(
+        "XML other than HL7 aECG, GE MUSE or GE CardioSoft"
+    ),
+}
+
+
+def parse(data: bytes, request: Request) -> Contents:
+    if not data:
+        raise InputError("it is empty.")
+    if reader := _reader(_BINARY, data):
+        return reader(data, request)
+    text = to_utf8(data)
+    return (_reader(_TEXT, text) or _text.parse)(text, request)
+
+
+def _reader(table: dict[bytes, _Reader], data: bytes) -> _Reader | None:
+    return next((read for start, read in table.items() if re.match(start, data, re.S)), None)

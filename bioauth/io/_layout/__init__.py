@@ -1,0 +1,38 @@
+"""All the guessing of what a file's numbers are. Readers only decode, and hand them over here.
+
+In order: `_variables` turns named arrays into columns, with `_packets` to tell packets, leads and
+separate readings apart. `_table` finds the clock, which `_timing` fits. `_choice` picks the
+channels and the rate. `_names` says what a name means, for all of them.
+"""
+
+from bioauth.io._layout._choice import to_recording
+from bioauth.io._layout._names import (
+    RATE_NAME,
+    fold,
+    is_technical,
+    is_unit,
+    is_voltage,
+    kind_of,
+    millivolts_per_unit,
+    seconds_per_unit,
+    split_unit,
+)
+from bioauth.io._layout._table import Column, from_columns
+from bioauth.io._layout._variables import from_rows, from_variables
+
+__all__ = [
+    "RATE_NAME",
+    "Column",
+    "fold",
+    "from_columns",
+    "from_rows",
+    "from_variables",
+    "is_technical",
+    "is_unit",
+    "is_voltage",
+    "kind_of",
+    "millivolts_per_unit",
+    "seconds_per_unit",
+    "split_unit",
+    "to_recording",
+]

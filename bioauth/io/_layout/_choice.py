@@ -1,0 +1,171 @@
+"""Which channels of a file make the recording, and at what rate."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from bioauth.errors import InputError
+from bioauth.io._contents import Channel, Contents, Kind, Reading, Request
+from bioauth.io._layout._names import (
+    doubtful_leads,
+    fold,
+    is_eeg,
+    is_processed,
+    is_technical,
+    split_unit,
+)
+from bioauth.io._limits import MAX_LEADS, MAX_RATE, check_duration
+from bioauth.recording import Recording
+
+_RATE_TOLERANCE = 0.02
+RATE_WARNING = 0.01  # a stated rate this far from the time stamps earns a warning
+_CHANNELS_LISTED = 12
+
+
+def to_recording(contents: Contents, request: Request) -> Recording:
+    if request.channels:
+        positions = _asked_for(contents.channels, request.channels)
+    else:
+        positions = _by_default(_without_doubt(contents.channels), request.modality)
+    _refuse_two_readings(contents.channels, positions)
+    if len(positions) > MAX_LEADS:
+        raise InputError(f"it has over {MAX_LEADS} leads. Choose some with --channels.")
+    chosen = [contents.channels[position] for position in positions]
+    fs = _rate(chosen, request.fs, contents.no_rate)
+    stamped = chosen[0].stamped_fs
+    if stamped and not math.isclose(fs, stamped, rel_tol=RATE_WARNING):
+        request.warnings.append(
+            f"it was read at {fs:g} Hz, but its time stamps say {stamped:.4g} Hz. "
+            "Check the rate: a wrong one gets the right person refused."
+        )
+    modality = request.modality or _modality(chosen, contents.modality)
+    samples = contents.load(positions)
+    if not len(samples):
+        raise InputError("it holds no samples.")
+    check_duration(len(samples), fs)
+    names = [channel.name for channel in chosen]
+    named = all(names) and (not contents.free_names or all(map(is_technical, names)))
+    columns = samples[:, 0] if len(positions) == 1 else samples
+    return Recording(columns, fs, modality, names if named else None)
+
+
+def rates_agree(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=_RATE_TOLERANCE)
+
+
+def _asked_for(channels: Sequence[Channel], wanted: Sequence[str | int]) -> list[int]:
+    positions = [_find(channels, one) for one in wanted]
+    if len(set(positions)) < len(positions):
+        raise InputError("--channels names one channel twice.")
+    for position in positions:
+        if channels[position].kind is Kind.TIME:
+            raise InputError(
+                f"channel {position} is a time or a counter, not a signal. Positions count from "
+                f"0: give --channels one of {_listed(channels, _signals(channels))}."
+            )
+    return positions
+
+
+def _find(channels: Sequence[Channel], wanted: str | int) -> int:
+    text = str(wanted).strip()
+    if isinstance(wanted, str) and text:
+        found = [at for at, channel in enumerate(channels) if channel.name == text]
+        for spelling in (fold(text), fold(split_unit(text)[0])):
+            found = found or [
+                at for at, c in enumerate(channels) if spelling in (fold(c.name), fold(c.alias))
+            ]
+        if len(found) > 1:
+            raise InputError(f"several channels are named {text!r}. Give --channels a position.")
+        if found:
+            return found[0]
+    if text.isdecimal() and len(text) < 6 and int(text) < len(channels):
+        return int(text)
+    raise InputError(
+        f"it has no channel {text[:40]!r}. "
+        f"Give --channels one of {_listed(channels, _signals(channels))}."
+    )
+
+
+def _without_doubt(channels: Sequence[Channel]) -> list[Channel]:
+    doubtful = doubtful_leads([channel.name for channel in channels], [c.kind for c in channels])
+    return [
+        replace(c, kind=Kind.UNKNOWN) if c.kind is Kind.ECG and c.name in doubtful else c
+        for c in channels
+    ]
+
+
+def _refuse_two_readings(channels: Sequence[Channel], positions: Sequence[int]) -> None:
+    readings: dict[Reading, list[str]] = {}
+    for position in positions:
+        readings.setdefault(channels[position].reading, []).append(str(position))
+    if len(readings) > 1:
+        choices = ["+".join(leads) for leads in readings.values()]
+        raise InputError(
+            f"it holds {len(readings)} separate recordings, which are never merged. Choose one "
+            f"with --channels {' or '.join(choices[:_CHANNELS_LISTED])}."
+        )
+
+
+def _by_default(channels: Sequence[Channel], modality: str | None) -> list[int]:
+    """All the ECG leads; else the one channel that can be the signal."""
+    order = {None: (Kind.ECG, Kind.PCG), "ecg": (Kind.ECG,), "pcg": (Kind.PCG,)}[modality]
+    for kind in (*order, Kind.UNKNOWN):
+        found = [at for at, channel in enumerate(channels) if channel.kind is kind]
+        # A filtered copy is no second lead, and our own filter does best on the raw signal.
+        found = [at for at in found if not is_processed(channels[at].name)] or found
+        if kind is Kind.UNKNOWN and any(is_eeg(channel.name) for channel in channels):
+            break  # beside an EEG, a channel of unknown kind is seldom the heart
+        if len(found) == 1 or (found and kind is Kind.ECG):
+            return found
+        if len({channels[at].reading for at in found}) == len(found):
+            _refuse_two_readings(channels, found)
+        if found:
+            raise InputError(
+                f"several channels could be the signal: {_listed(channels, found)}. "
+                "Choose with --channels."
+            )
+    others = _signals(channels)
+    if not others:
+        raise InputError("it holds times or counters, but no signal.")
+    raise InputError(
+        f"no channel is marked as {'a heart sound' if modality == 'pcg' else 'an ECG'}. "
+        f"If one is, give --channels one of {_listed(channels, others)}."
+    )
+
+
+def _signals(channels: Sequence[Channel]) -> list[int]:
+    return [at for at, channel in enumerate(channels) if channel.kind is not Kind.TIME]
+
+
+def _listed(channels: Sequence[Channel], positions: Sequence[int]) -> str:
+    def describe(position: int) -> str:
+        name = channels[position].name
+        return f"{position} ({name[:30]!r})" if name and is_technical(name) else str(position)
+
+    more = ", ..." if len(positions) > _CHANNELS_LISTED else ""
+    return ", ".join(map(describe, positions[:_CHANNELS_LISTED])) + more
+
+
+def _rate(chosen: Sequence[Channel], given: float | None, no_rate: str) -> float:
+    stated = chosen[0].fs
+    if any(channel.fs != stated for channel in chosen):
+        raise InputError("its leads differ in rate. Choose leads of one rate with --channels.")
+    if stated is None:
+        if given is None:
+            raise InputError(f"{no_rate}. Give the rate in hertz with --fs (fs= in Python).")
+        return given
+    if not 0 < stated <= MAX_RATE:
+        raise InputError("the sampling rate that it states is impossible. Export it again.")
+    if given is not None and not rates_agree(given, stated):
+        raise InputError(
+            f"it states a rate of {stated:g} Hz, but {given:g} Hz was given. "
+            "Leave out --fs (fs= in Python), or correct the file."
+        )
+    return stated
+
+
+def _modality(chosen: Sequence[Channel], default: str) -> str:
+    kinds = {channel.kind for channel in chosen}
+    if {Kind.ECG, Kind.PCG} <= kinds:
+        raise InputError("one recording cannot mix ECG and heart sound. Choose with --channels.")
+    return "ecg" if Kind.ECG in kinds else "pcg" if Kind.PCG in kinds else default

@@ -1,0 +1,226 @@
+"""Several runs of samples in one file: leads, packets of one recording, or separate readings."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice, pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bioauth.errors import InputError
+from bioauth.io._cells import clock
+from bioauth.io._contents import Kind
+from bioauth.io._layout._names import is_technical, kind_of, words
+from bioauth.io._layout._timing import counter_positions, is_ramp
+from bioauth.io._limits import MAX_LEADS, Limits, check_channels
+
+_Path = tuple[str, ...]
+_Record = dict[_Path, Any]
+
+_LONGEST_PACKET_SECONDS = 4  # anything longer could be a recording of its own
+_LONGEST_PACKET = 1024  # samples, where the rate is not known
+_MOST_LEADS = 16  # of any ECG; more runs than this are something else
+_FEWEST_ROWS = 200  # a table with a sample a row has more
+JUDGED_ROWS = 2000
+_LAGS = range(1, 7)  # mains hum nearly cancels at one of them
+_PAUSE, _RESTART = 100, -10  # steps between packets that end a reading, in usual steps
+_LABEL = re.compile(r"(lead|channel|ch|signal|sensor|stream)? ?(name|label|type|number|id)?")
+_OWNER = re.compile(r"(record(ing)?|reading|session|user|subject|patient|person|device) ?(id)?")
+_COUNTER = re.compile(r"n?seq(uence)?( \w+)?|counter|(packet|frame)( \w+)?|index")
+
+
+def is_packet(samples: int, fs: float | None) -> bool:
+    return samples <= (_LONGEST_PACKET_SECONDS * fs if fs else _LONGEST_PACKET)
+
+
+def rows_are_packets(rows: NDArray[Any], stamps: NDArray[Any] | None, fs: float | None) -> bool:
+    """Whether time runs along each row and on into the next, and not down the columns."""
+    count, width = rows.shape
+    if width < 4 or count < 3 or not is_packet(width, fs):
+        return False
+    if _span(stamps, fs, width):
+        return True
+    if _span(stamps, fs, 1):
+        return False
+    if stamps is not None and width > _MOST_LEADS and count < _FEWEST_ROWS:
+        return True
+    rows = rows[:JUDGED_ROWS].astype(np.float64)
+    return count > _MOST_LEADS and _seamless(rows) and _roughness(rows.T) < 0.8 * _roughness(rows)
+
+
+def _span(stamps: NDArray[Any] | None, fs: float | None, samples: int) -> bool:
+    """Whether the stamps are this many samples apart, in some usual unit of time."""
+    if stamps is None or not fs:
+        return False
+    step = (float(stamps[-1]) - float(stamps[0])) / (len(stamps) - 1) * fs
+    return any(math.isclose(step / unit, samples, rel_tol=0.2) for unit in (1, 1e3, 1e6, 1e9))
+
+
+def _seamless(rows: NDArray[Any]) -> bool:
+    """In packets, a step is as large at one place in the row as at another, or between rows."""
+    seam = _change(rows[1:, 0], rows[:-1, -1])
+    if rows.shape[1] > _MOST_LEADS:
+        return seam < 3 * _change(rows[:, 1:], rows[:, :-1])
+    steps = [seam, *(_change(one, other) for one, other in pairwise(rows.T))]
+    return max(steps) < 1.6 * min(steps)
+
+
+def _roughness(rows: NDArray[Any]) -> float:
+    return min(_change(rows[lag:], rows[:-lag]) for lag in _LAGS if lag < len(rows))
+
+
+def _change(one: NDArray[Any], other: NDArray[Any]) -> float:
+    return float(np.nan_to_num(np.abs(one - other)).mean())
+
+
+def regroup(
+    objects: Sequence[Mapping[str, Any]], fs: float | None, limits: Limits
+) -> list[tuple[int, Mapping[str, Any]]]:
+    """The objects with their packets joined, each with the number of its reading."""
+    limits.check_packets(len(objects))
+    records = _with_stamps([dict(_flat(one, ())) for one in objects])
+    paths = list(islice(dict.fromkeys(path for one in records[:100] for path in one), MAX_LEADS))
+    arrays = [p for p in paths if any(isinstance(r.get(p), np.ndarray) for r in records[:100])]
+    notes = [path for path in paths if path not in arrays]
+    labels, owners, counters = (
+        [path for path in notes if pattern.fullmatch(" ".join(words(path[-1])))]
+        for pattern in (_LABEL, _OWNER, _COUNTER)
+    )
+    times = [path for path in notes if kind_of(path[-1]) is Kind.TIME]
+    sizes = [v.size for one in records for v in one.values() if isinstance(v, np.ndarray)]
+    if len(records) < 3 or not arrays or not is_packet(max(sizes), fs):
+        check_channels(len(records))
+        leads = _are_leads(records, labels, [*times, *owners])
+        return [(0 if leads else at, one) for at, one in enumerate(objects)]
+    records = [one for one in records if any(path in one for path in arrays)]
+    # A field that differs in each packet numbers them, and names no stream.
+    labels = [p for p in labels if not _all_differ(records, [p]) or _are_leads(records, [p], times)]
+    joined: list[tuple[int, Mapping[str, Any]]] = []
+    for owned in _grouped(records, owners):
+        first = joined[-1][0] + 1 if joined else 0
+        for stream in _grouped(owned, labels):
+            for at, run in enumerate(_between_pauses(stream, times), first):
+                named = {path[-1]: run[0].get(path) for path in labels}
+                joined.append((at, named | _join(run, arrays, times, counters, fs, limits)))
+                check_channels(len(joined))
+    return joined
+
+
+def _flat(variables: Mapping[str, Any], path: _Path) -> Iterator[tuple[_Path, Any]]:
+    for key, value in variables.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, (*path, key))
+        else:
+            yield (*path, key), value
+
+
+def _with_stamps(records: list[_Record]) -> list[_Record]:
+    """Bare runs of numbers may each start with a time. Few could rise by chance."""
+    runs = [record.get(("",)) if len(record) == 1 else None for record in records]
+    rows = [run for run in runs if isinstance(run, np.ndarray) and run.ndim == 1 and len(run) > 1]
+    if len(rows) < max(8, len(runs)) or not is_ramp(np.array([row[0] for row in rows])):
+        return records
+    return [{("time",): float(row[0]), ("",): row[1:]} for row in rows]
+
+
+def _grouped(records: Sequence[_Record], paths: Sequence[_Path]) -> list[list[_Record]]:
+    groups: dict[tuple[str, ...], list[_Record]] = {}
+    for record in records:
+        groups.setdefault(tuple(str(record.get(path)) for path in paths), []).append(record)
+    return list(groups.values())
+
+
+def _all_differ(records: Sequence[_Record], paths: Sequence[_Path]) -> bool:
+    return len(_grouped(records, paths)) == len(records)
+
+
+def _are_leads(
+    records: Sequence[_Record], labels: Sequence[_Path], occasion: Sequence[_Path]
+) -> bool:
+    """Each has a channel's name of its own, and all are of one person and moment."""
+
+    def names_channels(path: _Path) -> bool:
+        names = [str(record.get(path)) for record in records]
+        numbered = bool({"lead", "channel", "ch"} & set(words(path[-1])))
+        return numbered or any(words(name) and is_technical(name) for name in names)
+
+    return (
+        len(records) <= MAX_LEADS
+        and len(_grouped(records, occasion)) == 1
+        and any(_all_differ(records, [path]) and names_channels(path) for path in labels)
+    )
+
+
+def _numbers(records: Sequence[_Record], path: _Path) -> NDArray[np.float64]:
+    cells = [record.get(path) for record in records]
+    timed = isinstance(cells[0], str) and ":" in cells[0]
+    values = [clock(cell) if timed and isinstance(cell, str) else cell for cell in cells]
+    array = np.array([value if isinstance(value, float) else math.nan for value in values])
+    return np.unwrap(array, period=12 * 3600) if timed else array
+
+
+def _between_pauses(packets: list[_Record], times: Sequence[_Path]) -> list[list[_Record]]:
+    for path in times:
+        steps = np.diff(_numbers(packets, path))
+        if (steps > 0).sum() > 2 * (steps < 0).sum():
+            steps /= np.median(steps[steps > 0])
+            ends = np.flatnonzero((steps > _PAUSE) | (steps < _RESTART)) + 1
+            return [packets[start:end] for start, end in pairwise([0, *ends, len(packets)])]
+    return [packets]
+
+
+def _join(
+    packets: Sequence[_Record],
+    arrays: Sequence[_Path],
+    times: Sequence[_Path],
+    counters: Sequence[_Path],
+    fs: float | None,
+    limits: Limits,
+) -> dict[str, Any]:
+    """Each array end to end. Every sample gets its packet's stamp, as if it had arrived then."""
+    joined: dict[str, Any] = {}
+    for at, path in enumerate(arrays):
+        own = [packet for packet in packets if isinstance(packet.get(path), np.ndarray)]
+        parts = [packet[path] for packet in own]
+        if len({part.shape[1:] for part in parts}) > 1:
+            raise InputError("its packets differ in their number of leads.")
+        if not parts:
+            continue
+        clocks = {time[-1]: _numbers(own, time) for time in times}
+        clocks = {name: stamps for name, stamps in clocks.items() if is_ramp(stamps)}
+        if _hold_one_instant(parts, next(iter(clocks.values()), None), fs):
+            parts = [part[None] for part in parts]
+        if counters and not clocks:
+            parts = _with_lost(parts, _numbers(own, counters[0]), limits)
+        limits.check_samples(sum(map(len, parts)) * len(clocks))
+        name = next((key for key in reversed(path) if kind_of(key) is not Kind.UNKNOWN), path[-1])
+        joined[path[-1] if name in joined else name] = np.concatenate(parts)
+        for name, stamps in clocks.items():
+            joined[f"{name} {at}"] = np.repeat(stamps, [len(part) for part in parts])
+    return joined
+
+
+def _hold_one_instant(
+    parts: Sequence[NDArray[Any]], stamps: NDArray[Any] | None, fs: float | None
+) -> bool:
+    """Whether each short list is one sample of several leads."""
+    if len({part.shape for part in parts}) > 1 or parts[0].ndim > 1 or len(parts) < 3:
+        return False
+    rows = np.stack(parts[:JUDGED_ROWS]).astype(np.float64)
+    if not 1 < rows.shape[1] <= _MOST_LEADS or rows_are_packets(rows, stamps, fs):
+        return False
+    return (
+        _span(stamps, fs, 1) or not _seamless(rows) or _roughness(rows) < 0.5 * _roughness(rows.T)
+    )
+
+
+def _with_lost(parts: list[Any], counter: NDArray[np.float64], limits: Limits) -> list[Any]:
+    positions = counter_positions(counter)
+    if positions is None:
+        return parts
+    lost = np.full(parts[len(parts) // 2].shape, np.nan)
+    limits.check_samples(lost.size * int(positions[-1]))
+    placed = dict(zip(positions.tolist(), parts, strict=True))
+    return [placed.get(at, lost) for at in range(positions[-1] + 1)]

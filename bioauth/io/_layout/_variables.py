@@ -1,0 +1,192 @@
+"""Named arrays and values, as JSON, MATLAB and numpy files hold them, to columns."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bioauth.errors import InputError
+from bioauth.io._cells import clock
+from bioauth.io._contents import Contents, Kind, Reading, Request
+from bioauth.io._layout._names import is_rate_name, is_technical, kind_of, split_unit, words
+from bioauth.io._layout._packets import is_packet, regroup, rows_are_packets
+from bioauth.io._layout._table import Column, from_columns
+from bioauth.io._layout._timing import is_ramp
+from bioauth.io._limits import MAX_CHANNELS, check_channels, check_variables
+
+_NAME_KEYS = re.compile(
+    r"(lead|channel|column|sig|signal|waveform)?s?_?(name|label|desc|description)?s?|type", re.I
+)
+_CHANNEL_KEY = re.compile(r"(ch|chan|channel|lead|signal)s?[\W_]?\d*", re.I)
+_SHORTEST = 0.05  # of the longest array; shorter ones are notes, such as a list of beats
+
+
+@dataclass(frozen=True)
+class _Scope:
+    """What an enclosing object says about the arrays inside it."""
+
+    name: str = ""
+    rates: tuple[float, ...] = ()
+    reading: Reading = ()  # numbers for the items of a list of readings, and the enclosing keys
+
+
+def from_variables(variables: Mapping[str, Any], request: Request) -> Contents:
+    """Values are numeric arrays, numbers, text, mappings, or lists of text or of mappings."""
+    columns = list(islice(_Walk(request).columns(variables, _Scope()), 8 * MAX_CHANNELS))
+    longest = max((len(column.values) for column in columns), default=0)
+    if not longest:
+        raise InputError("it holds no list of numbers. Put the samples under the name 'samples'.")
+    columns = _readings([c for c in columns if len(c.values) >= _SHORTEST * longest])
+    said = {str(key).strip().lower(): value for key, value in variables.items()}.get("modality")
+    modality = said.strip().lower() if isinstance(said, str) else "ecg"
+    if modality not in ("ecg", "pcg"):
+        raise InputError("its modality is neither 'ecg' nor 'pcg'.")
+    return from_columns(columns, request, modality)
+
+
+def from_rows(
+    rows: Sequence[tuple[Sequence[str], NDArray[Any]]], notes: Mapping[str, Any], request: Request
+) -> Contents:
+    """Runs of numbers, each with the cells of text that stand before it in its row."""
+    names = [cells[-1] if cells else "" for cells, _ in rows]
+    arrays = [values for _, values in rows]
+    if all(clock(name) is None for name in names[:MAX_CHANNELS]) and len(set(names)) == len(names):
+        return from_variables({**dict(zip(names, arrays, strict=True)), **notes}, request)
+    even = not any(names) and len(set(map(len, arrays))) == 1
+    if even and not is_packet(len(arrays[0]), request.fs):
+        return from_variables({"": np.stack(arrays), **notes}, request)
+    records = [
+        {"": values} | ({"name" if clock(name) is None else "time": name} if name else {})
+        for name, values in zip(names, arrays, strict=True)
+    ]
+    return from_variables({"": records, **notes}, request)
+
+
+def _readings(columns: Sequence[Column]) -> list[Column]:
+    """Objects under different keys are separate readings only if they repeat a lead's name."""
+    places = {(c.name, c.reading) for c in columns if c.kind in (Kind.ECG, Kind.PCG)}
+    if len(places) > len({name for name, _ in places}):
+        return list(columns)
+    return [
+        replace(c, reading=tuple(part for part in c.reading if isinstance(part, int)))
+        for c in columns
+    ]
+
+
+@dataclass
+class _Walk:
+    request: Request
+    seen: int = 0
+
+    def _count(self, fields: int) -> None:
+        self.seen += fields
+        check_variables(self.seen)
+
+    def columns(self, variables: Mapping[str, Any], outer: _Scope) -> Iterator[Column]:
+        self._count(len(variables) + sum(map(len, _notes(variables))))
+        scope = replace(outer, rates=_rates(variables) or outer.rates)
+        labels = _labels(variables)
+        for key, value in variables.items():
+            known = kind_of(key) is not Kind.UNKNOWN
+            name = key.strip() if known or not scope.name else scope.name
+            inherited = name if kind_of(name) is not Kind.UNKNOWN else ""
+            names_part = known or _CHANNEL_KEY.fullmatch(key)
+            inner = _Scope(inherited, scope.rates, scope.reading + (() if names_part else (key,)))
+            if isinstance(value, Mapping):
+                yield from self.columns(value, inner)
+            elif isinstance(value, list) and value and isinstance(value[0], Mapping):
+                yield from self._objects(value, inner, leads=bool(_CHANNEL_KEY.fullmatch(key)))
+            elif isinstance(value, np.ndarray) and value.size > 1:
+                apart = scope.name and not (words(key) and is_technical(key))
+                own = inner if apart else scope
+                yield from _split(name, self._joined(value, labels, scope), labels, own)
+
+    def _fs(self, scope: _Scope) -> float | None:
+        return self.request.fs or next(iter(scope.rates), None)
+
+    def _objects(
+        self, objects: Sequence[Mapping[str, Any]], scope: _Scope, *, leads: bool
+    ) -> Iterator[Column]:
+        self._count(sum(len(one) + sum(map(len, _notes(one))) for one in objects[:2]))
+        stated = _rates(objects[0]) or _rates(objects[-1])
+        scope = replace(scope, rates=stated or scope.rates)
+        for reading, variables in regroup(objects, self._fs(scope), self.request.limits):
+            own = scope if leads else replace(scope, reading=(*scope.reading, reading))
+            yield from self.columns(variables, own)
+
+    def _joined(self, array: NDArray[Any], labels: Sequence[str], scope: _Scope) -> NDArray[Any]:
+        """A matrix with a packet in each row, as one run. `_table` finds those with stamps."""
+        if array.ndim != 2 or labels or self.request.channels or is_ramp(array[:, 0]):
+            return array
+        return array.ravel() if rows_are_packets(array, None, self._fs(scope)) else array
+
+
+def _notes(variables: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """The objects without arrays, such as "meta" or "header", which describe those beside them."""
+    return [
+        value
+        for value in variables.values()
+        if isinstance(value, Mapping) and not any(map(_is_series, value.values()))
+    ]
+
+
+def _rates(variables: Mapping[str, Any]) -> tuple[float, ...]:
+    stated = [_rate(value) for key, value in variables.items() if is_rate_name(key)]
+    if not any(stated):
+        notes = _notes(variables)
+        stated = [
+            _rate(value) for note in notes for key, value in note.items() if is_rate_name(key)
+        ]
+    return tuple(rate for rate in stated if rate is not None)
+
+
+def _is_series(value: object) -> bool:
+    return isinstance(value, np.ndarray) and value.size > MAX_CHANNELS
+
+
+def _rate(value: Any) -> float | None:
+    if isinstance(value, np.ndarray):
+        return float(value.flat[0]) if value.size == 1 else None
+    try:
+        text = str(value).lower().removesuffix("hz").replace(",", ".")
+        return float(text) if isinstance(value, int | float | str) else None
+    except ValueError:
+        return None
+
+
+def _labels(variables: Mapping[str, Any]) -> list[str]:
+    for place in (variables, *_notes(variables)):
+        for key, value in place.items():
+            # One name in a note is as likely the device's as the channel's.
+            names = [value] if isinstance(value, str) and place is variables else value
+            short = isinstance(names, list) and 0 < len(names) <= MAX_CHANNELS
+            listed = short and _NAME_KEYS.fullmatch(key) and isinstance(names[0], str)
+            if listed and any(name and is_technical(name) for name in names):
+                return list(names)
+    return []
+
+
+def _split(
+    name: str, array: NDArray[Any], labels: Sequence[str], scope: _Scope
+) -> Iterator[Column]:
+    array = array.squeeze()
+    if array.ndim > 2:
+        return
+    upright = array.ndim == 2 and (len(array) >= array.shape[1] or _has_stamps(array))
+    rows = np.atleast_2d(array.T if upright else array)
+    check_channels(len(rows))
+    kind = kind_of(*split_unit(name))
+    labelled = len(labels) == len(rows) and kind in (Kind.ECG, Kind.UNKNOWN)
+    for at, values in enumerate(rows):
+        bare, unit = split_unit(labels[at] if labelled else name if len(rows) == 1 else "")
+        own = kind if (named := kind_of(bare, unit)) is Kind.UNKNOWN else named
+        yield Column(bare, values, own, unit, scope.rates, name, reading=scope.reading)
+
+
+def _has_stamps(matrix: NDArray[Any]) -> bool:
+    """Whether each row starts with a time. Few rows could rise by chance."""
+    return len(matrix) > 16 and matrix.shape[1] <= MAX_CHANNELS and is_ramp(matrix[:, 0])

@@ -1,0 +1,121 @@
+"""Text whose samples run along a line: a whole signal or a packet, in one row or in one cell."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from bioauth._dsp import Floats
+from bioauth.errors import InputError
+from bioauth.io._cells import Content, content_of, is_comment, number, series
+from bioauth.io._contents import Contents, Request
+from bioauth.io._layout import from_rows, from_variables
+from bioauth.io._limits import MAX_CHANNELS, check_variables
+from bioauth.io._preamble import interpret
+
+_JUDGED_LINES = 100
+_SHORTEST_RUN = 8  # numbers
+_NUMBER = r"[-+]?\d[\d.eE+-]{0,30}+"
+_RUN = rf"{_NUMBER}(?:[,; ] ?{_NUMBER}){{{_SHORTEST_RUN - 1}}}"
+_LIST_IN_CELL = re.compile(
+    rf'(?:^|[,;\t])(?:"\[?|\[) ?{_RUN}|[;\t]{_NUMBER}(?:, ?{_NUMBER}){{7}}'
+    rf"|[,;\t]{_NUMBER}(?: {_NUMBER}){{7}}"
+)
+_SEPARATORS = "\t;,"
+
+
+def parse(text: bytes, head: Sequence[str], request: Request) -> Contents | None:
+    """None for an ordinary table."""
+    lines = [line.strip() for line in head[:_JUDGED_LINES] if line.strip() and not is_comment(line)]
+    widths = [_width(line) for line in lines]
+    if not lines:
+        return None
+    in_cells = any(_LIST_IN_CELL.search(line[:2000]) for line in lines[-3:])
+    if not (in_cells or max(widths) >= MAX_CHANNELS or _are_ragged(lines, widths)):
+        return None
+    request.limits.check_packets(text.count(b"\n"))
+    request.limits.check_samples(max(text.count(mark.encode()) for mark in _SEPARATORS + " "))
+    lines = [line.strip() for line in text.decode().split("\n") if line.strip(_SEPARATORS + " ")]
+    return (_by_cell if in_cells else _by_row)(lines, request)
+
+
+def _width(line: str) -> int:
+    line = line.rstrip(_SEPARATORS)
+    return next(filter(None, map(line.count, _SEPARATORS)), 0) or len(line.split()) - 1
+
+
+def _are_ragged(lines: Sequence[str], widths: Sequence[int]) -> bool:
+    """Packets of several lengths, with no header that would make them columns."""
+    usual, count = Counter(widths).most_common(1)[0]
+    return usual >= _SHORTEST_RUN and count < 0.8 * len(widths) and series(lines[0]) is not None
+
+
+def _separator(line: str) -> str:
+    return next((mark for mark in _SEPARATORS if mark in line), " ")
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    """Not by the csv module, which limits a cell's length for the whole process."""
+    cell = rf'(?:^|{separator}) *("[^"]*+"|\[[^\[\]]*+\]|[^{separator}]*)'
+    cells = []
+    for found in re.finditer(cell, separator + line if line.startswith(separator) else line):
+        cells.append(found[1].strip('" '))
+        check_variables(len(cells))
+    return cells
+
+
+def _value(cell: str) -> Any:
+    if (value := number(cell)) is not None:
+        return value
+    values = series(cell.strip("[]"))
+    return cell if values is None else values
+
+
+def _by_cell(lines: Sequence[str], request: Request) -> Contents:
+    first = next((at for at, line in enumerate(lines) if _LIST_IN_CELL.search(line[:2000])), 0)
+    separator = _separator(re.sub(r'"[^"]*+"|\[[^\[\]]*+\]', "", lines[first]))
+    header = _cells(lines[first - 1], separator) if first else []
+    rows = [_cells(line, separator) for line in lines[first:] if not is_comment(line)]
+    if not rows or len(header) < len(rows[0]) or (len(rows[0]) == 2 and _are_keys(header, rows)):
+        return _by_row([re.sub(r'["\[\]]', "", line) for line in lines], request)
+    records = [dict(zip(header, map(_value, row), strict=False)) for row in rows]
+    return from_variables({"": records, **_stated_rate(lines[: first - 1])}, request)
+
+
+def _are_keys(header: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
+    """Whether two columns are names and their values, and not a table."""
+    return content_of(header[1]) is not Content.TEXT or bool(re.match(r"[^\W\d]", rows[0][0]))
+
+
+def _by_row(lines: Sequence[str], request: Request) -> Contents:
+    notes: list[str] = []
+    rows = list(_rows(lines, notes))
+    if not rows:
+        raise InputError("its numbers are in a form that cannot be read. Write them as -1.25.")
+    return from_rows(rows, _stated_rate(notes), request)
+
+
+def _rows(lines: Sequence[str], notes: list[str]) -> Iterator[tuple[list[str], Floats]]:
+    """Each run of numbers, with the cells of text before it. Other lines go to `notes`."""
+    for line in lines:
+        if is_comment(line) or _width(line) < _SHORTEST_RUN - 1:
+            notes.append(line)
+            continue
+        separator = _separator(line)
+        cells = line.split(separator, _SHORTEST_RUN)
+        texts = [at for at, cell in enumerate(cells[:-1]) if number(cell.strip('" ')) is None]
+        start = texts[-1] + 1 if texts else 0
+        values = series(separator.join(cells[start:]).replace('"', ""))
+        if values is not None and np.isfinite(values).any():
+            yield [cell.strip('" ') for cell in cells[:start]], values
+        elif series(separator.join(cells[start:-1])) is not None and len(cells) - start > 3:
+            raise InputError("a row of its samples holds text. Write a missing sample as NaN.")
+        else:
+            notes.append(line)
+
+
+def _stated_rate(notes: Sequence[str]) -> dict[str, float]:
+    rates = interpret(notes[:_JUDGED_LINES], None, 1, lone=True).rates
+    return {f"fs {at}": rate for at, rate in enumerate(rates)}

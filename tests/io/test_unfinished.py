@@ -1,0 +1,60 @@
+"""Files that were cut, or whose recorder never closed them."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from benchmarks.signals import _layouts
+from bioauth.io import read_bytes
+
+
+@pytest.mark.parametrize("count", [b"-1", b"0 ", b"1 "])
+@pytest.mark.parametrize("bdf", [False, True])
+def test_edf_with_a_stale_count(read, signal, count, bdf):
+    data = _layouts.edf(signal, bdf)
+    with pytest.warns(UserWarning, match="never finished"):
+        assert_array_equal(read(data[:236] + count + data[238:]).samples, signal)
+
+
+def test_edf_cut_or_padded(read, signal):
+    data = _layouts.edf(signal)
+    with pytest.warns(UserWarning, match="cut"):
+        assert_array_equal(read(data[:-9]).samples, signal[:2750])
+    assert_array_equal(read(data + bytes(4096)).samples, signal)
+
+
+@pytest.mark.parametrize("size", [0, 1000])
+def test_wav_with_a_stale_size(read, signal, size):
+    data = bytearray(_layouts.audio(signal))
+    data[4:8], data[40:44] = (36 + size).to_bytes(4, "little"), size.to_bytes(4, "little")
+    with pytest.warns(UserWarning, match="never finished"):
+        assert_array_equal(read(data).samples * 2**15, signal)
+
+
+def test_tags_after_the_samples_are_no_sound(read, signal):
+    data = _layouts.audio(signal) + b"LIST\x20\0\0\0" + b"x" * 32
+    assert_array_equal(read(data).samples * 2**15, signal)
+
+
+def test_sound_that_was_written_to_a_pipe(read, signal):
+    wav, flac = bytearray(_layouts.audio(signal)), bytearray(_layouts.audio(signal, "FLAC"))
+    wav[4:8] = wav[40:44] = b"\xff" * 4
+    flac[22:42] = bytes(20)  # the length and the checksum
+    for data in (wav, flac):
+        assert_array_equal(read(data).samples * 2**15, signal)
+
+
+@pytest.mark.parametrize("container", ["WAV", "FLAC"])
+def test_cut_sound(read, signal, container):
+    long = np.tile(signal, 10)
+    data = _layouts.audio(long, container)
+    with pytest.warns(UserWarning, match="cut"):
+        samples = read(data[: len(data) * 3 // 4]).samples * 2**15
+    assert len(samples) > 0.6 * len(long)
+    assert_array_equal(samples, long[: len(samples)])
+
+
+def test_an_upload_warns_in_the_log_without_its_name(signal, caplog):
+    assert read_bytes(_layouts.edf(signal)[:-9], "Zoe.edf").duration == 11
+    assert "cut" in caplog.text
+    assert "Zoe" not in caplog.text
