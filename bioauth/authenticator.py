@@ -230,7 +230,7 @@ class Authenticator:
             modalities=settings.modalities,
             policy=settings.policy,
             calibration=calibration,
-            warnings=calibration.warnings,
+            warnings=calibration.warnings + self._store.warnings(),
         )
 
     def calibrate(

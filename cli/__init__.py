@@ -41,6 +41,7 @@ _SECTIONS = {
         "audit": ("audit", "Show, export or prune the audit trail."),
         "check": ("upkeep", "Look for damage and tampering."),
         "backup": ("upkeep", "Write a consistent copy of the store to a file."),
+        "restore": ("restore", "Put a backup in the store's place."),
         "copy": ("upkeep", "Copy the store between SQLite and PostgreSQL."),
         "rotate-key": ("keys", "Replace the store's keys."),
     },

@@ -10,32 +10,51 @@ import bioauth
 from bioauth.errors import WrongKeyError
 
 
+@dataclass(frozen=True, repr=False)  # no repr: a URI may hold a PIN
+class KeyChoice:
+    """A key file, a URI or, with neither, a passphrase."""
+
+    file: Path | None = None
+    uri: str | None = None
+    variable: str = "BIOAUTH_PASSPHRASE"
+
+    def load(self, *, create: bool = False) -> "bioauth.Key":
+        """With `create`, a key that is missing is made."""
+        if self.uri is not None:
+            return bioauth.Key.from_uri(self.uri, create=create)
+        if self.file is None:
+            # From the environment or a prompt: an argument would show in the list of processes.
+            label = self.variable.removeprefix("BIOAUTH_").replace("_", " ").capitalize()
+            phrase = os.environ.get(self.variable) or click.prompt(
+                "New passphrase" if create else label,
+                hide_input=True,
+                confirmation_prompt=create,
+                err=True,
+            )
+            return bioauth.Key.from_passphrase(phrase)
+        if not self.file.exists():
+            if not create:
+                raise WrongKeyError(
+                    f"There is no key file {self.file}. Give --key-file, --key or --passphrase, "
+                    "or start with 'bioauth init'."
+                )
+            bioauth.Key.generate().save(self.file)
+        return bioauth.Key.load(self.file)
+
+    def __str__(self) -> str:
+        if self.uri is not None:
+            return f"the {self.uri.partition(':')[0]} key"
+        return "a passphrase" if self.file is None else f"the key in {self.file}"
+
+
 @dataclass(frozen=True, repr=False)  # no repr: a URL may hold a password
 class StoreAccess:
     location: str
-    key_file: Path
-    passphrase: bool
+    key: KeyChoice
 
     def open(self, *, warm: bool = False) -> "bioauth.Authenticator":
         """Cold by default: a command that runs once should load only the kernels it uses."""
-        if not self.passphrase and not self.key_file.exists():
-            raise WrongKeyError(
-                f"There is no key file {self.key_file}. Give --key-file or --passphrase, "
-                "or start with 'bioauth init'."
-            )
-        key = passphrase_key() if self.passphrase else bioauth.Key.load(self.key_file)
-        return bioauth.Authenticator.open(self.location, key, warm=warm)
-
-
-def passphrase_key(variable: str = "BIOAUTH_PASSPHRASE", *, new: bool = False) -> "bioauth.Key":
-    """From the environment or a prompt: an argument would show in the list of processes."""
-    phrase = os.environ.get(variable) or click.prompt(
-        "New passphrase" if new else "Passphrase",
-        hide_input=True,
-        confirmation_prompt=new,
-        err=True,
-    )
-    return bioauth.Key.from_passphrase(phrase)
+        return bioauth.Authenticator.open(self.location, self.key.load(), warm=warm)
 
 
 def shown(location: str) -> str:

@@ -23,8 +23,10 @@ _EXTRAS = {
     ),
     **dict.fromkeys(["psycopg", "psycopg_pool"], "postgres"),
 }
-# A store's URL typed in the wrong place is quoted back by click and by the file readers.
-_PASSWORD = re.compile(r"(postgres(?:ql)?:/+[^:/\s]*:)\S*(?=@)|(password=)[^&\s]*", re.IGNORECASE)
+# A store's URL or a key's URI typed in the wrong place is quoted back by click and by the file readers.
+_PASSWORD = re.compile(
+    r"(postgres(?:ql)?:/+[^:/\s]*:)\S*(?=@)|(password=|pin-value=)[^&\s]*", re.IGNORECASE
+)
 
 
 def report(error: Exception, arguments: Sequence[str]) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from ._access import StoreAccess
+from ._access import KeyChoice, StoreAccess
 
 _Command = Callable[..., Any]
 
@@ -38,19 +38,36 @@ def input_options(command: _Command) -> _Command:
 
 
 def store_options(command: _Command) -> _Command:
-    """Add `--store`, `--key-file` and `--passphrase`, passed together as `store: StoreAccess`."""
+    """Add `--store` and the options for its key, passed together as `store: StoreAccess`."""
 
     @functools.wraps(command)
-    def with_store(*, store: str, key_file: Path, passphrase: bool, **others: Any) -> Any:
-        if os.environ.get("BIOAUTH_PASSPHRASE") and not was_given("key_file"):
-            passphrase = True
-        return command(store=StoreAccess(store, key_file, passphrase), **others)
+    def with_store(
+        *, store: str, key_file: Path, key: str | None, passphrase: bool, **others: Any
+    ) -> Any:
+        typed_another = passphrase or _was_typed("key_file")
+        if _was_typed("key") and typed_another:
+            raise click.UsageError("Give --key without --key-file or --passphrase.")
+        if key is not None and not typed_another:
+            choice = KeyChoice(uri=key)
+        elif passphrase or (os.environ.get("BIOAUTH_PASSPHRASE") and not was_given("key_file")):
+            choice = KeyChoice()
+        else:
+            choice = KeyChoice(key_file)
+        return command(store=StoreAccess(store, choice), **others)
 
     decorated: _Command = click.option(
         "--passphrase",
         is_flag=True,
         help="Use a passphrase, not a key file: BIOAUTH_PASSPHRASE, or else a prompt.",
     )(with_store)
+    decorated = click.option(
+        "--key",
+        metavar="URI",
+        envvar="BIOAUTH_KEY",
+        show_envvar=True,
+        callback=_without_pin,
+        help="A key in an HSM or KMS, not a key file: pkcs11:token=T;object=O?module-path=LIB.",
+    )(decorated)
     decorated = click.option(
         "--key-file",
         type=click.Path(dir_okay=False, path_type=Path),
@@ -69,6 +86,48 @@ def store_options(command: _Command) -> _Command:
         show_envvar=True,
         help="A SQLite file or a postgresql:// URL.",
     )(decorated)
+
+
+def other_key_options(prefix: str, meaning: str) -> Callable[[_Command], _Command]:
+    """Add the same three ways to name a second key, passed as `PREFIX_key: KeyChoice | None`."""
+    variable = f"BIOAUTH_{prefix.upper()}_PASSPHRASE"
+    flags = [f"--{prefix}-{kind}" for kind in ("key-file", "key", "passphrase")]
+
+    def decorate(command: _Command) -> _Command:
+        @functools.wraps(command)
+        def with_key(**given: Any) -> Any:
+            file, uri, phrase = (given.pop(flag[2:].replace("-", "_")) for flag in flags)
+            named = (file is not None) + (uri is not None) + phrase
+            if named > 1:
+                raise click.UsageError(f"Give only one of {', '.join(flags)}.")
+            choice = KeyChoice(file, uri, variable) if named else None
+            return command(**given, **{f"{prefix}_key": choice})
+
+        path = click.Path(dir_okay=False, path_type=Path)
+        options = (
+            click.option(flags[2], is_flag=True, help=f"{meaning}: {variable}, or else a prompt."),
+            click.option(flags[1], metavar="URI", callback=_without_pin, help=f"{meaning}: a URI."),
+            click.option(flags[0], type=path, help=f"{meaning}: a file."),
+        )
+        decorated: _Command = with_key
+        for option in options:
+            decorated = option(decorated)
+        return decorated
+
+    return decorate
+
+
+def _without_pin(_context: click.Context, option: click.Parameter, uri: str | None) -> str | None:
+    if uri is not None and "pin-value" in uri and _was_typed(str(option.name)):
+        raise click.BadParameter(
+            "a PIN here shows in the list of processes. Use pin-source or BIOAUTH_PIN."
+        )
+    return uri
+
+
+def _was_typed(name: str) -> bool:
+    source = click.get_current_context().get_parameter_source(name)
+    return source is click.core.ParameterSource.COMMANDLINE
 
 
 def was_given(name: str) -> bool:

@@ -2,19 +2,24 @@
 
 import csv
 import io
-from collections.abc import Sequence
+import json
+import sys
+from collections.abc import Iterator
 from datetime import UTC, datetime
+from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 import click
 
 from ._access import StoreAccess
 from ._options import json_option, store_options, was_given
-from ._output import emit, emit_json, printable, table
+from ._output import emit, plain, printable, table
 
 if TYPE_CHECKING:
     from bioauth.store import AuditEntry
 
+_Block = list["AuditEntry"]
+_BLOCK = 5000  # entries printed at once
 _COLUMNS = ("time", "action", "user_id", "outcome", "score", "actor", "detail")
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
@@ -65,28 +70,50 @@ def audit(
             pruned = auth.prune_audit(prune_before)
         emit(as_json, {"pruned": pruned}, f"Entries pruned: {pruned:,}.")
         return
+    from bioauth._service import stream_trail
+    from bioauth.store import clean_name
+
+    user_id = None if user is None else clean_name(user)
     with store.open() as auth:
-        entries = auth.audit(user_id=user, since=since, limit=limit)
-    if as_json:
-        emit_json({"entries": entries})
-    elif as_csv:
-        click.echo(_as_csv(entries), nl=False)
-    else:
-        click.echo(table([_COLUMNS, *map(_row, entries)]))
+        entries = stream_trail(auth._store, user_id, since, limit and min(limit, sys.maxsize))
+        blocks = iter(lambda: list(islice(entries, _BLOCK)), [])
+        (_print_json if as_json else _print_csv if as_csv else _print_table)(
+            next(blocks, []), blocks
+        )
+
+
+def _print_json(first: _Block, rest: Iterator[_Block]) -> None:
+    def items(block: _Block) -> str:
+        return json.dumps(plain(block), allow_nan=False)[1:-1]
+
+    click.echo(f'{{"entries": [{items(first)}', nl=False)
+    try:
+        for block in rest:
+            click.echo(f", {items(block)}", nl=False)
+        click.echo("]}", nl=False)
+    finally:
+        click.echo()  # an error's own JSON gets a line to itself
+
+
+def _print_csv(first: _Block, rest: Iterator[_Block]) -> None:
+    click.echo(",".join(_COLUMNS))
+    for block in chain([first], rest):
+        text = io.StringIO()
+        writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+        writer.writerows(map(_harmless, _row(entry)) for entry in block)
+        click.echo(text.getvalue(), nl=False)
+
+
+def _print_table(first: _Block, rest: Iterator[_Block]) -> None:
+    click.echo(table([_COLUMNS, *map(_row, first)]))
+    for block in rest:
+        click.echo(table([_COLUMNS, *map(_row, block)]).partition("\n")[2])
 
 
 def _row(entry: "AuditEntry") -> list[object]:
     score = None if entry.score is None else round(entry.score, 2)
     time = entry.time.strftime("%Y-%m-%dT%H:%M:%SZ")
     return [time, entry.action, entry.user_id, entry.outcome, score, entry.actor, entry.detail]
-
-
-def _as_csv(entries: Sequence["AuditEntry"]) -> str:
-    text = io.StringIO()
-    text.write(",".join(_COLUMNS) + "\n")
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    writer.writerows(map(_harmless, _row(entry)) for entry in entries)
-    return text.getvalue()
 
 
 def _harmless(cell: object) -> object:

@@ -1,14 +1,14 @@
 """The two commands that make keys."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
 import bioauth
+from bioauth.errors import WrongKeyError
 
-from ._access import StoreAccess, passphrase_key, shown
-from ._options import json_option, store_options
+from ._access import KeyChoice, StoreAccess, shown
+from ._options import json_option, other_key_options, store_options
 from ._output import emit, printable
 from ._policy import policy_options
 
@@ -18,7 +18,7 @@ from ._policy import policy_options
 @store_options
 @json_option
 def init(changes: dict[str, Any], store: StoreAccess, as_json: bool) -> None:
-    """Create a store, and its key file unless that exists. Nothing is ever overwritten.
+    """Create a store, and its key unless that exists. Nothing is ever overwritten.
 
     The default false-match rate is 0.001. `bioauth policy` changes any rule later.
 
@@ -26,13 +26,12 @@ def init(changes: dict[str, Any], store: StoreAccess, as_json: bool) -> None:
     Examples:
       bioauth init
       bioauth init --store doors.db --key-file doors.key --fmr 0.0001
+      bioauth init --key 'pkcs11:token=doors;object=bioauth?module-path=/usr/lib/hsm.so'
     """
     policy = bioauth.Policy(**changes)
-    key_file = None if store.passphrase else store.key_file
+    key_file = store.key.file
     written = key_file if key_file and not key_file.exists() else None
-    if written:  # before the store, so that no store is ever without its key
-        bioauth.Key.generate().save(written)
-    key = bioauth.Key.load(key_file) if key_file else passphrase_key(new=True)
+    key = store.key.load(create=True)  # before the store, so that none is ever without its key
     try:
         bioauth.Authenticator.create(store.location, key, policy=policy, warm=False).close()
     except bioauth.BioauthError:
@@ -40,9 +39,7 @@ def init(changes: dict[str, Any], store: StoreAccess, as_json: bool) -> None:
             written.unlink()
         raise
     location = shown(store.location)
-    secret = (
-        f"the {'new' if written else 'existing'} key {key_file}" if key_file else "a passphrase"
-    )
+    secret = f"the {'new' if written else 'existing'} key {key_file}" if key_file else store.key
     emit(
         as_json,
         {"store": location, "key_file": key_file, "policy": policy},
@@ -52,54 +49,57 @@ def init(changes: dict[str, Any], store: StoreAccess, as_json: bool) -> None:
 
 
 @click.command("rotate-key")
-@click.option(
-    "--new-key-file",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="Change to the key in this file, which is written if it does not exist.",
-)
-@click.option(
-    "--new-passphrase",
-    is_flag=True,
-    help="Change to a passphrase: BIOAUTH_NEW_PASSPHRASE, or else a prompt.",
-)
+@other_key_options("new", "The key to change to, made if it is missing")
 @store_options
 @json_option
-def rotate_key(
-    new_key_file: Path | None, new_passphrase: bool, store: StoreAccess, as_json: bool
-) -> None:
-    """Seal the store under new keys. If it is interrupted, run it again.
+def rotate_key(new_key: KeyChoice | None, store: StoreAccess, as_json: bool) -> None:
+    """Seal the store under new keys, while the doors stay open. If interrupted, run it again.
 
     By default the key file is replaced, and the old key is kept beside it for older backups.
-    A store with a passphrase asks for a new one.
+    A store with a passphrase asks for a new one. With --key, only the data key is replaced.
 
     \b
     Examples:
       bioauth rotate-key
       bioauth rotate-key --passphrase --new-key-file doors.key
+      bioauth rotate-key --new-key 'pkcs11:token=doors;object=bioauth?module-path=/usr/lib/hsm.so'
     """
-    if new_key_file and new_passphrase:
-        raise click.UsageError("Give --new-key-file or --new-passphrase, not both.")
-    key_file, retired = new_key_file, None
-    with store.open() as auth:
-        if new_key_file:
-            if not new_key_file.exists():
-                bioauth.Key.generate().save(new_key_file)
-            auth.rotate_key(_different(store.location, bioauth.Key.load(new_key_file)))
-        elif new_passphrase or store.passphrase:
-            key = passphrase_key("BIOAUTH_NEW_PASSPHRASE", new=True)
-            auth.rotate_key(_different(store.location, key))
-        else:
-            key_file, retired = store.key_file, auth.rotate_key_file(store.key_file)
-    now = f"the key in {key_file}" if key_file else "the new passphrase"
-    kept = f", now in {retired}" if retired else ""
-    text = f"The store now opens with {now}. Older backups need the old key{kept}."
-    emit(as_json, {"key_file": key_file, "retired_key_file": retired}, printable(text))
+    now, retired, older = new_key or store.key, None, "Older backups need the old key"
+    if new_key is not None:
+        _change_key(store, new_key)
+    elif now.file is not None:
+        with store.open() as auth:
+            retired = auth.rotate_key_file(now.file)
+        older += f", now in {retired}"
+    elif now.uri is not None:
+        with store.open() as auth:
+            auth.rotate_key(now.load())
+        older = "Its data key is new. That key is unchanged, and opens older backups too"
+    else:
+        _change_key(store, KeyChoice(variable="BIOAUTH_NEW_PASSPHRASE"))
+    text = f"The store now opens with {now if now.file or now.uri else 'the new passphrase'}."
+    payload = {"key_file": now.file, "retired_key_file": retired}
+    emit(as_json, payload, printable(f"{text} {older}."))
 
 
-def _different(location: str, key: "bioauth.Key") -> "bioauth.Key":
-    if _opens(location, key):
-        raise bioauth.InputError("The new key is the one that the store has now: give another.")
-    return key
+def _change_key(store: StoreAccess, new: KeyChoice) -> None:
+    old = store.key.load()
+    try:
+        auth = bioauth.Authenticator.open(store.location, old, warm=False)
+    except WrongKeyError as wrong:
+        try:  # an earlier run may have been cut short, after it changed the key
+            key = new.load()
+            auth = bioauth.Authenticator.open(store.location, key, warm=False)
+        except (WrongKeyError, click.Abort):
+            raise wrong from None
+        with auth:
+            auth._store.finish_rotation()
+        return
+    with auth:
+        key = new.load(create=True)
+        if auth._store.opens_with(key) and not auth._store.is_rotating():
+            raise bioauth.InputError("The new key is the one that the store has now: give another.")
+        auth.rotate_key(key)
 
 
 def _opens(location: str, key: "bioauth.Key") -> bool:

@@ -16,7 +16,7 @@ def check(head: str | None, repair: bool, store: StoreAccess, as_json: bool) -> 
     """Read the whole store, looking for damage and tampering. Exit status 2 if there is any.
 
     Keep the head that it prints somewhere else: only that can show that the whole store was
-    replaced by an older copy. Before --repair, keep a copy of the store as evidence.
+    replaced by an older copy. Before --repair, keep evidence with `backup --no-check`.
 
     \b
     Examples:
@@ -37,19 +37,20 @@ def check(head: str | None, repair: bool, store: StoreAccess, as_json: bool) -> 
 
 @click.command()
 @click.argument("out")
+@click.option("--no-check", is_flag=True, help="Keep the copy of a damaged store, as evidence.")
 @store_options
 @json_option
-def backup(out: str, store: StoreAccess, as_json: bool) -> None:
+def backup(out: str, no_check: bool, store: StoreAccess, as_json: bool) -> None:
     """Write the store to the new SQLite file OUT, consistently even while it is in use.
 
-    The backup is a store like any other, and opens with today's key.
+    The backup is checked, and opens with today's key. `bioauth restore` puts it back.
 
     \b
     Example:
       bioauth backup monday.db
     """
     with store.open() as auth:
-        auth.backup(out)
+        auth.backup(out, check=not no_check)
     _report_copy(out, as_json)
 
 

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from bioauth._service._manifest import people_in as people_in
     from bioauth._service._upkeep import prune_trail as prune_trail
     from bioauth._service._upkeep import repair as repair
+    from bioauth._service._upkeep import restore_backup as restore_backup
     from bioauth._service._upkeep import stream_trail as stream_trail
     from bioauth._service._values import BulkEnrolment as BulkEnrolment
     from bioauth._service._values import Caller as Caller

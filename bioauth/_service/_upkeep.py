@@ -1,15 +1,19 @@
-"""Reading and pruning the audit trail, and repairing a store."""
+"""Reading and pruning the audit trail, and repairing or restoring a store."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from pathlib import Path
 
 from bioauth._service._engine import Engine
 from bioauth.store import (
     SHARDS,
     UPKEEP_PATIENCE,
     AuditEntry,
+    Key,
+    Location,
     Mode,
+    Restoration,
     Store,
     Transaction,
     accept_records,
@@ -17,6 +21,7 @@ from bioauth.store import (
     drop_unreadable,
     oldest_first,
     restart_broken_chains,
+    restore,
 )
 
 _PRUNED_A_STEP = 1000  # entries
@@ -85,3 +90,12 @@ def _forget(engine: Engine, transaction: Transaction, user_ids: Sequence[str]) -
     for user_id in user_ids:
         matcher = matcher.removed(user_id)
     engine.adopt(transaction, matcher)
+
+
+def restore_backup(
+    location: Location, key: Key, backup: Path, backup_key: Key, *, force: bool, apply: bool
+) -> Restoration:
+    def forget(copy: Store, transaction: Transaction, user_ids: Sequence[str]) -> None:
+        _forget(Engine(copy), transaction, user_ids)
+
+    return restore(location, key, backup, backup_key, forget, force=force, apply=apply)

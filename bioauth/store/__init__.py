@@ -13,9 +13,12 @@ from bioauth.store._key_file import replace_key_file as replace_key_file
 from bioauth.store._keys import Key, KeyWrapper
 from bioauth.store._location import Location as Location
 from bioauth.store._location import redact as redact
+from bioauth.store._reconcile import Differences as Differences
 from bioauth.store._repair import accept_records as accept_records
 from bioauth.store._repair import drop_unreadable as drop_unreadable
 from bioauth.store._repair import restart_broken_chains as restart_broken_chains
+from bioauth.store._restore import Restoration as Restoration
+from bioauth.store._restore import restore as restore
 from bioauth.store._store import Store as Store
 from bioauth.store._text import clean_name as clean_name
 from bioauth.store._tokens import Role as Role

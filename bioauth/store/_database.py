@@ -7,7 +7,7 @@ from enum import Enum, auto
 from itertools import islice
 from typing import Any, ClassVar, TypeVar
 
-from bioauth.errors import StoreError
+from bioauth.errors import StoreError, TamperError
 from bioauth.store._pool import Connection, Pool
 from bioauth.store._seal import damaged
 
@@ -170,6 +170,17 @@ class Session:
                     raise damaged("rows are out of order")
                 last = row[0]
                 yield row
+
+
+def no_store(message: str) -> StoreError:
+    """An error that waiting will not cure: there is no store there, or nothing left of it."""
+    error = StoreError(message)
+    vars(error)["_no_store"] = True  # a subclass would change the error's name in JSON
+    return error
+
+
+def is_no_store(error: StoreError) -> bool:
+    return isinstance(error, TamperError) or "_no_store" in vars(error)
 
 
 def batches(rows: Iterable[_Item]) -> Iterator[list[_Item]]:

@@ -46,12 +46,16 @@ def copy_access(old: Path, new: Path) -> None:
             os.chown(new, wanted.st_uid, wanted.st_gid)
         shutil.copystat(old, new)
         os.utime(new)
-        _sync(new, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
+        sync_file(new)
     except OSError as error:
         raise StoreError(
             f"Cannot give {new} the owner and mode of {old}: {error.strerror}. "
             "Run this as that owner, or as root."
         ) from None
+
+
+def sync_file(path: Path) -> None:
+    _sync(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
 
 
 def sync_folder(folder: Path) -> None:
@@ -61,7 +65,7 @@ def sync_folder(folder: Path) -> None:
 
 
 def _publish(draft: Path, path: Path) -> None:
-    _sync(draft, os.O_RDWR)
+    sync_file(draft)
     try:
         path.hardlink_to(draft)
     except FileExistsError:

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import NoReturn, Protocol, Self, runtime_checkable
+from typing import NoReturn, Protocol, Self, cast, runtime_checkable
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
@@ -17,6 +17,7 @@ from cryptography.hazmat.primitives.kdf.argon2 import Argon2id
 
 from bioauth.errors import BioauthError, InputError, StoreError, WrongKeyError
 from bioauth.store._files import new_file
+from bioauth.store._key_uri import wrapper_for
 
 _LABEL = b"bioauth-key-1:"
 _KEY_FILE = re.compile(rb"\s*" + _LABEL + rb"([0-9a-f]{64})\s*")
@@ -85,7 +86,7 @@ class _Passphrase(_Unpicklable):
 class Key(_Unpicklable):
     """A store's master key. It never prints or pickles, and is safe to share among threads.
 
-    Get one from `generate`, `load`, `from_passphrase` or `from_wrapper`.
+    Get one from `generate`, `load`, `from_passphrase`, `from_uri` or `from_wrapper`.
     """
 
     __slots__ = ("_path", "_wrapper")
@@ -132,6 +133,16 @@ class Key(_Unpicklable):
     def from_wrapper(cls, wrapper: KeyWrapper) -> Self:
         """A key that stays inside an HSM or KMS."""
         return cls(wrapper)
+
+    @classmethod
+    def from_uri(cls, uri: str, *, create: bool = False) -> Self:
+        """A key in an HSM or KMS, which with `create` is made if it is missing.
+
+        ``pkcs11:token=T;object=O?module-path=LIB&pin-source=file:PATH`` needs the `pkcs11` extra.
+        Another scheme is served by its entry point in the group ``bioauth.keys``, which is called
+        as this is and returns a `KeyWrapper`.
+        """
+        return cls(cast(KeyWrapper, wrapper_for(uri, create=create)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a key file of mode 0600. An existing file is never overwritten."""

@@ -47,6 +47,12 @@ def creating(location: Location) -> AbstractContextManager[Session]:
     return SQLite.creating(Path(text))
 
 
+def local_path(location: Location) -> Path | None:
+    """The file that holds a store, or None for a URL."""
+    text = _checked(location)
+    return None if _URL.match(text) else Path(text).resolve()
+
+
 def _checked(location: object) -> str:
     text = os.fspath(location) if isinstance(location, os.PathLike) else location
     if not isinstance(text, str) or not text or "\0" in text:

@@ -10,7 +10,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from bioauth.errors import InputError, StoreError
 from bioauth.store._audit import SHARDS
-from bioauth.store._database import UPKEEP_PATIENCE, Database, Mode, Session
+from bioauth.store._database import UPKEEP_PATIENCE, Database, Mode, Session, no_store
 from bioauth.store._pool import Connection
 from bioauth.store._seal import damaged
 
@@ -157,7 +157,7 @@ class PostgreSQL(Database):
 
     def explain(self, error: Exception) -> StoreError:
         if isinstance(error, psycopg.errors.UndefinedTable):
-            return StoreError(f"There is no store at {self.name}: run `bioauth init`.")
+            return no_store(f"There is no store at {self.name}: run `bioauth init`.")
         if isinstance(error, psycopg.errors.DuplicateTable):
             return StoreError(f"{self.name} holds a store already, which is never overwritten.")
         if isinstance(error, psycopg.IntegrityError):

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import cast
 
 from bioauth.errors import StoreError
-from bioauth.store._database import Database, Mode, Session
+from bioauth.store._database import Database, Mode, Session, no_store
 from bioauth.store._files import new_file
 from bioauth.store._journal import Journal, journal_of
 from bioauth.store._pool import Connection, busy
@@ -35,8 +35,6 @@ _ADVICE = {
     sqlite3.SQLITE_IOERR: "cannot be read or written: the disk is full or failing",
     sqlite3.SQLITE_READONLY: "is read-only. The file and its folder must be writable",
     sqlite3.SQLITE_CANTOPEN: "cannot be opened. The file and its folder must be writable",
-    sqlite3.SQLITE_NOTADB: "is not a bioauth store, or is damaged. Check the path",
-    sqlite3.SQLITE_ERROR: "is not a bioauth store, or is damaged. Check the path",
 }
 
 
@@ -93,7 +91,7 @@ class SQLite(Database):
         try:
             found = self._path.stat()
         except FileNotFoundError:
-            raise StoreError(
+            raise no_store(
                 f"There is no store at {self.name}: check the path, or run `bioauth init`."
             ) from None
         except OSError as error:
@@ -128,23 +126,20 @@ class SQLite(Database):
         return _journal(connection).is_gone()
 
     def _start(self, connection: Connection, mode: Mode, patience: float) -> None:
-        if self._identity() != self._file:  # else we would write to a file that nobody sees
-            raise StoreError(f"The store {self.name} was replaced while open: open it again.")
-        if self._lost(connection):
-            raise sqlite3.OperationalError
         ours = cast(_Connection, connection)
-        if mode is Mode.READ:
-            ours.wait_up_to(patience)
-            ours.execute("BEGIN")
-            return
-        self._take_turn(ours, patience)
+        if mode is not Mode.READ:
+            self._take_turn(ours, patience)
         try:
-            if ours.execute("PRAGMA user_version").fetchone()[0]:
+            if self._identity() != self._file:  # else we would write to a file that nobody sees
+                raise StoreError(f"The store {self.name} was replaced while open: open it again.")
+            if self._lost(ours):
+                raise sqlite3.OperationalError
+            if mode is not Mode.READ and ours.execute("PRAGMA user_version").fetchone()[0]:
                 self._truncate_journal(ours, wait=0)
             ours.wait_up_to(patience)
-            ours.execute("BEGIN IMMEDIATE")
+            ours.execute("BEGIN" if mode is Mode.READ else "BEGIN IMMEDIATE")
         except BaseException:
-            self._finish(connection, mode)
+            self._finish(ours, mode)
             raise
 
     def _take_turn(self, connection: Connection, patience: float) -> None:
@@ -207,7 +202,12 @@ class SQLite(Database):
         return [] if sound else ["SQLite finds the file itself damaged."]
 
     def explain(self, error: Exception) -> StoreError:
-        advice = _ADVICE.get(getattr(error, "sqlite_errorcode", 0) & 0xFF)
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):
+            return no_store(
+                f"The store {self.name} is not a bioauth store, or is damaged. Check the path."
+            )
+        advice = _ADVICE.get(code)
         if advice is None:
             return damaged("SQLite cannot make sense of it")
         return StoreError(f"The store {self.name} {advice}.")

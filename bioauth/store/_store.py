@@ -70,6 +70,15 @@ class Store:
             raise
         return store
 
+    @property
+    def id(self) -> bytes:
+        return self._sealer.header.store_id
+
+    @property
+    def key(self) -> Key:
+        """The key that last opened it, which may have succeeded the one given."""
+        return self._key
+
     def close(self) -> None:
         self.database.close()
 
@@ -113,6 +122,10 @@ class Store:
         with self.database.session(mode, patience) as session:
             yield Records(session, self._follow(session, known), writable=mode is not Mode.READ)
 
+    def records_in(self, session: Session) -> Records:
+        """To read through a transaction that the caller has begun."""
+        return Records(session, self._follow(session, self._sealer), writable=False)
+
     def _follow(self, session: Session, known: Sealer) -> Sealer:
         """The data key in force, which another thread or process may have rotated."""
         header = _format.read_header(session)
@@ -139,7 +152,7 @@ class Store:
             time.sleep(_YIELD_SECONDS)
 
     def _migrate(self) -> None:
-        new = Sealer.generate(self._key, _format.current(), self._sealer.header.store_id)
+        new = Sealer.generate(self._key, _format.current(), self.id)
         with self.records(Mode.EXCLUSIVE, UPKEEP_PATIENCE) as records:
             if records.sealer.header.format == new.header.format:
                 return  # another process was quicker
@@ -153,15 +166,15 @@ class Store:
         From the first commit on, only `key` opens it. If it is cut short, a second call finishes.
         """
         if not (self.is_rotating() and self.opens_with(key)):
-            new = Sealer.generate(key, _format.current(), self._sealer.header.store_id)
+            new = Sealer.generate(key, _format.current(), self.id)
             if problems := self.check(None).problems:  # what is unreadable could not be moved
                 raise TamperError(
                     f"The key was not rotated, as the store fails its check. {problems[0]} "
                     "Restore a backup, or run `bioauth check --repair`."
                 )
             while not self._begin_rotation(new, key):
-                self._finish_rotation()
-        self._finish_rotation()
+                self.finish_rotation()
+        self.finish_rotation()
 
     def _begin_rotation(self, new: Sealer, key: Key) -> bool:
         """False if an earlier one must be finished first."""
@@ -175,7 +188,7 @@ class Store:
             self._sealer, self._key = new, key
         return True
 
-    def _finish_rotation(self) -> None:
+    def finish_rotation(self) -> None:
         sealer = self._sealer_in_force()
         if sealer.previous is not None:
             self.in_turns(Rotation(sealer, sealer.previous).step)
@@ -184,6 +197,13 @@ class Store:
     def is_rotating(self) -> bool:
         """Whether some rows may still be under the data key before the last rotation."""
         return self._sealer_in_force().previous is not None
+
+    def warnings(self) -> tuple[str, ...]:
+        unfinished = (
+            "A key rotation is unfinished, so the old key still reads part of the store. "
+            "Unless it is still running, run the same `bioauth rotate-key` again."
+        )
+        return (unfinished,) if self.is_rotating() else ()
 
     def opens_with(self, key: Key) -> bool:
         try:

@@ -1,12 +1,14 @@
 from datetime import UTC, datetime
 
 import pytest
+from click.testing import CliRunner
 
 from bioauth import Caller, InputError, Policy, Recording
 from bioauth.errors import TamperError
 from bioauth.store import audit_page
 from bioauth.store._records import Kind
 from bioauth.store._seal import Sealer
+from bioauth_cli import main
 
 
 def test_every_decision_and_act_is_recorded_in_order(auth, fresh, tmp_path):
@@ -121,3 +123,13 @@ def test_a_long_trail_is_pruned_in_steps(auth, long_trail, monkeypatch):
     assert auth.prune_audit(long_trail[300].time) == 300
     assert [entry for entry in auth.audit() if entry.action == "verify"] == long_trail[300:]
     assert auth.check()
+
+
+@pytest.mark.parametrize("form", [[], ["--csv"], ["--json"]])
+def test_the_command_prints_the_same_in_blocks(auth, location, key, tmp_path, monkeypatch, form):
+    key.save(tmp_path / "k")
+    command = ["audit", "--store", location, "--key-file", str(tmp_path / "k"), *form]
+    whole = CliRunner().invoke(main, command).stdout
+    monkeypatch.setattr("bioauth_cli.audit._BLOCK", 3)
+    assert "carol" in whole
+    assert CliRunner().invoke(main, command).stdout.split() == whole.split()
