@@ -23,7 +23,7 @@ _EXTRAS = {
     ),
     **dict.fromkeys(["psycopg", "psycopg_pool"], "postgres"),
 }
-# A store's URL or a key's URI typed in the wrong place is quoted back by click and by the file readers.
+# A store's URL or a key's URI in the wrong place is quoted back by click and by the file readers.
 _PASSWORD = re.compile(
     r"(postgres(?:ql)?:/+[^:/\s]*:)\S*(?=@)|(password=|pin-value=)[^&\s]*", re.IGNORECASE
 )

@@ -19,6 +19,7 @@ from bioauth.store._records import Records
 from bioauth.store._store import Store
 from bioauth.store._transaction import Transaction
 
+_TABLES = ("bioauth_header", "bioauth_records", "bioauth_audit")
 # Told, in the transaction that removes them from the copy, which users stay removed.
 Forget = Callable[[Store, Transaction, Sequence[str]], None]
 
@@ -135,7 +136,7 @@ def _held(location: Location, mode: Mode) -> Iterator[Session | None]:
         try:
             database = stack.enter_context(closing(connect(location)))
             session = stack.enter_context(database.session(mode, UPKEEP_PATIENCE))
-            session.rows("SELECT 1 FROM bioauth_header LIMIT 1")
+            session.rows(f"SELECT 1 FROM {', '.join(_TABLES)} LIMIT 0")
         except StoreError as error:
             if not is_no_store(error):
                 raise
@@ -165,7 +166,7 @@ def _overwrite(session: Session, copy: Store, kept: Path) -> None:
     """In one transaction, which running processes follow as they do any other."""
     with creating(kept) as target:
         copy_rows(session, target)
-    for table in ("bioauth_header", "bioauth_records", "bioauth_audit"):
+    for table in _TABLES:
         session.run(f"DELETE FROM {table}")
     with copy.records(Mode.READ) as records:
         copy_rows(records.session, session)
