@@ -25,6 +25,7 @@ COMMANDS = {
     "audit": "",
     "check": "",
     "backup": "backup.db",
+    "restore": "backup.db",
     "copy": "copy.db",
     "rotate-key": "",
     "token create": "door",
