@@ -2,10 +2,12 @@
 
     python -m benchmarks fuzz_readers [--seconds 600] [--seed 0]
 
-A warning, a message of several lines or with the patient's name, and a slow read fail too.
+A library's warning, a message of several lines or with the patient's name, and a slow read
+fail too.
 """
 
 import argparse
+import logging
 import random
 import re
 import sys
@@ -93,6 +95,7 @@ def _outcome(read: Callable[[], object]) -> str:
     start = time.process_time()
     try:
         with warnings.catch_warnings(action="error"):
+            warnings.filterwarnings("ignore", r".*: (it is cut|its header|it was read)")
             read()
         outcome = "read"
     except bioauth.BioauthError as error:
@@ -128,6 +131,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=600)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
+    logging.getLogger("bioauth").setLevel(logging.ERROR)  # a cut upload is logged
     deadline = time.monotonic() + options.seconds
     counts = fuzz(options.seed, lambda _: time.monotonic() < deadline)
     outcomes = ("read", "refused", "failed")

@@ -22,6 +22,7 @@ from training.tables import print_table
 _SECONDS = (30, 300, 3000)
 _SHOWN = ("plain.csv", "spreadsheet.csv", "apple-watch.csv", "polar.txt", "object.json")
 _SHOWN += ("array.npy", "version-7.mat", "sleep.edf", "sound.flac")
+_SHOWN += ("labelled.txt", "packets.json", "one-cell.csv", "aecg.xml", "waveform.dcm", "sound.m4a")
 
 Writer = Callable[[Path, _layouts.Samples], Path]
 

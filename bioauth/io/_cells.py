@@ -9,6 +9,7 @@ from enum import Enum, auto
 import numpy as np
 from numpy.typing import NDArray
 
+_PIECE = 2**18  # characters
 _QUOTES = " \t\"'"
 _MISSING = re.compile(r"|!+|-+|\?|n/?a|n\.a\.|null|none|#[\w/ ]{1,12}[!?]|#n[/.]?[avd]|#+", re.I)
 _CLOCK = re.compile(
@@ -53,15 +54,22 @@ def number(cell: str) -> float | None:
 def series(text: str) -> NDArray[np.float64] | None:
     """A run of numbers in one piece of text. None if anything else is among them."""
     text = text.strip().rstrip(",;")
-    separator = next((mark for mark in ";\t" if mark in text), None)
+    separator = next((mark for mark in ";|\t" if mark in text), None)
     if "\n" in text or (separator is None and "," in text and not _SPACED.match(text)):
         separator = "," if "," in text else None
-    cells = text.split(separator)
-    try:
-        return np.array(cells, dtype=np.float64) if text and "_" not in text else None
-    except ValueError:
-        values = [number(cell.strip()) for cell in cells]
-        return None if None in values else np.array(values)
+    parts, start = [], 0
+    while start < len(text):  # in pieces, since a cell takes many times the memory of its number
+        end = text.find(separator or " ", start + _PIECE) % (len(text) + 1)
+        cells = text[start:end].split(separator)
+        try:
+            parts.append(np.array(cells, dtype=np.float64))
+        except ValueError:
+            values = [number(cell.strip()) for cell in cells]
+            if None in values:
+                return None
+            parts.append(np.array(values))
+        start = end + 1
+    return np.concatenate(parts) if parts and "_" not in text else None
 
 
 def clock(cell: str) -> float | None:

@@ -52,6 +52,9 @@ _BINARY: dict[bytes, _Reader] = {
 }
 _TEXT: dict[bytes, _Reader] = {
     rb'\s*(\{\s*["}]|\[\s*([\[\]{"]|(-?\d[\d.eE+-]*|null|NaN)\s*[,\]]))': _json.parse,
+    rb'\s*(```|//)[^\n]*+\n\s*[{\[]\s*["{]': _unread(
+        "JSON below a comment or a code fence", "Delete those lines."
+    ),
     _root(rb"AnnotatedECG\b"): _xml.parse_aecg,
     _root(rb"RestingECG\b"): _xml.parse_muse,
     _root(rb"CardiologyXML\b"): _xml.parse_cardiosoft,

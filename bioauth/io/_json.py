@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioauth.errors import InputError
-from bioauth.io._cells import Content, clock, content_of, number
+from bioauth.io._cells import Content, clock, content_of, number, series
 from bioauth.io._contents import Contents, Request
 from bioauth.io._layout import from_variables
 from bioauth.io._limits import MAX_CHANNELS
 
 _DEEPEST = 6
+_LONGEST_NOTE = 100  # characters; longer text may be the samples
 _SHORTEST_PACKET = 8  # lists of several lengths that are shorter are rows with cells missing
 
 
@@ -44,6 +45,9 @@ def _convert(value: Any, depth: int) -> Any:
         return None
     if isinstance(value, dict):
         return {key: _convert(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, str) and len(value) > _LONGEST_NOTE:
+        samples = series(value.strip("[] "))
+        return value if samples is None else samples
     if not isinstance(value, list):
         return value
     types = set(map(type, value))

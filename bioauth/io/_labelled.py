@@ -37,6 +37,7 @@ def labels_of(head: Sequence[str]) -> list[str]:
 
 def parse(text: bytes, labels: Sequence[str], request: Request) -> Contents:
     check_channels(len(labels))
+    request.limits.check_parsed_size(len(text))
     request.limits.check_samples(text.count(b"\n") * len(labels))
     signals = set(labels) - {_TIME}
     table, above, last_row = array("d"), list[str](), 0
@@ -81,4 +82,7 @@ def _fields(line: str) -> dict[str, float] | None:
     if parsed is None:
         return None
     fields = {_TIME: seconds} if stamp and (seconds := clock(stamp[1])) is not None else {}
-    return fields | {label or str(at): parsed.values[at] for at, label in enumerate(parsed.labels)}
+    labels = list(parsed.labels)
+    if len(labels) > 2 and labels[0] and not any(labels[1:]):  # one label for a packet, or leads
+        labels = [f"{labels[0]} {at + 1}" for at in range(len(labels))]
+    return fields | {label or str(at): parsed.values[at] for at, label in enumerate(labels)}

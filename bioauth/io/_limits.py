@@ -12,7 +12,7 @@ MAX_DEPTH = 64  # of XML
 MAX_DAYS = 7
 MAX_RATE = 1e6
 
-_PARSED_SHARE = 8  # parsed JSON or XML takes many times its size
+_PARSED_SHARE = 8  # text that is parsed item by item takes many times the memory and time
 _SAMPLES_A_PACKET = 100  # a packet takes as much memory as this many samples
 
 

@@ -5,12 +5,16 @@ import re
 from typing import NamedTuple
 
 _LONGEST_LINE = 4096
+_FRACTION = r"(?:\.\d+|,\d++(?!\.|, ?[-+\d]))?"  # a comma, unless it parts a list
 _EXPONENT = r"(?:e[-+]?\d{1,3})?"
 _MISSING = r"!|nan|inf|ovf"  # the last three are Arduino's
+_LABEL = r"[^\W\d][\w ()\[\]/+.-]{0,39}?"
+_UNIT = r"(?: ?(?:[muµμ]?v|[mu]?s|bpm)(?! *[:=]))?"
+# Teleplot may put a stamp between label and value, which is skipped.
 _FIELD = re.compile(
-    rf"(?:>?([^\W\d][\w ()\[\]/+.-]{{0,39}}?) *[:=]\s*"
-    rf"([-+]?\d+(?:[.,]\d+)?{_EXPONENT}|{_MISSING})(?: ?(?:[muµμ]?v|[mu]?s|bpm)(?! *[:=]))?"
-    rf"|([-+]?(?:\d+(?:\.\d*)?|\.\d+){_EXPONENT}|{_MISSING}))"
+    rf"(?:(?P<teleplot>>)?(?P<label>{_LABEL}) *[:=]\s*(?(teleplot)(?:\d+:)?)"
+    rf"(?:(?P<value>[-+]?\d+{_FRACTION}{_EXPONENT}|{_MISSING}){_UNIT}|[a-z_]+)"
+    rf"|(?P<bare>[-+]?(?:\d+(?:\.\d*)?|\.\d+){_EXPONENT}|{_MISSING}))"
     r"(?:[\s,;|]+|$)",
     re.I,
 )
@@ -24,7 +28,7 @@ class Line(NamedTuple):
 def parse_line(text: str) -> Line | None:
     """None for a line that is no sample: blank, a banner, or garbled.
 
-    A lone `!` gives one NaN, however many leads the board has.
+    A lone `!` gives one NaN, however many leads the board has. `status:OK` is left out.
     """
     text = text.strip()
     if not 0 < len(text) <= _LONGEST_LINE:
@@ -34,9 +38,9 @@ def parse_line(text: str) -> Line | None:
         field = _FIELD.match(text, at)
         if not field:
             return None
-        cell = field[2] or field[3]
-        value = float(cell.replace(",", ".")) if cell[-1].isdigit() or cell[-1] == "." else math.nan
-        labels.append(field[1] or "")
-        values.append(value if math.isfinite(value) else math.nan)
         at = field.end()
-    return Line(tuple(labels), tuple(values))
+        if cell := field["value"] or field["bare"]:
+            value = math.nan if cell == "!" or cell.isalpha() else float(cell.replace(",", "."))
+            labels.append(field["label"] or "")
+            values.append(value if math.isfinite(value) else math.nan)
+    return Line(tuple(labels), tuple(values)) if values else None

@@ -11,7 +11,7 @@ from bioauth._dsp import Floats
 from bioauth.errors import InputError
 from bioauth.io._cells import Content, content_of, is_comment, number, series
 from bioauth.io._contents import Contents, Request
-from bioauth.io._layout import from_rows, from_variables
+from bioauth.io._layout import from_rows, from_variables, is_technical
 from bioauth.io._limits import MAX_CHANNELS, check_variables
 from bioauth.io._preamble import interpret
 
@@ -19,10 +19,14 @@ _JUDGED_LINES = 100
 _SHORTEST_RUN = 8  # numbers
 _NUMBER = r"[-+]?\d[\d.eE+-]{0,30}+"
 _RUN = rf"{_NUMBER}(?:[,; ] ?{_NUMBER}){{{_SHORTEST_RUN - 1}}}"
+_NOT_THOUSANDS = r'(?!\d{1,3}(?:[, ]\d{3})+[".,])'
 _LIST_IN_CELL = re.compile(
-    rf'(?:^|[,;\t])(?:"\[?|\[) ?{_RUN}|[;\t]{_NUMBER}(?:, ?{_NUMBER}){{7}}'
-    rf"|[,;\t]{_NUMBER}(?: {_NUMBER}){{7}}"
+    rf'(?:^|[,;\t])(?:"\[?|\[) ?(?:{_RUN}|{_NOT_THOUSANDS}{_NUMBER}(?:[,; ] ?{_NUMBER}){{3}})'
+    rf"|[;\t]{_NUMBER}(?:, ?{_NUMBER}){{7}}|[,;\t]{_NUMBER}(?: {_NUMBER}){{7}}"
 )
+# Only a header tells this from a time with a decimal comma, and then columns.
+_LIST_AFTER_COMMA = re.compile(rf",{_NUMBER}(?:[;|]{_NUMBER}){{7}}")
+_SPACED_NUMBERS = re.compile(r"([-+]?\d++(,\d++)? ++){2}")  # with decimal commas, if any
 _SEPARATORS = "\t;,"
 
 
@@ -32,18 +36,32 @@ def parse(text: bytes, head: Sequence[str], request: Request) -> Contents | None
     widths = [_width(line) for line in lines]
     if not lines:
         return None
-    in_cells = any(_LIST_IN_CELL.search(line[:2000]) for line in lines[-3:])
+    in_cells = any(_LIST_IN_CELL.search(line[:2000]) for line in lines[-3:]) or bool(
+        _LIST_AFTER_COMMA.search(lines[-1][:2000]) and _is_header(lines[0], ",")
+    )
     if not (in_cells or max(widths) >= MAX_CHANNELS or _are_ragged(lines, widths)):
         return None
+    if in_cells:
+        request.limits.check_parsed_size(len(text))
     request.limits.check_packets(text.count(b"\n"))
     request.limits.check_samples(max(text.count(mark.encode()) for mark in _SEPARATORS + " "))
     lines = [line.strip() for line in text.decode().split("\n") if line.strip(_SEPARATORS + " ")]
     return (_by_cell if in_cells else _by_row)(lines, request)
 
 
+def _is_header(line: str, separator: str) -> bool:
+    names = line[:2000].split(separator)
+    return (
+        1 < len(names) < _SHORTEST_RUN
+        and _separator(line) == separator
+        and all(content_of(name) is Content.TEXT for name in names)
+        and is_technical(names[-1])
+    )
+
+
 def _width(line: str) -> int:
-    line = line.rstrip(_SEPARATORS)
-    return next(filter(None, map(line.count, _SEPARATORS)), 0) or len(line.split()) - 1
+    separator = _separator(line)
+    return len(line.split()) - 1 if separator == " " else line.rstrip(separator).count(separator)
 
 
 def _are_ragged(lines: Sequence[str], widths: Sequence[int]) -> bool:
@@ -53,6 +71,8 @@ def _are_ragged(lines: Sequence[str], widths: Sequence[int]) -> bool:
 
 
 def _separator(line: str) -> str:
+    if _SPACED_NUMBERS.match(line):
+        return " "
     return next((mark for mark in _SEPARATORS if mark in line), " ")
 
 
@@ -74,9 +94,17 @@ def _value(cell: str) -> Any:
 
 
 def _by_cell(lines: Sequence[str], request: Request) -> Contents:
-    first = next((at for at, line in enumerate(lines) if _LIST_IN_CELL.search(line[:2000])), 0)
-    separator = _separator(re.sub(r'"[^"]*+"|\[[^\[\]]*+\]', "", lines[first]))
-    header = _cells(lines[first - 1], separator) if first else []
+    lists = (
+        at
+        for at, line in enumerate(lines)
+        if _LIST_IN_CELL.search(line[:2000]) or _LIST_AFTER_COMMA.search(line[:2000])
+    )
+    first = next(lists, 0)
+    above = lines[first - 1] if first else ""
+    separator = _separator(above)
+    if separator == " " or separator not in lines[first]:
+        separator = _separator(re.sub(r'"[^"]*+"|\[[^\[\]]*+\]', "", lines[first]))
+    header = _cells(above, separator) if above else []
     rows = [_cells(line, separator) for line in lines[first:] if not is_comment(line)]
     if not rows or len(header) < len(rows[0]) or (len(rows[0]) == 2 and _are_keys(header, rows)):
         return _by_row([re.sub(r'["\[\]]', "", line) for line in lines], request)
@@ -107,10 +135,15 @@ def _rows(lines: Sequence[str], notes: list[str]) -> Iterator[tuple[list[str], F
         cells = line.split(separator, _SHORTEST_RUN)
         texts = [at for at, cell in enumerate(cells[:-1]) if number(cell.strip('" ')) is None]
         start = texts[-1] + 1 if texts else 0
-        values = series(separator.join(cells[start:]).replace('"', ""))
-        if values is not None and np.isfinite(values).any():
+        if notes and _width(line) >= MAX_CHANNELS and _is_header(notes[-1], separator):
+            start = max(start, notes[-1].count(separator))  # the samples begin in its last column
+        run = separator.join(cells[start:]).replace('"', "")
+        values = series(run)
+        if values is None:
+            values = series(run.rstrip(_SEPARATORS).rpartition(separator)[0])  # before a label
+        if values is not None and len(values) >= _SHORTEST_RUN - 1 and np.isfinite(values).any():
             yield [cell.strip('" ') for cell in cells[:start]], values
-        elif series(separator.join(cells[start:-1])) is not None and len(cells) - start > 3:
+        elif len(cells) - start > 3 and series(separator.join(cells[start:-1])) is not None:
             raise InputError("a row of its samples holds text. Write a missing sample as NaN.")
         else:
             notes.append(line)

@@ -123,7 +123,8 @@ REFUSED = {
     "uses entities": lambda: ENTITY % b'SYSTEM "absent.txt"',
     "limit.*packets": lambda: b'{"a":[1]}\n' * 120_001,
     "limit.*samples": lambda: _layouts.phone_audio(np.zeros(12_100_000), "matroska", "flac", 48000),
-    "limit.*samples.": lambda: b"a:1\n" * 12_000_001,
+    "limit.*samples.": lambda: b"1," * 12_000_001,
+    "limit of 8 MiB.": lambda: b"a:1\n" * 3_000_000,
 }
 
 

@@ -104,6 +104,9 @@ PACKETS = {
     ),
     "cells": lambda ps: lines(["time,ecg", *(f'{t},"[{listed(x, ", ")}]"' for t, x in ps)]),
     "spaced cells": lambda ps: lines(["time,ecg", *(f"{t},{listed(x, ' ')}" for t, x in ps)]),
+    "semicolons": lambda ps: lines(["time,ecg", *(f"{t},{listed(x, ';')}" for t, x in ps)]),
+    "labelled": lambda ps: lines(f"{clock(t)} ECG: {listed(x)}" for t, x in ps),
+    "text stamps": lambda ps: dumped([{"t": str(t), "ecg": x} for t, x in ps]),
     "mat": lambda ps: saved({"ecg": np.array(ps, [("time", "O"), ("samples", "O")])}),
 }
 
@@ -135,6 +138,10 @@ def test_packets_without_stamps(read, signal):
         assert_array_equal(read(content, fs=250).samples, signal)
     counted = [{"seq": n, "ecg": x} for n, x in enumerate(rows) if n != 30]
     assert np.isnan(read(dumped(counted), fs=250).samples[1500:1550]).all()
+    numbered = lines(f"{n},{listed(x)}" for n, x in enumerate(rows) if n != 30)
+    assert np.isnan(read(numbered, fs=250).samples[1500:1550]).all()
+    with pytest.raises(InputError, match="--fs"):
+        read(numbered)
 
 
 READINGS = {
@@ -158,6 +165,22 @@ def test_two_readings_are_never_merged(read, signal, layout):
         with pytest.raises(InputError, match=r"2 separate recordings.*--channels 0 or 1"):
             read(content, fs=250, channels=choice)
     assert_array_equal(read(content, fs=250, channels=[1]).samples, -signal)
+
+
+def test_readings_below_each_other_in_one_table(read, signal):
+    rows = (f"{k},{n / 250},{k * v}" for k in (1, 2) for n, v in enumerate(signal))
+    content = lines(["recording_id,time,ecg", *rows])
+    with pytest.raises(InputError, match="--channels 1 or 3"):
+        read(content, fs=250)
+    assert_array_equal(read(content, channels=[3]).samples, 2 * signal)
+
+
+def test_each_stream_of_packets_keeps_its_own_rate(read, signal):
+    streams = (("acc", 100), ("ecg", 250))
+    packets = [
+        {"type": s, "fs": fs, "data": x} for x in signal.reshape(-1, 50) for s, fs in streams
+    ]
+    assert read(dumped(packets)).fs == 250
 
 
 @pytest.mark.parametrize("later", [0, 3_600_000])
@@ -197,6 +220,9 @@ def test_a_wide_table_of_channels_or_of_beats_is_not_packets(read, signal):
     "layout",
     [
         "ECG,{}",
+        "{},N",
+        "id,age,ecg\n7,40,{}",
+        '{{"samples": "{}"}}',
         '"{}"',
         'Name,Zoe\nsignal,"{}"',
         'id;ecg\n7;"[{}]"',
@@ -218,6 +244,8 @@ def test_a_whole_signal_in_one_row_or_cell(read, signal, layout):
         ">ecg:{v}\n>resp:{n}",
         "t={ms} ecg={v}",
         "{ms} ecg:{v}",
+        "ecg:{v} status:OK",
+        ">ecg:{ms}:{v}",
         "12:00:{t:06.3f} -> ecg:{v}",
     ],
 )

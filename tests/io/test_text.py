@@ -155,6 +155,13 @@ def test_one_long_row(read, signal, separator):
     assert_array_equal(read(separator.join(map(str, signal)), fs=250).samples, signal)
 
 
+def test_one_very_long_row(read, signal):
+    long = np.tile(signal, 40)
+    assert_array_equal(read(",".join(map(str, long)), fs=250).samples, long)
+    spaced = " ".join(f"{v / 8:g}" for v in long).replace(".", ",")
+    assert_array_equal(read(spaced, fs=250).samples, long / 8)
+
+
 def test_a_file_of_many_chunks(read, signal):
     long = np.tile(signal, 30)
     long[[40_000, 80_000]] = np.nan

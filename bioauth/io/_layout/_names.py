@@ -48,6 +48,9 @@ _TIME_UNITS = {
 }
 # As in "s/256", "1/256 s" and "100 ns".
 _TIME_FACTOR = re.compile(r"(1 ?/ ?)?(\d{1,9}(?:\.\d{1,9})?) ?[^\W\d]+|[^\W\d]+ ?/ ?(\d{1,9})")
+_OWNER = re.compile(
+    r"(record(ing)?|reading|session|user|subject|patient|person|device) ?(id|nr|number)?|sensor id"
+)
 _TICKS = _any_of(r"ticks? counts? cycles?")
 _MILLIVOLTS = {"": 1e3, "m": 1.0, "milli": 1.0, "u": 1e-3, "μ": 1e-3, "micro": 1e-3, "n": 1e-6}
 _LIMB_OR_ELECTRODE = re.compile(r"d[1-3]")
@@ -167,6 +170,11 @@ def is_unit(text: str) -> bool:
 
 def is_rate_name(name: str) -> bool:
     return bool(RATE_NAME.search(" ".join(words(name))))
+
+
+def names_owner(name: str) -> bool:
+    """Whether a field says whose recording it is, or which."""
+    return bool(_OWNER.fullmatch(" ".join(words(name))))
 
 
 def is_processed(name: str) -> bool:

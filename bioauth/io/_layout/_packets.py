@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioauth.errors import InputError
-from bioauth.io._cells import clock
+from bioauth.io._cells import clock, number
 from bioauth.io._contents import Kind
-from bioauth.io._layout._names import is_technical, kind_of, words
+from bioauth.io._layout._names import is_rate_name, is_technical, kind_of, names_owner, words
 from bioauth.io._layout._timing import counter_positions, is_ramp
 from bioauth.io._limits import MAX_LEADS, Limits, check_channels
 
@@ -22,12 +22,13 @@ _Record = dict[_Path, Any]
 _LONGEST_PACKET_SECONDS = 4  # anything longer could be a recording of its own
 _LONGEST_PACKET = 1024  # samples, where the rate is not known
 _MOST_LEADS = 16  # of any ECG; more runs than this are something else
-_FEWEST_ROWS = 200  # a table with a sample a row has more
+FEWEST_ROWS = 200  # a table with a sample a row has more
 JUDGED_ROWS = 2000
 _LAGS = range(1, 7)  # mains hum nearly cancels at one of them
 _PAUSE, _RESTART = 100, -10  # steps between packets that end a reading, in usual steps
-_LABEL = re.compile(r"(lead|channel|ch|signal|sensor|stream)? ?(name|label|type|number|id)?")
-_OWNER = re.compile(r"(record(ing)?|reading|session|user|subject|patient|person|device) ?(id)?")
+_LABEL = re.compile(
+    r"(lead|channel|ch|signal|sensor|stream)( (name|label|type|number|id))?|name|label|type"
+)
 _COUNTER = re.compile(r"n?seq(uence)?( \w+)?|counter|(packet|frame)( \w+)?|index")
 
 
@@ -44,7 +45,7 @@ def rows_are_packets(rows: NDArray[Any], stamps: NDArray[Any] | None, fs: float 
         return True
     if _span(stamps, fs, 1):
         return False
-    if stamps is not None and width > _MOST_LEADS and count < _FEWEST_ROWS:
+    if stamps is not None and width > _MOST_LEADS and count < FEWEST_ROWS:
         return True
     rows = rows[:JUDGED_ROWS].astype(np.float64)
     return count > _MOST_LEADS and _seamless(rows) and _roughness(rows.T) < 0.8 * _roughness(rows)
@@ -84,10 +85,11 @@ def regroup(
     paths = list(islice(dict.fromkeys(path for one in records[:100] for path in one), MAX_LEADS))
     arrays = [p for p in paths if any(isinstance(r.get(p), np.ndarray) for r in records[:100])]
     notes = [path for path in paths if path not in arrays]
-    labels, owners, counters = (
+    labels, counters = (
         [path for path in notes if pattern.fullmatch(" ".join(words(path[-1])))]
-        for pattern in (_LABEL, _OWNER, _COUNTER)
+        for pattern in (_LABEL, _COUNTER)
     )
+    owners = [path for path in notes if names_owner(path[-1])]
     times = [path for path in notes if kind_of(path[-1]) is Kind.TIME]
     sizes = [v.size for one in records for v in one.values() if isinstance(v, np.ndarray)]
     if len(records) < 3 or not arrays or not is_packet(max(sizes), fs):
@@ -95,14 +97,15 @@ def regroup(
         leads = _are_leads(records, labels, [*times, *owners])
         return [(0 if leads else at, one) for at, one in enumerate(objects)]
     records = [one for one in records if any(path in one for path in arrays)]
-    # A field that differs in each packet numbers them, and names no stream.
-    labels = [p for p in labels if not _all_differ(records, [p]) or _are_leads(records, [p], times)]
+    labels = [path for path in labels if _names_streams(records, path)]
+    owners = [path for path in owners if all(path in record for record in records)]
+    kept = [*labels, *(path for path in notes if is_rate_name(path[-1]))]
     joined: list[tuple[int, Mapping[str, Any]]] = []
     for owned in _grouped(records, owners):
         first = joined[-1][0] + 1 if joined else 0
         for stream in _grouped(owned, labels):
             for at, run in enumerate(_between_pauses(stream, times), first):
-                named = {path[-1]: run[0].get(path) for path in labels}
+                named = {path[-1]: run[0].get(path) for path in kept}
                 joined.append((at, named | _join(run, arrays, times, counters, fs, limits)))
                 check_channels(len(joined))
     return joined
@@ -132,6 +135,12 @@ def _grouped(records: Sequence[_Record], paths: Sequence[_Path]) -> list[list[_R
     return list(groups.values())
 
 
+def _names_streams(records: Sequence[_Record], path: _Path) -> bool:
+    """A field with many values numbers the packets, or measures something."""
+    named = all(path in record for record in records) and kind_of(path[-1]) is not Kind.OTHER
+    return named and len(_grouped(records, [path])) <= _MOST_LEADS
+
+
 def _all_differ(records: Sequence[_Record], paths: Sequence[_Path]) -> bool:
     return len(_grouped(records, paths)) == len(records)
 
@@ -156,7 +165,7 @@ def _are_leads(
 def _numbers(records: Sequence[_Record], path: _Path) -> NDArray[np.float64]:
     cells = [record.get(path) for record in records]
     timed = isinstance(cells[0], str) and ":" in cells[0]
-    values = [clock(cell) if timed and isinstance(cell, str) else cell for cell in cells]
+    values = [(clock if timed else number)(c) if isinstance(c, str) else c for c in cells]
     array = np.array([value if isinstance(value, float) else math.nan for value in values])
     return np.unwrap(array, period=12 * 3600) if timed else array
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,10 @@ from bioauth.io._layout._names import (
     fold,
     is_rate_name,
     is_technical,
+    names_owner,
     seconds_per_unit,
 )
-from bioauth.io._layout._packets import JUDGED_ROWS, rows_are_packets
+from bioauth.io._layout._packets import FEWEST_ROWS, JUDGED_ROWS, rows_are_packets
 from bioauth.io._layout._timing import Grid, counter_positions, fit_grid, is_ramp, rate_of
 from bioauth.io._limits import Limits, check_channels
 
@@ -53,7 +55,7 @@ class _Timing:
 
 def from_columns(columns: Sequence[Column], request: Request, modality: str = "ecg") -> Contents:
     check_channels(len(columns))
-    columns = _packets_joined(columns, request)
+    columns = _packets_joined(_readings_parted(columns), request)
     ramps = _ramps(columns)
     timings = {
         place: _timing([pair for pair in zip(columns, ramps, strict=True) if _at(pair[0], *place)])
@@ -93,6 +95,22 @@ def _heeding(timing: _Timing, stated: Sequence[float], given: float | None) -> _
     return replace(timing, positions=None, rate=nearer)
 
 
+def _readings_parted(columns: Sequence[Column]) -> Sequence[Column]:
+    """One table may hold several recordings below each other, numbered in a column."""
+    for owner in (c for c in columns if names_owner(c.name) and np.isfinite(c.values).all()):
+        rows = len(owner.values)
+        starts = np.flatnonzero(np.diff(owner.values)) + 1
+        if 0 < len(starts) < rows / FEWEST_ROWS and len(np.unique(owner.values)) > len(starts):
+            others = [c for c in columns if c is not owner]
+            check_channels(len(others) * (len(starts) + 1))
+            return [
+                replace(c, values=c.values[start:end], reading=(*c.reading, at))
+                for at, (start, end) in enumerate(pairwise([0, *starts, rows]))
+                for c in others
+            ]
+    return columns
+
+
 def _packets_joined(columns: Sequence[Column], request: Request) -> Sequence[Column]:
     """A table with a packet in each row, as one with a sample in each."""
     if len(columns) < 4 or request.channels:
@@ -110,9 +128,18 @@ def _packets_joined(columns: Sequence[Column], request: Request) -> Sequence[Col
         return columns
     samples = np.column_stack([c.values for c in cells]).ravel()
     return [
-        *(replace(c, values=np.repeat(c.values, len(cells)), kind=Kind.TIME) for c in clocks),
+        *(_for_each_sample(clock, len(cells)) for clock in clocks),
         replace(cells[0], name=name if is_technical(name) else "", values=samples, rates=rates),
     ]
+
+
+def _for_each_sample(clock: Column, size: int) -> Column:
+    """A packet's stamp is shared by its samples. A count of packets becomes one of samples."""
+    if clock.kind is Kind.TIME or np.median(np.diff(clock.values)) != 1:
+        return replace(clock, values=np.repeat(clock.values, size), kind=Kind.TIME)
+    counts = counter_positions(clock.values)
+    counts = np.arange(len(clock.values)) if counts is None else counts
+    return Column("", (size * counts[:, None] + np.arange(size) + 1.0).ravel(), Kind.OTHER)
 
 
 def _ramps(columns: Sequence[Column]) -> list[bool]:

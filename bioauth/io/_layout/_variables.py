@@ -1,5 +1,6 @@
 """Named arrays and values, as JSON, MATLAB and numpy files hold them, to columns."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -141,7 +142,7 @@ def _rates(variables: Mapping[str, Any]) -> tuple[float, ...]:
         stated = [
             _rate(value) for note in notes for key, value in note.items() if is_rate_name(key)
         ]
-    return tuple(rate for rate in stated if rate is not None)
+    return tuple(rate for rate in stated if rate is not None and not math.isnan(rate))
 
 
 def _is_series(value: object) -> bool:
