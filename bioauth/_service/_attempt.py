@@ -20,6 +20,8 @@ REASONS = {
     Outcome.REPLAY: "This recording is not new: make a fresh one.",
     Outcome.UNKNOWN_USER: "This user is not enrolled.",
 }
+# The least score of a required modality by itself: one stranger in 32 does as well.
+_OWN_EVIDENCE = 1.5
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,6 +33,21 @@ class Probe:
 
     def is_replay(self, history: History, policy: Policy) -> bool:
         return policy.detect_replay and (history.has_seen(self.processed) or self.looped)
+
+    def shortfall(self, template: Template, matcher: SiteMatcher, policy: Policy) -> str | None:
+        """Why the required modalities do not each speak for this user, whatever the fused score.
+
+        Fusion alone would let a strong ECG carry anyone's sound in.
+        """
+        required = policy.required_modalities
+        if not required or len(self.template.modalities) == 1:
+            return None
+        if len(required) > 1 and self.same_body is False:
+            return "the ECG and the heart sound are not of one body"
+        least = min(_OWN_EVIDENCE, policy.threshold)
+        alone = {name: matcher.match(template, self.template.only(name)) for name in required}
+        weak = [name for name, match in alone.items() if not (match and match.score >= least)]
+        return f"too little evidence from {_listed(weak)}" if weak else None
 
     def remembered(self, history: History, outcome: Outcome, policy: Policy) -> History:
         if not policy.detect_replay:

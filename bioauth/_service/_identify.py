@@ -131,10 +131,12 @@ class _Search:
         if isinstance(probe, PoorSignalError):
             self._audit = {"detail": probe.cause}
             return self._answer(Outcome.POOR_SIGNAL, str(probe), cause=probe.cause)
-        outcome = self._try(ranking[0], probe) if ranking else Outcome.NO_MATCH
-        counted = _lockout.throttle_after(throttle, self._policy, accepted=bool(outcome))
-        if counted != throttle:
-            self._transaction.put_throttle(name, counted)
+        if probe.looped:
+            outcome = Outcome.REPLAY
+        else:
+            outcome = self._try(ranking[0], probe) if ranking else Outcome.NO_MATCH
+        if not outcome and self._policy.max_failures is not None:
+            self._transaction.put_throttle(name, _lockout.throttle_after_miss(throttle))
         return self._answer(outcome, user_id=ranking[0].user_id if outcome else None)
 
     def _try(self, best: _Ranked, probe: Probe) -> Outcome:
@@ -144,23 +146,27 @@ class _Search:
         """
         self._users.lock(best.user_id)
         user = self._users.require(best.user_id)
-        history = History.from_bytes(user.history)
         self._audit = {"score": best.match.score}
-        # Tying a recording to someone whom it merely resembles would let a terminal find that
-        # name, by asking `verify` for whom it is a replay.
-        theirs = best.match.score >= self._policy.threshold
-        if (theirs or not self._caller.terminal) and probe.is_replay(history, self._policy):
+        if _lockout.user_wait(user.failures, self._policy):
+            # LOCKED, or REPLAY now or later, would confirm a guess that the lockout must refuse.
+            if best.match.score >= self._threshold:
+                self._audit |= {"user_id": user.id, "detail": "the user is locked"}
+            return Outcome.NO_MATCH
+        history = History.from_bytes(user.history)
+        shortfall = probe.shortfall(Template.from_bytes(user.template), self._matcher, self._policy)
+        self._audit["detail"] = shortfall
+        matched = best.match.score >= self._threshold and not shortfall  # NaN is no match
+        # A terminal hears of a replay only in place of an acceptance: else it shows a near miss.
+        if (matched or not self._caller.terminal) and probe.is_replay(history, self._policy):
             outcome, self._audit = Outcome.REPLAY, {"user_id": user.id}
-        elif not best.match.score >= self._threshold:  # so that NaN is no match
-            outcome = Outcome.NO_MATCH
-        elif _lockout.user_wait(user.failures, self._policy):
-            # Not LOCKED, which would confirm a guess that the lockout is there to refuse.
-            outcome = Outcome.NO_MATCH
-            self._audit |= {"user_id": user.id, "detail": "the user is locked"}
-        else:
+        elif matched:
             outcome, user = Outcome.ACCEPTED, replace(user, failures=Failures())
             self._audit["user_id"] = user.id
-        if theirs:
+        else:
+            outcome = Outcome.NO_MATCH
+        # Tying a recording to someone whom it merely resembles would let a terminal find that
+        # name, by asking `verify` for whom it is a replay.
+        if best.match.score >= self._policy.threshold:
             seen = probe.remembered(history, outcome, self._policy)
             self._users.save(replace(user, history=seen.to_bytes()))
         return outcome

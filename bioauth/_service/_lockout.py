@@ -14,38 +14,34 @@ _BURST = 10  # times max_failures: the misses that may be outstanding
 
 
 def user_wait(failures: Failures, policy: Policy) -> float:
-    """Seconds until a user's next attempt: 0 if it may be now, infinite if only `unlock` helps."""
-    if policy.max_failures is not None and failures.total >= _DISABLED_AT:
+    """Seconds until a user's next attempt: 0 if it may be now, infinite if only `unlock` helps.
+
+    A wait ends at a fixed time, so a clock set back only makes it longer.
+    """
+    if policy.max_failures is None:
+        return 0.0
+    if failures.total >= _DISABLED_AT:
         return math.inf
-    return _doubling_wait(failures, policy)
+    if failures.total < policy.max_failures:
+        return 0.0
+    wait = min(_FIRST_WAIT * 2.0 ** (failures.total - policy.max_failures), _LONGEST_WAIT)
+    return max(0.0, wait - (time.time() - failures.last))
 
 
 def throttle_wait(throttle: Throttle, policy: Policy) -> float:
-    """The same for `identify`, without an end: any passer-by could else disable it for good.
+    """The same for a caller of `identify`, whose misses fill a bucket that only time drains.
 
-    An enrolled guesser can end a run of misses with their own heart, so misses also fill a bucket
-    that only time drains.
+    The wait never grows, since a door's misses are mostly honest people's. An acceptance forgives
+    nothing, or an enrolled guesser could alternate guesses with their own heart.
     """
     if policy.max_failures is None:
         return 0.0
     room = (_BURST * policy.max_failures - 1) * _FORGIVEN_AFTER
-    return max(_doubling_wait(throttle.failures, policy), throttle.drained - time.time() - room)
+    return max(0.0, throttle.drained - time.time() - room)
 
 
-def throttle_after(throttle: Throttle, policy: Policy, *, accepted: bool) -> Throttle:
-    drained = throttle.drained
-    if not accepted and policy.max_failures is not None:
-        drained = max(drained, time.time()) + _FORGIVEN_AFTER
-    return Throttle(*after(throttle.failures, policy, accepted=accepted), drained)
-
-
-def _doubling_wait(failures: Failures, policy: Policy) -> float:
-    """It ends at a fixed time, so a clock set back only makes it longer."""
-    if policy.max_failures is None or failures.total < policy.max_failures:
-        return 0.0
-    doublings = min(failures.total - policy.max_failures, _DISABLED_AT)
-    wait = min(_FIRST_WAIT * 2.0**doublings, _LONGEST_WAIT)
-    return max(0.0, wait - (time.time() - failures.last))
+def throttle_after_miss(throttle: Throttle) -> Throttle:
+    return Throttle(drained=max(throttle.drained, time.time()) + _FORGIVEN_AFTER)
 
 
 def after(failures: Failures, policy: Policy, *, accepted: bool) -> Failures:

@@ -47,6 +47,7 @@ class _Verification:
         self._attempts = Attempts(transaction.records)
         self._policy, self._matcher = transaction.settings.policy, engine.matcher(transaction)
         self._user_id, self._caller = user_id, caller
+        self._shortfall: str | None = None
 
     def decide(self, attempt: Attempt) -> Decision:
         self._users.lock(self._user_id)
@@ -65,7 +66,7 @@ class _Verification:
             outcome=Outcome.UNKNOWN_USER if user is None else decision.outcome,
             score=decision.score,
             actor=self._caller.name,
-            detail=decision.cause,
+            detail=decision.cause or self._shortfall,
         )
         if self._caller.terminal:
             return replace(decision, score=None, calibration=calibration_in_force(self._matcher))
@@ -104,6 +105,7 @@ class _Verification:
         match = self._matcher.match(template, probe.template, self._policy.required_modalities)
         if match is None and not self._caller.terminal:
             return self._poor(incomparable(template, probe.template, self._policy)), None
+        self._shortfall = probe.shortfall(template, self._matcher, self._policy)
         decision = self._judged(match, probe)
         if match is not None and decision and self._policy.adapt and probe.same_body is not False:
             template = (
@@ -123,7 +125,9 @@ class _Verification:
         someone = self._users.stand_in(self._user_id)
         if someone is not None:
             probe.is_replay(History.from_bytes(someone.history), self._policy)
-            self._matcher.match(Template.from_bytes(someone.template), probe.template)
+            template = Template.from_bytes(someone.template)
+            self._matcher.match(template, probe.template)
+            probe.shortfall(template, self._matcher, self._policy)
         return self._judged(None, probe)
 
     def _match_decoy_queries(self, refusal: Decision) -> None:
@@ -135,8 +139,12 @@ class _Verification:
     def _judged(self, match: Match | None, probe: Probe) -> Decision:
         if match is None:
             return self._answer(Outcome.NO_MATCH, same_body=probe.same_body)
-        outcome = Outcome.ACCEPTED if match.score >= self._policy.threshold else Outcome.NO_MATCH
-        decision = self._answer(outcome, score=match.score, same_body=probe.same_body)
+        outcome, reason = Outcome.NO_MATCH, None
+        if match.score >= self._policy.threshold and not self._shortfall:
+            outcome = Outcome.ACCEPTED
+        elif self._shortfall and not self._caller.terminal:
+            reason = f"Not recognised: {self._shortfall}."
+        decision = self._answer(outcome, reason, score=match.score, same_body=probe.same_body)
         return replace(decision, calibration=match.calibration)
 
     def _poor(self, error: PoorSignalError) -> Decision:

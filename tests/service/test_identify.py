@@ -4,6 +4,7 @@ import pytest
 
 from bioauth import Authenticator, Caller, Outcome, Recording
 from bioauth._calibration import SiteMatcher
+from tests.store.fixtures import ON_SQLITE
 
 
 def test_it_names_a_user_with_the_scores_of_verify(auth, fresh):
@@ -55,15 +56,17 @@ def test_a_locked_user_is_not_named_and_neither_is_the_next_best(auth, fresh, mo
 
 def test_each_caller_has_a_throttle_that_locks_out_no_user(auth, fresh, clock):
     door = Caller("door 1")
-    for _ in range(5):
+    auth.set_policy(replace(auth.policy, max_failures=1))
+    for _ in range(10):
         assert auth.identify(Recording([0.0] * 5000, 250), caller=door).cause
         assert auth.identify(fresh("mallory"), caller=door).outcome is Outcome.NO_MATCH
     found = auth.identify(fresh("alice"), caller=door)
-    assert (found.outcome, found.retry_after, found.candidates) == (Outcome.LOCKED, 30, ())
+    assert (found.outcome, found.retry_after, found.candidates) == (Outcome.LOCKED, 60, ())
     assert all(auth.identify(fresh(name), caller=Caller("door 2")) for name in auth.users())
-    clock.now += 31
-    auth.identify(fresh("mallory"), caller=door)
-    assert auth.identify(fresh("alice"), caller=door).retry_after == 60
+    for _ in range(3):  # the wait never grows
+        clock.now += 60
+        assert auth.identify(fresh("mallory"), caller=door).outcome is Outcome.NO_MATCH
+        assert auth.identify(fresh("alice"), caller=door).retry_after == 60
     auth.unlock_identify()
     assert auth.identify(fresh("alice"), caller=door)
 
@@ -77,3 +80,24 @@ def test_an_enrolled_guesser_cannot_clear_the_throttle_for_ever(auth, fresh, clo
     assert auth.identify(guess).retry_after == pytest.approx(60)
     clock.now += 61
     assert auth.identify(own)
+
+
+@ON_SQLITE
+@pytest.mark.parametrize("terminal", [False, True])
+def test_a_guess_at_a_locked_user_is_never_confirmed(auth, fresh, clock, terminal):
+    door, right, seen = Caller("door", terminal=terminal), fresh("alice"), fresh("alice")
+    assert auth.verify("alice", seen)
+    for _ in range(5):
+        auth.verify("alice", fresh("mallory"))
+    for guess in (right, seen):
+        assert {auth.identify(guess, caller=door).outcome for _ in range(2)} == {Outcome.NO_MATCH}
+    clock.now += 31
+    assert auth.verify("alice", right)  # nor afterwards, as a replay
+
+
+@ON_SQLITE
+def test_a_terminal_is_not_told_that_a_guess_came_close(auth, fresh):
+    auth.set_policy(replace(auth.policy, fpir=1e-9))
+    door, close = Caller("door", terminal=True), fresh("alice", day=30)
+    assert {auth.identify(close, caller=door).outcome for _ in range(2)} == {Outcome.NO_MATCH}
+    assert auth.verify("alice", close).outcome is Outcome.REPLAY

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.store.store_common import distinct_people
-from bioauth import Authenticator, Cause, Outcome, Recording
+from bioauth import Authenticator, Caller, Cause, Outcome, Recording
 from bioauth._calibration import SiteMatcher
 from bioauth.ecg import detect_beats
 from bioauth.matching import Match
@@ -108,6 +108,30 @@ def test_leaving_out_a_required_modality_is_no_way_in(auth, fresh):
         assert attempt([FLAT, both[1]]).cause is Cause.FLAT
     decision = auth.verify("alice", both)
     assert (decision.outcome, decision.same_body) == (Outcome.ACCEPTED, True)
+
+
+@ON_SQLITE
+def test_a_users_ecg_does_not_carry_a_strangers_sound_in(auth):
+    alice, stranger = distinct_people()[0], distinct_people()[3]
+    auth.set_policy(replace(auth.policy, required_modalities=("ecg", "pcg"), detect_replay=False))
+    auth.enroll("alice", alice.pcg(), add=True)
+    ecg = alice.ecg(20, take=90)
+    sounds = {
+        "hers, with it": (alice.pcg(20, take=90), True, True),
+        "hers, afterwards": (alice.pcg(15, take=91), None, True),
+        "hers, but played back": (alice.pcg(20, take=91), False, False),
+        "a stranger's, afterwards": (stranger.pcg(15), None, False),
+    }
+    for name, (sound, same_body, accepted) in sounds.items():
+        decision = auth.verify("alice", [ecg, sound])
+        assert decision.score >= decision.threshold, name
+        assert (decision.same_body, decision.accepted) == (same_body, accepted), name
+        assert auth.identify([ecg, sound]).accepted == accepted, name
+        known, unknown = (
+            auth.verify(user, [ecg, sound], caller=Caller(terminal=True)) for user in ("alice", "x")
+        )
+        assert accepted or known == unknown, name
+        auth.unlock("alice")
 
 
 @ON_SQLITE
