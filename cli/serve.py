@@ -1,7 +1,5 @@
 """serve: the HTTP service."""
 
-import logging
-from importlib import import_module
 from pathlib import Path
 
 import click
@@ -38,6 +36,14 @@ _PEM = click.Path(exists=True, dir_okay=False, path_type=Path)
     show_default=True,
     help="Requests a second for each token.",
 )
+@click.option(
+    "--workers",
+    type=click.IntRange(1, 256),
+    metavar="N",
+    default=1,
+    show_default=True,
+    help="Processes that share the port. One for each core is best.",
+)
 @store_options
 @json_option
 def serve(
@@ -49,6 +55,7 @@ def serve(
     allow_plain_http: bool,
     max_body: int,
     rate_limit: int,
+    workers: int,
     store: StoreAccess,
     as_json: bool,
 ) -> None:
@@ -58,15 +65,13 @@ def serve(
 
     \b
     Examples:
-      bioauth serve
+      bioauth serve --workers 2
       bioauth serve --host 0.0.0.0 --port 8443 --tls-cert server.pem --tls-key server.key
     """
     if (tls_key or tls_client_ca) and not tls_cert:
         raise click.UsageError("--tls-key and --tls-client-ca need --tls-cert.")
-    import_module("python_multipart")  # or its absence would show only at the first upload
-    from bioauth.server import Tls, create_app, listen, run
+    from bioauth.server import Tls, listen, run
 
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     tls = Tls(tls_cert, tls_key, tls_client_ca) if tls_cert else None
     with (
         listen(host, port, protected=bool(tls) or allow_plain_http) as listener,
@@ -74,5 +79,12 @@ def serve(
     ):
         if not auth.tokens.list():
             warn("Every request will be refused until you run 'bioauth token create NAME'.")
-        app = create_app(auth, max_body=max_body, rate_limit=rate_limit)
-        run(app, listener, tls, lambda url: emit(as_json, {"url": url}, f"Serving on {url}"))
+        run(
+            auth,
+            listener,
+            tls,
+            lambda url: emit(as_json, {"url": url}, f"Serving on {url}"),
+            max_body=max_body,
+            rate_limit=rate_limit,
+            processes=workers,
+        )

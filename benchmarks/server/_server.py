@@ -2,10 +2,12 @@
 
 import http.client
 import json
+import os
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,9 @@ from prometheus_client.parser import text_string_to_metric_families
 from prometheus_client.samples import Sample
 
 from bioauth import Recording
+from bioauth.simulate import Person
+
+BIOAUTH = (sys.executable, "-Pm", "bioauth_cli")
 
 
 @dataclass(frozen=True)
@@ -24,15 +29,32 @@ class Server:
     url: str
     process: subprocess.Popen[str]
 
+    @property
+    def address(self) -> tuple[str, int]:
+        return "127.0.0.1", urlsplit(self.url).port or 0
+
+    def pids(self) -> list[int]:
+        """Its own, then its workers'. Linux only."""
+        pid = self.process.pid
+        return [pid, *map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())]
+
+
+@dataclass(frozen=True)
+class Site:
+    serve: Callable[..., AbstractContextManager[Server]]
+    tokens: tuple[str, str]  # of two terminals
+
 
 @contextmanager
-def serving(store: str | Path, key_file: Path, *options: str) -> Iterator[Server]:
+def serving(store: str | Path, key_file: Path, *options: str, **popen: Any) -> Iterator[Server]:
     """Start a server on a free port. Its log goes to server.log beside the key."""
-    command = [sys.executable, "-m", "bioauth_cli", "serve", "--json", "--port", "0"]
+    command = [*BIOAUTH, "serve", "--json", "--port", "0"]
     command += ["--store", str(store), "--key-file", str(key_file), *options]
     with (
         key_file.with_name("server.log").open("a") as log,
-        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True) as process,
+        subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=log, text=True, **popen
+        ) as process,
     ):
         try:
             assert process.stdout
@@ -47,9 +69,9 @@ def serving(store: str | Path, key_file: Path, *options: str) -> Iterator[Server
 class Client:
     """One kept-alive connection. httpx would take as much of the shared cores as the server."""
 
-    def __init__(self, url: str, token: str) -> None:
+    def __init__(self, url: str, token: str, media_type: str = "application/json") -> None:
         self._connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=60)
-        self._headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
+        self._headers = {"Authorization": f"Bearer {token}", "Content-Type": media_type}
 
     def post(self, route: str, body: bytes) -> tuple[int, dict[str, Any]]:
         """The status and the answer. Status 0 means that no answer came."""
@@ -65,8 +87,10 @@ class Client:
         self._connection.close()
 
 
-def post(url: str, token: str, route: str, body: bytes) -> tuple[int, dict[str, Any]]:
-    with closing(Client(url, token)) as client:
+def post(
+    url: str, token: str, route: str, body: bytes, media_type: str = "application/json"
+) -> tuple[int, dict[str, Any]]:
+    with closing(Client(url, token, media_type)) as client:
         return client.post(route, body)
 
 
@@ -89,3 +113,33 @@ def encode(*recordings: Recording, **fields: object) -> bytes:
             for one in recordings
         ]
     return json.dumps(fields, separators=(",", ":")).encode()
+
+
+@contextmanager
+def site(users: int, release: Path | None) -> Iterator[Site]:
+    """A new store, made with commands that every release has.
+
+    `release` is a folder that holds another's `bioauth` and `bioauth_cli`. Its fmr is 0.01 and its
+    max_failures 50, so that nobody is locked out, which would be less work.
+    """
+    environment = os.environ | ({"PYTHONPATH": str(release)} if release else {})
+    with tempfile.TemporaryDirectory() as folder:
+        store, key_file = Path(folder, "doors.db"), Path(folder, "key")
+
+        def run(*words: str) -> str:
+            command = [*BIOAUTH, *words, "--store", store, "--key-file", key_file]
+            return subprocess.run(
+                command, env=environment, capture_output=True, text=True, check=True
+            ).stdout.strip()
+
+        def serve(*options: str) -> AbstractContextManager[Server]:
+            return serving(store, key_file, "--rate-limit", "100000", *options, env=environment)
+
+        run("init", "--fmr", "0.01", "--max-failures", "50")
+        rows = ["path,person,session,fs"]
+        for seed in range(users):
+            np.save(f"{folder}/{seed}.npy", Person(seed).ecg().samples * 1000)
+            rows.append(f"{seed}.npy,user{seed},1,250")
+        Path(folder, "staff.csv").write_text("\n".join(rows))
+        run("enroll", "--manifest", f"{folder}/staff.csv", "--workers", "1")
+        yield Site(serve, (run("token", "create", "one"), run("token", "create", "other")))

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import click
+import httpx
 
 from benchmarks.server._server import Server, encode, post, serving
 from bioauth import Authenticator, Key
@@ -59,7 +60,10 @@ def running_fleet() -> Iterator[Fleet]:
             with Authenticator.create(url, Key.load(key_file), warm=False) as auth:
                 token = auth.tokens.create("tester", "admin")
             options = ("--rate-limit", "100000")
-            with serving(url, key_file, *options) as one, serving(url, key_file, *options) as two:
+            with (
+                serving(url, key_file, *options) as one,
+                serving(url, key_file, *options, "--workers", "2") as two,
+            ):
                 yield Fleet(folder, url, key_file, token, (one, two))
         finally:
             postgres("stop", folder)
@@ -71,6 +75,54 @@ def across_servers(fleet: Fleet) -> list[object]:
     bodies = [encode(Person(0).ecg(take=1), user_id="alice", request_id=one) for one in "aab"]
     pairs = zip((1, 0, 0), bodies, strict=True)
     return [fleet.post(server, "verify", body)[1]["outcome"] for server, body in pairs]
+
+
+def confirmed_across_servers(fleet: Fleet) -> list[object]:
+    """Verify on one server, then confirm on the other, and again on the first."""
+    _, decision = fleet.post(0, "verify", encode(Person(0).ecg(day=9), user_id="alice"))
+    body = encode(attempt_id=decision["attempt_id"])
+    return [fleet.post(server, "confirm", body)[1]["confirmed"] for server in (1, 0)]
+
+
+@contextmanager
+def setting(fleet: Fleet, name: str, value: str) -> Iterator[None]:
+    """Change how the fleet's own database behaves, for a while."""
+    import psycopg
+
+    with psycopg.connect(fleet.url, autocommit=True) as connection:
+
+        def alter(change: str) -> None:
+            connection.execute("SET default_transaction_read_only = off")
+            connection.execute(f"ALTER SYSTEM {change}")
+            connection.execute("SELECT pg_reload_conf(), pg_sleep(0.5)")
+
+        alter(f"SET {name} = '{value}'")
+        try:
+            yield
+        finally:
+            alter(f"RESET {name}")
+
+
+def health(fleet: Fleet) -> int:
+    return httpx.get(f"{fleet.servers[1].url}/healthz", trust_env=False, timeout=60).status_code
+
+
+def while_read_only(fleet: Fleet) -> list[int]:
+    """The statuses of /healthz and of a verify, and of /healthz afterwards."""
+    with setting(fleet, "default_transaction_read_only", "on"):
+        body = encode(Person(0).ecg(take=2), user_id="alice")
+        statuses = [health(fleet), fleet.post(1, "verify", body)[0]]
+    return [*statuses, health(fleet)]
+
+
+def without_standby(fleet: Fleet) -> tuple[list[int], float]:
+    """With commits waiting for ever: /healthz, a verify, the exit on SIGTERM, and the seconds."""
+    server, body = fleet.servers[1].process, encode(Person(0).ecg(take=3), user_id="alice")
+    with setting(fleet, "synchronous_standby_names", "away"), ThreadPoolExecutor() as pool:
+        start, attempt = time.monotonic(), pool.submit(fleet.post, 1, "verify", body)
+        unhealthy = health(fleet)
+        server.terminate()
+        return [unhealthy, attempt.result()[0], server.wait(_PATIENCE)], time.monotonic() - start
 
 
 def parallel_impostors(fleet: Fleet) -> Counter[object]:
@@ -132,6 +184,9 @@ def _keep_busy(fleet: Fleet, client: int, ledger: Ledger, stop: threading.Event)
         ledger.enrolled.add(user)
         if decision := send("verify", encode(person.ecg(take=1), user_id=user)):
             ledger.decisions.append((user, decision["outcome"]))
+            answer = send("confirm", encode(attempt_id=decision["attempt_id"]))
+            if answer and answer["confirmed"]:
+                ledger.decisions.append((user, "learned" if answer["learned"] else "not_learned"))
         if _is_leaver(user) and send("remove", encode(user_id=user)):
             ledger.removed.add(user)
 
@@ -146,7 +201,7 @@ def losses(fleet: Fleet, ledger: Ledger) -> list[str]:
         users, trail, problems = set(auth.users()), auth.audit(), auth.check().problems
     # A removal whose answer was lost may have happened; the trail says whether it did.
     left = {entry.user_id for entry in trail if entry.action == "remove"}
-    audited = {(entry.user_id, entry.outcome) for entry in trail if entry.action == "verify"}
+    audited = {(entry.user_id, entry.outcome) for entry in trail}
     return [
         *(f"{user} is missing" for user in ledger.enrolled - left - users),
         *(f"{user} is back" for user in ledger.removed & users),
@@ -160,13 +215,18 @@ def losses(fleet: Fleet, ledger: Ledger) -> list[str]:
 def main(writes: int) -> None:
     with running_fleet() as fleet:
         outcomes, impostors = across_servers(fleet), parallel_impostors(fleet)
+        confirmed, read_only = confirmed_across_servers(fleet), while_read_only(fleet)
         ledger, resumed = crash_under_load(fleet, writes)
         lost = losses(fleet, ledger)
+        stalled, seconds = without_standby(fleet)
     statuses = Counter(ledger.statuses)
     print_table(
         ["Two servers, one database", "Result"],
         [
             ["Verify on the other server; retry; replay", ", ".join(map(str, outcomes))],
+            ["Confirm on the other server; again", confirmed],
+            ["Read-only: health, verify; health afterwards", read_only],
+            ["Standby away: health, verify, exit on SIGTERM", f"{stalled} in {seconds:.1f} s"],
             ["32 parallel wrong attempts, max_failures 5", dict(impostors)],
             ["Statuses through both crashes (0: no answer)", dict(statuses)],
             ["Acknowledged writes lost", f"{len(lost)} of {statuses[200]}"],

@@ -1,145 +1,96 @@
-"""32 clients against one server, beside `verify()` in process on the same cores.
+"""Throughput of `bioauth serve` with one worker and with several, in turns. Linux.
 
 Each attempt is a fresh simulated recording, with replay check, lockout counter and durable audit.
-The clients share the cores with the server, which counts against the server.
+The 32 clients share the cores with the server, which counts against the server.
 """
 
 import itertools
-import tempfile
+import os
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import NamedTuple
 
 import click
 import numpy as np
-from numpy.typing import NDArray
 
-from benchmarks.server._server import Client, encode, metric, serving
-from bioauth import Authenticator, Key, Policy, Recording
+from benchmarks.server._server import Client, Server, encode, site
 from bioauth.simulate import Person
 from training.tables import print_table
 
 CLIENTS, USERS = 32, 12
-POLICY = Policy(fmr=0.01, max_failures=50)  # so that nobody is locked out, which is less work
 TAKES = 320  # more than a user's replay history holds, so the first is fresh again after the last
 
 
-class Attempt(NamedTuple):
-    user: str
-    samples: NDArray[np.int16]
-    body: bytes
+class Load:
+    """The turns of one server."""
 
+    def __init__(self, server: Server, token: str, bodies: Iterator[bytes]) -> None:
+        self._server, self._token, self._bodies = server, token, bodies
+        self.rates: list[float] = []
+        self.latencies: list[float] = []
+        self.outcomes: Counter[str] = Counter()
+        self.cpu_seconds = 0.0
 
-class Run(NamedTuple):
-    seconds: float
-    latencies: list[float]
-    outcomes: Counter[str]
+    def turn(self, seconds: float) -> None:
+        start, cpu = time.perf_counter(), self._cpu()
+        with ThreadPoolExecutor(CLIENTS) as pool:
+            answers = [*itertools.chain(*pool.map(self._ask_until, [start + seconds] * CLIENTS))]
+        self.rates.append(len(answers) / (time.perf_counter() - start))
+        self.cpu_seconds += self._cpu() - cpu
+        self.latencies += [latency for latency, _ in answers]
+        self.outcomes.update(outcome for _, outcome in answers)
 
-    @property
-    def rate(self) -> float:
-        return len(self.latencies) / self.seconds
+    def _ask_until(self, end: float) -> list[tuple[float, str]]:
+        answers = []
+        with closing(Client(self._server.url, self._token)) as client:
+            while (before := time.perf_counter()) < end:
+                status, answer = client.post("verify", next(self._bodies))
+                answers.append((time.perf_counter() - before, answer.get("outcome", str(status))))
+        return answers
 
-    def row(self, name: str) -> list[str]:
-        p50, p99 = np.percentile(self.latencies, [50, 99]) * 1000
-        outcomes = ", ".join(f"{count:,} {what}" for what, count in self.outcomes.most_common())
-        return [name, f"{self.rate:.0f}", f"{p50:.1f}", f"{p99:.1f}", outcomes]
+    def _cpu(self) -> float:
+        stats = [Path(f"/proc/{pid}/stat").read_text().split() for pid in self._server.pids()]
+        return sum(int(stat[13]) + int(stat[14]) for stat in stats) / os.sysconf("SC_CLK_TCK")
 
-
-def attempts_of(seed: int) -> list[Attempt]:
-    recordings = (Person(seed).ecg(take=take + 1) for take in range(TAKES))
-    user = f"user{seed}"
-    return [
-        Attempt(user, np.rint(one.samples * 1000).astype(np.int16), encode(one, user_id=user))
-        for one in recordings
-    ]
-
-
-def drive(
-    senders: list[Callable[[Attempt], str]],
-    attempts: Iterator[Attempt],
-    seconds: float,
-    meanwhile: Callable[[], object] = lambda: None,
-) -> Run:
-    """Each sender takes the next attempt as soon as its last is answered."""
-    start = time.perf_counter()
-
-    def work(send: Callable[[Attempt], str]) -> list[tuple[float, str]]:
-        results = []
-        while (before := time.perf_counter()) < start + seconds:
-            outcome = send(next(attempts))
-            results.append((time.perf_counter() - before, outcome))
-        return results
-
-    with ThreadPoolExecutor(len(senders)) as pool:
-        futures = [pool.submit(work, send) for send in senders]
-        meanwhile()
-        latencies, outcomes = zip(*(one for done in futures for one in done.result()), strict=True)
-    return Run(time.perf_counter() - start, list(latencies), Counter(outcomes))
-
-
-def in_process(auth: Authenticator, attempts: Iterator[Attempt], threads: int) -> Run:
-    def send(attempt: Attempt) -> str:
-        return auth.verify(attempt.user, Recording(attempt.samples, 250)).outcome
-
-    return drive([send] * threads, attempts, seconds=4)
-
-
-def over_http(
-    url: str, tokens: dict[str, str], attempts: Iterator[Attempt], seconds: float
-) -> tuple[Run, list[float]]:
-    memory = []
-
-    def watch_memory() -> None:
-        for _ in range(6):
-            time.sleep(seconds / 6)
-            (resident,) = metric(url, tokens["monitor"], "process_resident_memory_bytes")
-            memory.append(resident.value / 1e6)
-
-    def sender(client: Client) -> Callable[[Attempt], str]:
-        def send(attempt: Attempt) -> str:
-            status, answer = client.post("verify", attempt.body)
-            return answer["outcome"] if status == 200 else f"STATUS {status}"
-
-        return send
-
-    clients = [Client(url, tokens["terminal"]) for _ in range(CLIENTS)]
-    run = drive(list(map(sender, clients)), attempts, seconds, watch_memory)
-    for client in clients:
-        client.close()
-    return run, memory
+    def row(self, base: "Load") -> list[object]:
+        return [
+            f"{np.median(self.rates):.0f}",
+            f"{np.median(np.divide(self.rates, base.rates)):.2f}",
+            *(f"{1000 * seconds:.0f}" for seconds in np.percentile(self.latencies, [50, 99])),
+            f"{1000 * self.cpu_seconds / len(self.latencies):.1f}",
+            dict(self.outcomes),
+        ]
 
 
 @click.command(help=__doc__)
-@click.option("--seconds", default=60.0)
-@click.option("--store", help="An empty PostgreSQL database to use in place of SQLite.")
-def main(seconds: float, store: str | None) -> None:
-    with ProcessPoolExecutor() as pool:
-        turns = zip(*pool.map(attempts_of, range(USERS)), strict=True)
-    attempts = itertools.cycle([attempt for turn in turns for attempt in turn])
-    with tempfile.TemporaryDirectory() as folder:
-        key_file, location = Path(folder, "key"), store or Path(folder, "doors.db")
-        Key.generate().save(key_file)
-        with Authenticator.create(location, Key.load(key_file), policy=POLICY) as auth:
-            for seed in range(USERS):
-                auth.enroll(f"user{seed}", Person(seed).ecg())
-            tokens = {role: auth.tokens.create(role, role) for role in ("terminal", "monitor")}
-            local = {"before": [in_process(auth, attempts, threads) for threads in (1, 4)]}
-            with serving(location, key_file, "--rate-limit", "100000") as server:
-                served, memory = over_http(server.url, tokens, attempts, seconds)
-            local["after"] = [in_process(auth, attempts, threads) for threads in (1, 4)]
-    rows = [
-        run.row(f"in process, {threads}, {when}")
-        for when, runs in local.items()
-        for threads, run in zip(("1 thread", "4 threads"), runs, strict=True)
+@click.option("--workers", default=2)
+@click.option("--turns", default=5)
+@click.option("--seconds", default=5.0, help="Of each turn.")
+@click.option("--release", type=Path, help="A folder with another's bioauth and bioauth_cli.")
+def main(workers: int, turns: int, seconds: float, release: Path | None) -> None:
+    bodies = [
+        encode(Person(seed).ecg(take=take + 1), user_id=f"user{seed}")
+        for take in range(TAKES)
+        for seed in range(USERS)
     ]
-    rows.append(served.row(f"HTTP, {CLIENTS} clients, {seconds:g} s"))
-    print_table(["verify", "A second", "p50, ms", "p99, ms", "Outcomes"], rows)
-    best = np.mean([max(run.rate for run in runs) for runs in local.values()])
-    print(f"Throughput against the faster way in process: {served.rate / best:.2f}")
-    print("Resident MB at each sixth of the run:", ", ".join(f"{size:.0f}" for size in memory))
+    setups = {"The other release": (release, [])} if release else {}
+    setups |= {f"--workers {n}": (None, ["--workers", str(n)]) for n in (1, workers)}
+    loads = {}
+    with ExitStack() as running:
+        for name, (folder, options) in setups.items():
+            place = running.enter_context(site(USERS, folder))
+            server = running.enter_context(place.serve(*options))
+            loads[name] = Load(server, place.tokens[0], itertools.cycle(bodies))
+        for _, load in itertools.product(range(turns), loads.values()):
+            load.turn(seconds)
+    base = next(iter(loads.values()))
+    print_table(
+        ["verify", "A second", "Ratio", "p50, ms", "p99, ms", "CPU ms each", "Outcomes"],
+        [[name, *load.row(base)] for name, load in loads.items()],
+    )
 
 
 if __name__ == "__main__":

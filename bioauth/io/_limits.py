@@ -43,7 +43,7 @@ class Limits:
 
 
 FILE = Limits(size=2**31, samples=300_000_000)
-UPLOAD = Limits(size=2**26, samples=12_000_000)
+UPLOAD = Limits(size=2**26, samples=6_000_000)
 
 
 def check_channels(count: int) -> None:

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from bioauth.server._app import create_app as create_app
     from bioauth.server._listen import Tls as Tls
     from bioauth.server._listen import listen as listen
-    from bioauth.server._listen import run as run
+    from bioauth.server._process import run as run
 else:
     __getattr__, __dir__ = _lazy_door(__name__)
 

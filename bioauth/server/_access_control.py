@@ -1,46 +1,83 @@
 """Decides who may call, and how often."""
 
+import asyncio
+import hashlib
 import math
+import os
 import time
-from collections.abc import Callable, Collection
+from array import array
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
 
 from fastapi import HTTPException
-from fastapi.concurrency import run_in_threadpool
 
 from bioauth.authenticator import Authenticator
+from bioauth.errors import StoreError
 from bioauth.store import Token
 
 _BURST_SECONDS = 2
+_LOOKUP_THREADS = 2  # their own, so that no token's work delays another's admission
+_LOOKUP_PATIENCE = 5.0  # seconds
 
 
 class RateLimit:
-    """A token bucket for each name. Not thread safe: only the event loop uses it."""
+    """A token bucket for each name. Not thread safe: only the event loop uses it.
 
-    def __init__(self, per_second: float, clock: Callable[[], float] = time.monotonic) -> None:
+    Processes that are given the same `folder` share their buckets.
+    """
+
+    def __init__(
+        self,
+        per_second: float,
+        clock: Callable[[], float] = time.monotonic,
+        folder: Path | None = None,
+    ) -> None:
         self._per_second = per_second
         self._capacity = max(1.0, per_second * _BURST_SECONDS)
         self._clock = clock
-        self._buckets: dict[str, tuple[float, float]] = {}
+        self._folder = folder
+        self._buckets: dict[str, list[float]] = {}
 
     def wait(self, name: str) -> float:
         """Count a request and return 0, or return the seconds until there is room for one."""
-        now = self._clock()
-        level, then = self._buckets.get(name, (self._capacity, now))
-        level = min(self._capacity, level + (now - then) * self._per_second)
-        if level < 1:
-            return (1 - level) / self._per_second
-        self._buckets[name] = (level - 1, now)
+        with self._bucket(name) as bucket:
+            now = self._clock()
+            level, then = bucket or (self._capacity, now)
+            level = min(self._capacity, level + (now - then) * self._per_second)
+            if level < 1:
+                return (1 - level) / self._per_second
+            bucket[:] = level - 1, now
         return 0
+
+    @contextmanager
+    def _bucket(self, name: str) -> Iterator[list[float]]:
+        """The level and when it was measured, to be changed in place. Empty at first."""
+        if self._folder is None:
+            yield self._buckets.setdefault(name, [])
+            return
+        import fcntl  # not on Windows, which has no workers either
+
+        path = self._folder / hashlib.sha256(name.encode()).hexdigest()
+        file = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX)  # unlike a semaphore, it dies with a killed worker
+            bucket = array("d", os.pread(file, 16, 0)).tolist()
+            yield bucket
+            os.pwrite(file, array("d", bucket), 0)
+        finally:
+            os.close(file)
 
 
 class AccessControl:
-    def __init__(self, auth: Authenticator, rate_limit: float) -> None:
+    def __init__(self, auth: Authenticator, rate: RateLimit) -> None:
         self._auth = auth
-        self._rate = RateLimit(rate_limit)
+        self._rate = rate
+        self._threads = ThreadPoolExecutor(_LOOKUP_THREADS, "token")
 
     async def admit(self, secret: str | None, roles: Collection[str]) -> Token:
-        # Looked up each time, so that a revocation holds at once on every server.
-        token = await run_in_threadpool(self._auth.tokens.authenticate, secret) if secret else None
+        token = await self._look_up(secret) if secret else None
         if token is None:
             raise HTTPException(
                 401,
@@ -56,3 +93,12 @@ class AccessControl:
         if token.role not in roles:
             raise HTTPException(403, f"This route needs a token of role {' or '.join(roles)}.")
         return token
+
+    async def _look_up(self, secret: str) -> Token | None:
+        """Each time, so that a revocation holds at once on every server."""
+        found = asyncio.wrap_future(self._threads.submit(self._auth.tokens.authenticate, secret))
+        try:
+            async with asyncio.timeout(_LOOKUP_PATIENCE):
+                return await found
+        except TimeoutError:
+            raise StoreError("The store did not look up a token in time.") from None

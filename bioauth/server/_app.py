@@ -4,14 +4,20 @@ from fastapi import FastAPI
 
 from bioauth import __version__
 from bioauth.authenticator import Authenticator
+from bioauth.server._access_control import AccessControl, RateLimit
 from bioauth.server._body import describe_models
-from bioauth.server._metrics import Metered
+from bioauth.server._health import Health
+from bioauth.server._metrics import Metered, Metrics
 from bioauth.server._problems import handle_problems
+from bioauth.server._queue import FairQueue
 from bioauth.server._routes import BODIES, router
 from bioauth.server._service import Service
+from bioauth.server._workers import Workers
 
 
-def create_app(auth: Authenticator, *, max_body: int, rate_limit: float) -> FastAPI:
+def create_app(
+    auth: Authenticator, *, max_body: int, rate_limit: float, workers: Workers | None = None
+) -> FastAPI:
     """`max_body` is in bytes; `rate_limit` in requests a second for each token."""
     app = FastAPI(
         title="bioauth",
@@ -22,7 +28,15 @@ def create_app(auth: Authenticator, *, max_body: int, rate_limit: float) -> Fast
         redoc_url=None,
         redirect_slashes=False,
     )
-    app.state.service = service = Service(auth, max_body, rate_limit)
+    rate = RateLimit(rate_limit, folder=workers.folder if workers else None)
+    app.state.service = service = Service(
+        auth,
+        max_body,
+        AccessControl(auth, rate),
+        FairQueue(),
+        Health(auth._store),
+        Metrics(workers),
+    )
     app.include_router(router)
     app.add_middleware(Metered, metrics=service.metrics)
     handle_problems(app)

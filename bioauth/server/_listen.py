@@ -1,19 +1,14 @@
-"""The socket, TLS and the life of the process."""
+"""The socket and TLS."""
 
 import ipaddress
-import signal
 import socket
 import ssl
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-import uvicorn
-from starlette.types import ASGIApp
-
 from bioauth.errors import InputError
 
-_GRACE_SECONDS = 30
+_BACKLOG = 2048
 
 
 @dataclass(frozen=True)
@@ -32,7 +27,7 @@ def listen(host: str, port: int, *, protected: bool) -> socket.socket:
                 f"On {host}, tokens and recordings would cross the network unencrypted. Give "
                 "--tls-cert and --tls-key, or --allow-plain-http behind a proxy that does TLS."
             )
-        listener = socket.create_server(address, family=family)
+        listener = socket.create_server(address, family=family, backlog=_BACKLOG)
     except (OSError, UnicodeError) as error:
         why = str(getattr(error, "strerror", error)).partition(" (while")[0]
         raise InputError(
@@ -43,36 +38,7 @@ def listen(host: str, port: int, *, protected: bool) -> socket.socket:
     return listener
 
 
-def run(
-    app: ASGIApp, listener: socket.socket, tls: Tls | None, announce: Callable[[str], None]
-) -> None:
-    """Serve until SIGTERM or SIGINT, then finish the requests in hand and return."""
-    server = uvicorn.Server(_configure(app, tls))
-    # Uvicorn raises the signal again when it is done, which would leave the store unclosed.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: setattr(server, "should_exit", True))
-    host, port = listener.getsockname()[:2]
-    announce(f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}")
-    server.run([listener])
-
-
-def _configure(app: ASGIApp, tls: Tls | None) -> uvicorn.Config:
-    config = uvicorn.Config(
-        app,
-        log_config=None,
-        access_log=False,  # the audit trail is the record, and it is sealed
-        server_header=False,
-        proxy_headers=False,
-        lifespan="off",
-        ws="none",
-        timeout_graceful_shutdown=_GRACE_SECONDS,
-    )
-    config.load()
-    config.ssl = _context(tls) if tls else None
-    return config
-
-
-def _context(tls: Tls) -> ssl.SSLContext:
+def tls_context(tls: Tls) -> ssl.SSLContext:
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.minimum_version = ssl.TLSVersion.TLSv1_2
     try:

@@ -1,30 +1,59 @@
 """Prometheus metrics. Every label comes from a fixed set, so none can hold a user id."""
 
 import time
+from collections.abc import Iterable
+from functools import partial
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, ProcessCollector
+from prometheus_client.multiprocess import MultiProcessCollector
+from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from bioauth.server._workers import Workers
 
 _BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 
 
 class Metrics:
-    def __init__(self) -> None:
+    """With workers, each counts in their folder, and any of them reports the sums."""
+
+    def __init__(self, workers: Workers | None) -> None:
         self.registry = CollectorRegistry()
-        ProcessCollector(registry=self.registry)
+        if workers:
+            MultiProcessCollector(self.registry, str(workers.folder))  # type: ignore[no-untyped-call]
+            self.registry.register(_WorkerCollector(workers))
+        else:
+            ProcessCollector(registry=self.registry)
+        own = None if workers else self.registry
         self.requests = Counter(
-            "bioauth_requests", "HTTP requests.", ["route", "status"], registry=self.registry
+            "bioauth_requests", "HTTP requests.", ["route", "status"], registry=own
         )
         self.decisions = Counter(
-            "bioauth_decisions", "Answers given.", ["route", "outcome"], registry=self.registry
+            "bioauth_decisions", "Answers given.", ["route", "outcome"], registry=own
         )
         self.seconds = Histogram(
             "bioauth_request_seconds",
             "Time to answer.",
             ["route"],
             buckets=_BUCKETS,
-            registry=self.registry,
+            registry=own,
         )
+
+
+class _WorkerCollector(Collector):
+    """The metrics of each worker's process, by its number."""
+
+    def __init__(self, workers: Workers) -> None:
+        self._pids = workers.pids
+
+    def collect(self) -> Iterable[Metric]:
+        families: dict[str, Metric] = {}
+        for slot, pid in enumerate(self._pids):
+            for family in ProcessCollector(pid=partial(int, pid), registry=None).collect():
+                samples = [one._replace(labels={"worker": str(slot)}) for one in family.samples]
+                family.samples = []
+                families.setdefault(family.name, family).samples += samples
+        return families.values()
 
 
 class Metered:

@@ -32,6 +32,7 @@ _CODES = {
     413: "too_large",
     415: "media_type",
     429: "rate_limit",
+    503: "busy",
 }
 
 
@@ -51,7 +52,7 @@ async def _answer(_request: Request, error: Exception) -> Response:
     if isinstance(error, StoreError):
         # The cause names paths and hosts, which are for the operator and not for a terminal.
         _log.error("%r", str(error))
-        message = "The store is unavailable, so nothing was decided. The server's log says why."
+        message = "The store is unavailable, so there is no decision. The server's log says why."
         return _respond(503, Problem(error="store", message=message), {"Retry-After": "1"})
     if isinstance(error, BioauthError):
         problem = Problem(error=_error_code(error), message=_encodable(str(error)))

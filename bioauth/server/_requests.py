@@ -78,7 +78,7 @@ class WithFiles(Body):
             recordings.append(
                 read_bytes(upload.data, upload.name, fs=fs, modality=modality, channels=wanted)
             )
-            # Each file is bounded, but a few kilobytes of FLAC unpack to a hundred megabytes.
+            # Each file is bounded, but a few kilobytes of FLAC unpack to fifty megabytes.
             if sum(recording.samples.size for recording in recordings) > UPLOAD.samples:
                 raise InputError(f"The files hold over {UPLOAD.samples:,} samples. Send less.")
         return recordings
@@ -137,3 +137,8 @@ class EnrollSamples(WithSamples, _Enroll):
 
 class EnrollFiles(WithFiles, _Enroll):
     """One session of one user, as files."""
+
+
+Verify = VerifySamples | VerifyFiles
+Identify = IdentifySamples | IdentifyFiles
+Enroll = EnrollSamples | EnrollFiles

@@ -1,36 +1,95 @@
 """The state that the routes share, and how they reach it."""
 
-import os
-from collections.abc import Callable
+import asyncio
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 
-from anyio import CapacityLimiter, to_thread
-from fastapi import Depends, Request
+from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from bioauth.authenticator import Authenticator, Caller
 from bioauth.server._access_control import AccessControl
+from bioauth.server._body import FORM, JSON, check_json, chunks, media_type
+from bioauth.server._connections import protect
+from bioauth.server._form import parse_form
+from bioauth.server._health import Health
 from bioauth.server._metrics import Metrics
+from bioauth.server._queue import FairQueue
+from bioauth.server._requests import Body
 from bioauth.store import Token
 
 _Result = TypeVar("_Result")
+_Body = TypeVar("_Body", bound=Body)
 
 _BEARER = HTTPBearer(auto_error=False, description="From `bioauth token create`.")
-# Enough to work through waits for the database; more would only contend for the interpreter.
-_THREADS = min(2 * (os.cpu_count() or 1), 8)
+# A terminal hears of a refusal only on a multiple of this many seconds. The decoy for an unknown
+# user costs about as much as a real one; this hides what is left, such as a longer history.
+_REFUSAL_TICK = 0.1
 
 
+@dataclass(frozen=True)
 class Service:
-    def __init__(self, auth: Authenticator, max_body: int, rate_limit: float) -> None:
-        self.auth = auth
-        self.max_body = max_body
-        self.access_control = AccessControl(auth, rate_limit)
-        self.metrics = Metrics()
-        self._threads = CapacityLimiter(_THREADS)
+    auth: Authenticator
+    max_body: int
+    access_control: AccessControl
+    queue: FairQueue
+    health: Health
+    metrics: Metrics
+
+
+class Call:
+    """A request whose token was admitted."""
+
+    def __init__(self, request: Request, token: Token) -> None:
+        self.service = service_of(request)
+        self.auth = self.service.auth
+        self.is_terminal = token.role != "admin"
+        self._request, self._token = request, token
+        self._received = time.monotonic()
+
+    def caller(self, request_id: str | None = None) -> Caller:
+        return Caller(self._token.name, self.is_terminal, request_id)
 
     async def run(self, work: Callable[[], _Result]) -> _Result:
-        """Do blocking work on a thread, first come first served."""
-        return await to_thread.run_sync(work, limiter=self._threads)
+        """Do blocking work on a thread, in this token's turn."""
+        async with self.service.queue.place(self._token.name) as place:
+            return await place.run(work)
+
+    async def run_on_body(
+        self,
+        work: Callable[[_Body], _Result],
+        models: Sequence[type[_Body]],
+    ) -> _Result:
+        """The same, with the body, which is parsed in that turn too.
+
+        `models` describe it in JSON and, given a second, as a form.
+        """
+        request, limit, parts = self._request, self.service.max_body, list[bytes]()
+        form = models[1] if len(models) > 1 and media_type(request) == FORM else None
+        if form is None and media_type(request) != JSON:
+            raise HTTPException(415, f"Send Content-Type: {JSON}, or {FORM} to upload a recording.")
+
+        def parse() -> _Body:
+            body = b"".join(parts)
+            parts.clear()
+            if form:
+                return form.model_validate(parse_form(request.headers["content-type"], body))
+            check_json(body, limit)
+            return models[0].model_validate_json(body, strict=True)
+
+        async with self.service.queue.place(self._token.name) as place:
+            async for chunk in chunks(request, limit):
+                parts.append(chunk)
+                await place.make_room(len(chunk))
+            self._received = time.monotonic()
+            if form:  # a small file may unpack to much
+                await place.count_as_costly()
+            return await place.run(lambda: work(parse()))
+
+    async def hide_time_taken(self) -> None:
+        await asyncio.sleep((self._received - time.monotonic()) % _REFUSAL_TICK)
 
 
 def service_of(request: Request) -> Service:
@@ -38,19 +97,16 @@ def service_of(request: Request) -> Service:
     return service
 
 
-def token_of(*roles: str) -> Any:
+def call_by(*roles: str) -> Any:
     """A dependency that lets only tokens of these roles through."""
 
     async def admit(
         request: Request,
         bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)],
-    ) -> Token:
-        return await service_of(request).access_control.admit(
-            bearer.credentials if bearer else None, roles
-        )
+    ) -> Call:
+        secret = bearer.credentials if bearer else None
+        token = await service_of(request).access_control.admit(secret, roles)
+        protect(request.scope)
+        return Call(request, token)
 
     return Depends(admit)
-
-
-def caller_of(token: Token, request_id: str | None = None) -> Caller:
-    return Caller(name=token.name, terminal=token.role != "admin", request_id=request_id)

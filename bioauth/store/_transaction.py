@@ -14,7 +14,7 @@ from bioauth.store._audit import Trail
 from bioauth.store._records import Kind, Records
 from bioauth.store._seal import damaged
 from bioauth.store._settings import Settings
-from bioauth.store._users import Failures, Users
+from bioauth.store._users import Users
 
 ANSWER_SECONDS = 60
 _MOMENT = struct.Struct(">d")
@@ -24,13 +24,7 @@ _parse_settings = lru_cache(maxsize=8)(Settings.from_bytes)
 class Throttle(NamedTuple):
     """One caller's misses in `identify`."""
 
-    total: int = 0  # consecutive
-    last: float = 0.0
-    drained: float = 0.0  # when all its misses, consecutive or not, will have been forgiven
-
-    @property
-    def failures(self) -> Failures:
-        return Failures(self.total, self.last)
+    drained: float = 0.0  # when they will all have been forgiven
 
 
 class ReadTransaction:
@@ -54,7 +48,7 @@ class ReadTransaction:
     def throttles(self) -> dict[str, Throttle]:
         """Failures of `identify` by caller. They share a record so that none can be deleted."""
         stored = json.loads(self.records.require(Kind.THROTTLES))
-        return {caller: Throttle(*fields) for caller, fields in stored.items()}
+        return {caller: Throttle(fields[-1]) for caller, fields in stored.items()}  # format 1 had 3
 
     def segment(self, index: int) -> bytes | None:
         """The stored index of `SEGMENT` users. Changing one of them deletes it."""
@@ -79,7 +73,7 @@ class Transaction(ReadTransaction):
     def put_throttle(self, caller: str, throttle: Throttle) -> None:
         self.records.lock("throttles")
         throttles, now = self.throttles() | {caller: throttle}, time.time()
-        self.put_throttles({name: t for name, t in throttles.items() if t.total or t.drained > now})
+        self.put_throttles({name: t for name, t in throttles.items() if t.drained > now})
 
     def put_throttles(self, throttles: dict[str, Throttle]) -> None:
         self.records.put(Kind.THROTTLES, "", json.dumps(throttles).encode())

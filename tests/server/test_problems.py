@@ -7,7 +7,6 @@ from fastapi import HTTPException, Request
 from benchmarks.server._server import encode
 from bioauth.errors import StoreError
 from bioauth.server import _body
-from bioauth.server._requests import User
 from bioauth.simulate import Person
 
 
@@ -94,4 +93,4 @@ def test_a_body_that_never_arrives_is_given_up(monkeypatch):
     monkeypatch.setattr(_body, "_PATIENCE", 0.01)
     scope = {"type": "http", "headers": [(b"content-type", b"application/json")]}
     with pytest.raises(HTTPException, match="408"):
-        asyncio.run(_body.read_json(Request(scope, asyncio.Event().wait), User, limit=100))
+        asyncio.run(anext(_body.chunks(Request(scope, asyncio.Event().wait), limit=100)))

@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from benchmarks.server._server import encode, post, serving
 from bioauth.errors import InputError
-from bioauth.server._listen import Tls, _context, listen
+from bioauth.server._listen import Tls, listen, tls_context
 from bioauth.simulate import Person
 
 
@@ -75,7 +75,7 @@ def test_tls_with_client_certificates(store, key_file, tokens, tmp_path):
 
 def test_unusable_tls_files_are_named_as_such(key_file):
     with pytest.raises(InputError, match="PEM"):
-        _context(Tls(key_file))
+        tls_context(Tls(key_file))
 
 
 def test_beyond_loopback_needs_protection(monkeypatch):

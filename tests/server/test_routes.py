@@ -86,7 +86,8 @@ def test_ecg_and_heart_sound_as_uploads(call):
 
 
 def test_a_large_upload_stays_off_the_disk(call, monkeypatch):
-    monkeypatch.delattr(tempfile.SpooledTemporaryFile, "rollover")
+    monkeypatch.delattr(tempfile, "_mkstemp_inner")
+    monkeypatch.delattr(tempfile, "TemporaryFile")
     files = {"file": b"0.000000\n" * 150_000}
     answer = call("terminal", "/v1/verify", data={"user_id": "alice", "fs": "2000"}, files=files)
     assert answer.json()["outcome"] == "poor_signal"

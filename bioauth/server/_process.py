@@ -1,0 +1,121 @@
+"""The life of a server: one process, or a parent with its workers."""
+
+import asyncio
+import gc
+import logging
+import os
+import signal
+import socket
+import ssl
+import sys
+import time
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any
+
+import uvicorn
+from starlette.types import ASGIApp
+from uvicorn.protocols.http.h11_impl import H11Protocol
+
+from bioauth.authenticator import Authenticator
+from bioauth.server._connections import Acceptor, with_deadlines
+from bioauth.server._listen import Tls, tls_context
+from bioauth.server._workers import STOP_SIGNALS, workers
+
+_GRACE_SECONDS = 30
+_QUIET_SECONDS = 10.0  # before the log repeats a line
+# A verify gives up the interpreter hundreds of times. Beside a long request it waits this long to
+# get it back each time, and Python's own 5 ms would add up to seconds.
+_SWITCH_SECONDS = 0.0005
+
+
+def run(
+    auth: Authenticator,
+    listener: socket.socket,
+    tls: Tls | None,
+    announce: Callable[[str], None],
+    *,
+    max_body: int,
+    rate_limit: float,
+    processes: int,
+) -> None:
+    """Serve until SIGTERM or SIGINT, then finish the requests in hand and return."""
+    context = tls_context(tls) if tls else None
+    host, port = listener.getsockname()[:2]
+    url = f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
+    _log_without_repeats()
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    with workers(processes) if processes > 1 else nullcontext() as crew:
+        from bioauth.server._app import create_app
+
+        app = create_app(auth, max_body=max_body, rate_limit=rate_limit, workers=crew)
+        server = _Server(app, listener, context, parent=os.getpid() if crew else None)
+        gc.freeze()  # or each full collection would walk all that numba has loaded
+        if crew:
+            crew.run(server.work, on_start=lambda: announce(url), on_stop=listener.close)
+        else:
+            server.work(on_start=lambda: announce(url))
+
+
+class _Server(uvicorn.Server):
+    """Uvicorn, with connections that an `Acceptor` hands it."""
+
+    def __init__(
+        self, app: ASGIApp, listener: socket.socket, tls: ssl.SSLContext | None, parent: int | None
+    ) -> None:
+        config = uvicorn.Config(
+            with_deadlines(app),
+            loop="asyncio",  # under which a closed connection's socket says so
+            log_config=None,
+            access_log=False,  # the audit trail is the record, and it is sealed
+            server_header=False,
+            proxy_headers=False,
+            lifespan="off",
+            ws="none",
+            timeout_graceful_shutdown=_GRACE_SECONDS,
+        )
+        super().__init__(config)
+        self._listener, self._tls, self._parent = listener, tls, parent
+
+    def work(self, on_start: Callable[[], None] = lambda: None) -> None:
+        # Uvicorn raises the signal again when it is done, which would leave the store unclosed.
+        for number in STOP_SIGNALS:
+            signal.signal(number, lambda *_: setattr(self, "should_exit", True))
+        if self._parent:
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+        on_start()
+        self.run(sockets=[])
+
+    async def main_loop(self) -> None:
+        def protocol(state: dict[str, Any]) -> asyncio.Protocol:
+            return H11Protocol(self.config, self.server_state, state)  # it bounds a header's size
+
+        async with asyncio.TaskGroup() as tasks:
+            accepting = tasks.create_task(Acceptor(protocol, self._tls).accept(self._listener))
+            await super().main_loop()
+            accepting.cancel()
+        self._listener.close()
+
+    async def on_tick(self, counter: int) -> bool:
+        orphaned = self._parent is not None and os.getppid() != self._parent
+        return await super().on_tick(counter) or orphaned
+
+
+def _log_without_repeats() -> None:
+    """Anyone who can connect can cause some lines, and must not be able to fill a disk."""
+    written: dict[tuple[str, object], float] = {}
+
+    def is_news(record: logging.LogRecord) -> bool:
+        # By the format, since the arguments may quote the client.
+        now, kind = time.monotonic(), (record.name, record.msg)
+        if now - written.get(kind, -_QUIET_SECONDS) < _QUIET_SECONDS:
+            return False
+        if len(written) > 100:
+            written.clear()
+        written[kind] = now
+        return True
+
+    handler = logging.StreamHandler()
+    handler.addFilter(is_news)
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", handlers=[handler])
+    logging.getLogger("python_multipart").setLevel(logging.CRITICAL)  # it quotes a bad form's bytes

@@ -1,0 +1,62 @@
+"""A real `bioauth serve --workers 2`, on loopback."""
+
+import os
+import signal
+import socket
+import sys
+import time
+from contextlib import contextmanager
+
+import pytest
+
+from benchmarks.server._server import encode, metric, post, serving
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="workers are found in /proc")
+
+
+@contextmanager
+def stopped(pid):
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        os.kill(pid, signal.SIGCONT)
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def test_workers_share_limits_and_metrics_and_are_replaced(store, key_file, tokens):
+    with serving(store, key_file, "--workers", "2", "--rate-limit", "1") as server:
+        _, *workers = server.pids()
+        statuses, start = [], time.monotonic()
+        for idle in workers:
+            with stopped(idle):  # so that the other answers
+                for _ in range(3):
+                    body = encode(user_id="alice")
+                    statuses.append(post(server.url, tokens["admin"], "unlock", body)[0])
+        assert 2 <= statuses.count(200) <= 2 + time.monotonic() - start
+
+        os.kill(workers[0], signal.SIGKILL)
+        eventually(lambda: len(set(server.pids()) - {workers[0]}) == 3)
+        counts = metric(server.url, tokens["monitor"], "bioauth_requests_total")
+        assert sum(count.value for count in counts) == len(statuses)
+        memory = metric(server.url, tokens["monitor"], "process_resident_memory_bytes")
+        assert [one.labels["worker"] for one in memory] == ["0", "1"]
+        server.process.terminate()
+        assert server.process.wait(60) == 0
+
+
+def test_workers_do_not_outlive_a_killed_parent(store, key_file, tokens, tmp_path):
+    def port_is_closed():
+        with socket.socket() as client:
+            return client.connect_ex(server.address) != 0
+
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    with serving(store, key_file, "--workers", "2", env=environment) as server:
+        server.process.kill()
+        eventually(port_is_closed)
