@@ -11,12 +11,11 @@ _MISSING = r"!|nan|inf|ovf"  # the last three are Arduino's
 _LABEL = r"[^\W\d][\w ()\[\]/+.-]{0,39}?"
 _UNIT = r"(?: ?(?:[muµμ]?v|[mu]?s|bpm)(?! *[:=]))?"
 # Teleplot may put a stamp between label and value, which is skipped.
-_FIELD = re.compile(
-    rf"(?:(?P<teleplot>>)?(?P<label>{_LABEL}) *[:=]\s*(?(teleplot)(?:\d+:)?)"
+_FIELD = (
+    rf"(?i)(?:(?P<teleplot>>)?(?P<label>{_LABEL}) *[:=]\s*(?(teleplot)(?:\d+:)?)"
     rf"(?:(?P<value>[-+]?\d+{_FRACTION}{_EXPONENT}|{_MISSING}){_UNIT}|[a-z_]+)"
     rf"|(?P<bare>[-+]?(?:\d+(?:\.\d*)?|\.\d+){_EXPONENT}|{_MISSING}))"
-    r"(?:[\s,;|]+|$)",
-    re.I,
+    r"(?:[\s,;|]+|$)"
 )
 
 
@@ -33,9 +32,10 @@ def parse_line(text: str) -> Line | None:
     text = text.strip()
     if not 0 < len(text) <= _LONGEST_LINE:
         return None
+    pattern = re.compile(_FIELD)  # cached; at import it would delay every command
     labels, values, at = [], [], 0
     while at < len(text):
-        field = _FIELD.match(text, at)
+        field = pattern.match(text, at)
         if not field:
             return None
         at = field.end()

@@ -1,11 +1,12 @@
 """Resting ECGs in XML: HL7 aECG, GE MUSE and GE CardioSoft. Only the waveforms are looked at."""
 
+from __future__ import annotations
+
 import base64
 import re
 from collections.abc import Callable, Iterator
 from functools import wraps
-from typing import Any
-from xml.etree.ElementTree import Element, TreeBuilder
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,11 +17,14 @@ from bioauth.io._contents import Contents, Kind, Request, missing_extra
 from bioauth.io._layout import Column, from_columns, millivolts_per_unit, seconds_per_unit
 from bioauth.io._limits import MAX_DEPTH, check_channels, check_elements
 
+if TYPE_CHECKING:
+    from xml.etree.ElementTree import Element
+
 # Declarations, comments and a document type, which may have declarations inside it.
 PROLOG = rb"(?:\s++|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*+(?:\[.*?\]\s*+)?>)*+"
 
 _AECG_LEAD = "MDC_ECG_LEAD_"
-_Leads = Callable[[Element], Iterator[Column]]
+_Leads = Callable[["Element"], Iterator[Column]]
 
 
 def _reader(leads: _Leads) -> Callable[[bytes, Request], Contents]:
@@ -50,6 +54,7 @@ def _tree(text: bytes) -> Element:
         from defusedxml.sax import parseString
     except ImportError:
         raise missing_extra("an ECG in XML", "hospital") from None
+    from xml.etree.ElementTree import TreeBuilder
     from xml.sax import ContentHandler, SAXException
 
     builder = TreeBuilder()

@@ -208,6 +208,13 @@ def test_leads_stay_leads(read, signal):
         assert_array_equal(read(content, fs=250).samples, leads)
 
 
+def test_short_lists_are_packets_or_one_instant_of_several_leads(read, signal):
+    leads = np.column_stack([signal, signal + 3])
+    assert_array_equal(read(dumped([{"ecg": row} for row in leads]), fs=250).samples, leads)
+    packets = [(4 * at, signal[at : at + 4]) for at in range(0, 3000, 4)]
+    assert_array_equal(read(PACKETS["json"](packets)).samples, signal)
+
+
 def test_a_wide_table_of_channels_or_of_beats_is_not_packets(read, signal):
     channels = np.outer(signal, np.random.default_rng(0).normal(size=32)).round()
     beats = signal[:200] + np.random.default_rng(0).normal(size=(50, 200)).round()

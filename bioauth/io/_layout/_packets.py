@@ -24,6 +24,7 @@ _LONGEST_PACKET = 1024  # samples, where the rate is not known
 _MOST_LEADS = 16  # of any ECG; more runs than this are something else
 FEWEST_ROWS = 200  # a table with a sample a row has more
 JUDGED_ROWS = 2000
+_PACKET_STEP = (0.0125, 0.2)  # seconds between short lists; too long for an ECG's samples
 _LAGS = range(1, 7)  # mains hum nearly cancels at one of them
 _PAUSE, _RESTART = 100, -10  # steps between packets that end a reading, in usual steps
 _LABEL = re.compile(
@@ -47,8 +48,7 @@ def rows_are_packets(rows: NDArray[Any], stamps: NDArray[Any] | None, fs: float 
         return False
     if stamps is not None and width > _MOST_LEADS and count < FEWEST_ROWS:
         return True
-    rows = rows[:JUDGED_ROWS].astype(np.float64)
-    return count > _MOST_LEADS and _seamless(rows) and _roughness(rows.T) < 0.8 * _roughness(rows)
+    return count > _MOST_LEADS and _run_on(rows[:JUDGED_ROWS].astype(np.float64))
 
 
 def _span(stamps: NDArray[Any] | None, fs: float | None, samples: int) -> bool:
@@ -59,13 +59,18 @@ def _span(stamps: NDArray[Any] | None, fs: float | None, samples: int) -> bool:
     return any(math.isclose(step / unit, samples, rel_tol=0.2) for unit in (1, 1e3, 1e6, 1e9))
 
 
-def _seamless(rows: NDArray[Any]) -> bool:
-    """In packets, a step is as large at one place in the row as at another, or between rows."""
-    seam = _change(rows[1:, 0], rows[:-1, -1])
+def _run_on(rows: NDArray[Any]) -> bool:
+    """In packets, a step is as large at one place in the row as at another, or between rows.
+
+    And it is smaller than the step down a column.
+    """
+    seam, along = _change(rows[1:, 0], rows[:-1, -1]), _change(rows[:, 1:], rows[:, :-1])
     if rows.shape[1] > _MOST_LEADS:
-        return seam < 3 * _change(rows[:, 1:], rows[:, :-1])
-    steps = [seam, *(_change(one, other) for one, other in pairwise(rows.T))]
-    return max(steps) < 1.6 * min(steps)
+        seamless = seam < 3 * along
+    else:
+        steps = [seam, *(_change(one, other) for one, other in pairwise(rows.T))]
+        seamless = max(steps) < (1.2 + 10 / math.sqrt(len(rows))) * min(steps)  # few rows scatter
+    return seamless and _roughness(rows.T) < 0.9 * _roughness(rows)
 
 
 def _roughness(rows: NDArray[Any]) -> float:
@@ -73,7 +78,8 @@ def _roughness(rows: NDArray[Any]) -> float:
 
 
 def _change(one: NDArray[Any], other: NDArray[Any]) -> float:
-    return float(np.nan_to_num(np.abs(one - other)).mean())
+    """The usual difference. Roots keep the QRS from ruling it."""
+    return float(np.nan_to_num(np.sqrt(np.abs(one - other))).mean() ** 2)
 
 
 def regroup(
@@ -217,12 +223,17 @@ def _hold_one_instant(
     """Whether each short list is one sample of several leads."""
     if len({part.shape for part in parts}) > 1 or parts[0].ndim > 1 or len(parts) < 3:
         return False
-    rows = np.stack(parts[:JUDGED_ROWS]).astype(np.float64)
-    if not 1 < rows.shape[1] <= _MOST_LEADS or rows_are_packets(rows, stamps, fs):
+    rows = np.stack(parts[:JUDGED_ROWS])
+    width, stamps = rows.shape[1], None if stamps is None else stamps[:JUDGED_ROWS]
+    # So few instants would be no recording.
+    few = len(parts) < FEWEST_ROWS and not _span(stamps, fs, 1)
+    if not 1 < width <= _MOST_LEADS or few or _span(stamps, fs, width):
         return False
-    return (
-        _span(stamps, fs, 1) or not _seamless(rows) or _roughness(rows) < 0.5 * _roughness(rows.T)
-    )
+    if stamps is not None and not fs:
+        step = float(np.median(np.diff(stamps)))
+        if any(_PACKET_STEP[0] < step / unit < _PACKET_STEP[1] for unit in (1, 1e3)):
+            return False
+    return not rows_are_packets(rows, stamps, fs)
 
 
 def _with_lost(parts: list[Any], counter: NDArray[np.float64], limits: Limits) -> list[Any]:
