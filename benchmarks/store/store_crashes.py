@@ -1,95 +1,217 @@
 """Kills a process at random moments of its work, and sees what the store kept.
 
-Run `python -m benchmarks store_crashes`. People are simulated.
+Run `python -m benchmarks store_crashes [KILLS [SEED]]`, for that many on SQLite and a quarter as
+many on PostgreSQL. People are simulated.
 """
 
+import contextlib
+import itertools
 import random
+import shutil
+import sqlite3
+import sys
+import tempfile
 import time
 from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime
-from multiprocessing.connection import Connection
 from pathlib import Path
 
-from benchmarks.store.store_common import FORK, distinct_people, locations
+from benchmarks.store.store_common import FORK, distinct_people, locations, postgres_schema
 from bioauth import Authenticator, Key, Policy, Recording
+from bioauth._service import restore_backup
+from bioauth.store import Mode, _database, _store
+from bioauth.store._copy import copy_rows
+from bioauth.store._location import connect, creating
 from training.tables import print_table
 
 Act = tuple[str, str | None]  # as the audit trail names it, and the user
-_KILLS = {"SQLite": 500, "PostgreSQL": 100}
+Do = Callable[[Act, Callable[[], object]], object]
+
+_FORMAT_1 = Path(__file__).parents[2] / "tests" / "fixtures" / "format-1"
+_DAILY = ("enroll", "verify", "confirm", "remove", "rotate_key")
 
 
-def kill_repeatedly(location: str, folder: Path, kills: int) -> tuple[Counter[str], int, list[str]]:
-    """Return the acts that were cut short, how many were acknowledged, and every fault."""
-    key_file, rng = folder / "doors.key", random.Random(4)
-    Key.generate().save(key_file)
-    Authenticator.create(location, Key.load(key_file), policy=Policy(max_failures=50)).close()
-    recordings = [person.ecg(10) for person in distinct_people()]
-    users: set[str] = set()
-    interrupted: Counter[str] = Counter()
-    acknowledged, faults = 0, []
-    for kill in range(kills):
-        done, unfinished = _run_and_kill(location, key_file, users, recordings, kill, rng)
-        acknowledged += len(done)
-        interrupted[unfinished[0] if unfinished else "between acts"] += 1
-        with Authenticator.open(location, Key.load(key_file), warm=False) as auth:
+class Killer:
+    """Runs acts in a child, and kills it at a uniformly random moment of the last."""
+
+    def __init__(self, seed: int) -> None:
+        self.rng = random.Random(seed)
+        self.interrupted: Counter[str] = Counter()
+        self.acknowledged = 0
+        self._seconds: dict[str, float] = {}  # about how long each kind of act takes
+
+    def run(self, work: Callable[[Do], None], target: int) -> tuple[list[Act], Act | None]:
+        """Aim at act number `target`. Return the acknowledged acts, and the one cut short."""
+        receiving, sending = FORK.Pipe(duplex=False)
+
+        def do(act: Act, call: Callable[[], object]) -> object:
+            sending.send(act)
+            result = call()
+            sending.send(act)
+            return result
+
+        child = FORK.Process(target=lambda: (work(do), time.sleep(60)))
+        child.start()
+        sending.close()
+        messages = [receiving.recv() for _ in range(2 * target + 1)]
+        action = messages[-1][0]
+        seconds = self._seconds.get(action, 0.05)
+        late = receiving.poll(self.rng.uniform(0, seconds))
+        child.kill()
+        child.join()
+        # Settles where one kill in six comes too late, so that the act's very end is reached.
+        self._seconds[action] = seconds * (0.75 if late else 1.06)
+        if child.exitcode != -9:
+            raise RuntimeError("The worker died by itself.")
+        with receiving, contextlib.suppress(EOFError):
+            while True:
+                messages.append(receiving.recv())
+        done, cut = messages[1::2], messages[-1] if len(messages) % 2 else None
+        self.acknowledged += len(done)
+        self.interrupted[cut[0] if cut else "just after an act"] += 1
+        return done, cut
+
+
+class Site:
+    """A store in use, whose every round ends in a kill and returns the faults found."""
+
+    def __init__(self, location: str, folder: Path, killer: Killer) -> None:
+        self._location, self._folder, self._killer = location, folder, killer
+        self._key_file, self._names = folder / "doors.key", map(str, itertools.count())
+        self._people = distinct_people()
+        self._takes = [[person.ecg(10, day=day) for day in range(6)] for person in self._people]
+        Key.generate().save(self._key_file)
+        policy = Policy(max_failures=50, detect_replay=False)
+        with Authenticator.create(location, Key.load(self._key_file), policy=policy) as auth:
+            for user in itertools.islice(self._names, 3):
+                auth.enroll(user, self._recording(user))
+            auth.confirm(auth.verify(user, self._recording(user)).attempt_id)  # loads its kernels
+            self._settle(auth)
+
+    def daily_work(self) -> list[str]:
+        rng, users, plan = self._killer.rng, set(self._users), []
+        for _ in range(rng.randint(1, 2)):
+            possible = ["enroll"] * (len(users) < 8) * 2 + ["remove"] * (len(users) > 2)
+            action = rng.choice([*possible, "verify", "confirm", "confirm", *["rotate_key"] * 2])
+            user = next(self._names) if action == "enroll" else rng.choice(sorted(users))
+            plan += [("verify", user)] * (action == "confirm")
+            plan.append((action, None if action == "rotate_key" else user))
+            users = _after(users, plan[-1:])
+        recordings = [user and self._recording(user) for _, user in plan]
+
+        def work(do: Do) -> None:
+            # As a large store is rotated: in many transactions.
+            _store._HOLD_SECONDS, _store._YIELD_SECONDS, _database._PAGE = 0, 0, 8
+            auth, last = self._open(), None
+            calls = {
+                "enroll": lambda: auth.enroll(act[1], recording),
+                "verify": lambda: auth.verify(act[1], recording),
+                "confirm": lambda: auth.confirm(last.attempt_id),
+                "remove": lambda: auth.remove(act[1]),
+                "rotate_key": lambda: auth.rotate_key_file(self._key_file),
+            }
+            for act, recording in zip(plan, recordings, strict=True):  # noqa: B007
+                last = do(act, calls[act[0]])
+
+        done, cut = self._killer.run(work, len(plan) - 1)
+        with self._open() as auth:
             auth.unlock_identify()  # waits for a commit that the server still has in hand
-            found = _faults(auth, users, done, unfinished)
-            faults += [f"kill {kill}: {fault}" for fault in found]
-            users = set(auth.users())
-            auth.prune_audit(datetime.now(UTC))
-    return interrupted, acknowledged, faults
+            trail = [(e.action, e.user_id) for e in auth.audit() if e.action in _DAILY]
+            faults = list(auth.check(self._head).problems)
+            if trail not in (done, [*done, cut]):
+                faults.append(f"{done} were acknowledged, but the trail holds {trail}")
+            if set(auth.users()) != _after(self._users, trail):
+                faults.append("the users are not those that the trail implies")
+            if auth._store.is_rotating():
+                self._killer.interrupted["rotate_key (left between two keys)"] += 1
+                auth.rotate_key_file(self._key_file)
+                faults += [*auth.check(self._head).problems, *auth._store.warnings()]
+            self._settle(auth)
+        return faults
+
+    def restore(self) -> list[str]:
+        backup, key = self._folder / "backup.db", Key.load(self._key_file)
+        removed, later = next(self._names), next(self._names)
+        with self._open() as auth:
+            auth.enroll(removed, self._recording(removed))
+            secret = auth.tokens.create(removed, "admin")
+            auth.backup(backup)
+            auth.remove(removed)
+            auth.tokens.revoke(removed)
+            auth.enroll(later, self._recording(later))
+        swapped = Path(self._location).exists() and self._killer.rng.random() < 0.3
+        if swapped:
+            with closing(sqlite3.connect(self._location)) as connection:
+                connection.execute("PRAGMA writable_schema = ON")
+                connection.executescript("DELETE FROM sqlite_master WHERE name = 'bioauth_expiry'")
+
+        def restore() -> None:
+            with contextlib.chdir(self._folder):
+                restore_backup(self._location, key, backup, key, force=False, apply=True)
+
+        done, _ = self._killer.run(lambda do: do(("restore", None), restore), 0)
+        if swapped and not done:
+            restore()  # the file was damaged before, and now it may be missing
+        with self._open() as auth:
+            auth.unlock_identify()
+            faults = list(auth.check(self._head).problems)
+            restored = any(entry.action == "restore" for entry in auth.audit())
+            if done and not restored:
+                faults.append("an acknowledged restore was lost")
+            if set(auth.users()) != self._users | (set() if restored else {later}):
+                faults.append("the users are neither the old store's nor the restored")
+            if auth.tokens.authenticate(secret):
+                faults.append("a revoked token is back")
+            if not restored:
+                auth.remove(later)
+            self._settle(auth)
+        for left in [backup, *self._folder.glob("*before-restore*")]:
+            left.unlink()
+        return faults
+
+    def migration(self) -> list[str]:
+        with _format_1(self._folder, remote=not Path(self._location).exists()) as (location, key):
+
+            def migrate() -> Authenticator:
+                return Authenticator.open(location, key, warm=False)
+
+            self._killer.run(lambda do: do(("migrate", None), migrate), 0)
+            with migrate() as auth:
+                faults = list(auth.check((_FORMAT_1 / "head.txt").read_text()).problems)
+                migrations = sum(entry.action == "migrate" for entry in auth.audit())
+                if (migrations, len(auth.users())) != (1, 4):
+                    faults.append("the migration lost a user, or was not done just once")
+        return faults
+
+    def _open(self) -> Authenticator:
+        return Authenticator.open(self._location, Key.load(self._key_file), warm=False)
+
+    def _recording(self, user: str) -> Recording:
+        return self._killer.rng.choice(self._takes[int(user) % len(self._takes)])
+
+    def _settle(self, auth: Authenticator) -> None:
+        auth.prune_audit(datetime.now(UTC))
+        self._users, self._head = set(auth.users()), auth.check().head
 
 
-def _run_and_kill(
-    location: str,
-    key_file: Path,
-    users: set[str],
-    recordings: list[Recording],
-    seed: int,
-    rng: random.Random,
-) -> tuple[list[Act], Act | None]:
-    receiving, sending = FORK.Pipe(duplex=False)
-    child = FORK.Process(target=_work, args=(location, key_file, users, recordings, seed, sending))
-    child.start()
-    sending.close()
-    messages = [receiving.recv() for _ in range(1 + 2 * rng.randrange(3))]
-    time.sleep(rng.uniform(0, 0.02))
-    child.kill()
-    child.join()
-    if child.exitcode != -9:
-        raise RuntimeError("The worker died by itself.")
-    try:
-        while True:
-            messages.append(receiving.recv())
-    except EOFError:
-        return messages[1::2], messages[-1] if len(messages) % 2 else None
-
-
-def _work(
-    location: str,
-    key_file: Path,
-    users: set[str],
-    recordings: list[Recording],
-    seed: int,
-    parent: Connection,
-) -> None:
-    """Name each act to the parent before it starts, and again once it has returned."""
-    rng = random.Random(seed)
-    auth = Authenticator.open(location, Key.load(key_file), warm=False)
-    for step in range(10**6):
-        possible = ["enroll"] * (len(users) < 6) + ["verify", "verify", "remove"] * bool(users)
-        action = rng.choice([*possible, "rotate_key"])
-        user = f"{seed}.{step}" if action == "enroll" or not users else rng.choice(sorted(users))
-        act = (action, None if action == "rotate_key" else user)
-        parent.send(act)
-        if action == "rotate_key":
-            auth.rotate_key_file(key_file)
-        elif action == "remove":
-            auth.remove(user)
-        else:
-            getattr(auth, action)(user, rng.choice(recordings))
-        parent.send(act)
-        users = _after(users, [act])
+@contextmanager
+def _format_1(folder: Path, *, remote: bool) -> Iterator[tuple[str, Key]]:
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        path, key_file = (shutil.copy(_FORMAT_1 / f"doors.{end}", scratch) for end in ("db", "key"))
+        Path(key_file).chmod(0o600)
+        if not remote:
+            yield path, Key.load(key_file)
+            return
+        with postgres_schema() as url:
+            with (
+                closing(connect(path)) as file,
+                file.session(Mode.READ) as source,
+                creating(url) as target,
+            ):
+                copy_rows(source, target)
+            yield url, Key.load(key_file)
 
 
 def _after(users: set[str], acts: list[Act]) -> set[str]:
@@ -97,23 +219,24 @@ def _after(users: set[str], acts: list[Act]) -> set[str]:
     return (users | added) - {user for action, user in acts if action == "remove"}
 
 
-def _faults(auth: Authenticator, users: set[str], done: list[Act], cut: Act | None) -> list[str]:
-    ours = ("enroll", "verify", "remove", "rotate_key")
-    audited = [(entry.action, entry.user_id) for entry in auth.audit() if entry.action in ours]
-    faults = list(auth.check().problems)
-    if audited not in (done, [*done, cut]):
-        faults.append(f"{done} were acknowledged, but the trail holds {audited}")
-    if set(auth.users()) != _after(users, audited):
-        faults.append("the users are not those that the trail implies")
-    return faults
+def kill_repeatedly(
+    location: str, folder: Path, kills: int, seed: int = 0
+) -> tuple[Counter[str], int, list[str]]:
+    """Return the acts that were cut short, how many were acknowledged, and every fault."""
+    killer = Killer(seed)
+    site = Site(location, folder, killer)
+    rounds = itertools.cycle([site.restore, site.migration, *[site.daily_work] * 6])
+    faults = [f"kill {kill}: {fault}" for kill in range(kills) for fault in next(rounds)()]
+    return killer.interrupted, killer.acknowledged, faults
 
 
-def main() -> None:
+def main(most: int = 1600, seed: int = 0) -> None:
     rows, failed = [], []
     for name, location, folder in locations():
-        interrupted, acknowledged, faults = kill_repeatedly(location, folder, _KILLS[name])
+        kills = most if name == "SQLite" else most // 4
+        interrupted, acknowledged, faults = kill_repeatedly(location, folder, kills, seed)
         during = ", ".join(f"{act} {count}" for act, count in sorted(interrupted.items()))
-        rows.append((name, _KILLS[name], during, acknowledged, len(faults)))
+        rows.append((name, kills, during, acknowledged, len(faults)))
         failed += faults
     print_table(("Store", "SIGKILLs", "During", "Acknowledged acts", "Faults"), rows)
     if failed:
@@ -121,4 +244,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))
