@@ -97,7 +97,7 @@ def _change_key(store: StoreAccess, new: KeyChoice) -> None:
         return
     with auth:
         key = new.load(create=True)
-        if auth._store.opens_with(key) and not auth._store.is_rotating():
+        if auth._store.opener(key) and not auth._store.is_rotating():
             raise bioauth.InputError("The new key is the one that the store has now: give another.")
         auth.rotate_key(key)
 

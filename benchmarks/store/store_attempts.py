@@ -7,11 +7,14 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 
 from benchmarks.store.store_common import FORK, POLICY, distinct_people, in_processes, locations
 from bioauth import Authenticator, Caller, Key, Outcome
+from bioauth.store import Transaction
+from bioauth.store._records import Kind
 from training.tables import print_table
 
 _PROCESSES, _THREADS = 4, 8
@@ -53,8 +56,31 @@ def time_refusals(auth: Authenticator, tries: int = 300) -> tuple[float, float, 
     )
 
 
+def time_a_tree(auth: Authenticator, tries: int = 300) -> float:
+    """The time of a `verify` that also kept every user's version, over that of a plain one.
+
+    It would read and write one more record: 1,024 buckets of 100,000 users are 1,600 bytes each.
+    """
+    finish = Transaction.finish
+
+    def with_bucket(transaction: Transaction) -> None:
+        transaction.records.get(Kind.CHANGE, "bucket")
+        transaction.records.put(Kind.CHANGE, "bucket", bytes(1600))
+        finish(transaction)
+
+    seconds, rng = np.empty((tries, 2)), np.random.default_rng(4)
+    for take in range(tries):
+        for column in rng.permutation(2):
+            probe = distinct_people()[0].ecg(take=1000 + 2 * take + int(column))
+            with patch.object(Transaction, "finish", (finish, with_bucket)[column]):
+                start = time.perf_counter()
+                auth.verify("alice", probe)
+                seconds[take, column] = time.perf_counter() - start
+    return float(np.median(seconds[:, 1] / seconds[:, 0]))
+
+
 def main() -> None:
-    guesses, times = [], []
+    guesses, times, trees = [], [], []
     for name, location, _ in locations():
         key = Key.generate()
         with Authenticator.create(location, key, policy=POLICY) as auth:
@@ -64,8 +90,10 @@ def main() -> None:
             guesses.append((name, outcomes.total(), compared, outcomes[Outcome.LOCKED]))
             known, unknown, slower = time_refusals(auth)
             times.append((name, f"{known:.2f}", f"{unknown:.2f}", f"{slower:.0%}"))
+            trees.append((name, f"{time_a_tree(auth):.2f}"))
     print_table(("Store", "Parallel wrong attempts", "Compared (5 allowed)", "Locked"), guesses)
     print_table(("Store", "Known user, ms", "Unknown, ms", "Known is slower (50% ideal)"), times)
+    print_table(("Store", "Time of a verify that kept every user's version, relative"), trees)
 
 
 if __name__ == "__main__":

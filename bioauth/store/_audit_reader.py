@@ -13,7 +13,7 @@ from bioauth.store._database import Mode
 from bioauth.store._store import Store
 
 _STRETCH = 1024  # entries of one chain that a transaction of `oldest_first` reads
-_MOST_READ = 10_000  # entries that one page looks through, however few of them are wanted
+_MOST_READ = 5000  # entries that one page looks through, however few of them are wanted
 _CURSOR = re.compile(rf"[0-9]{{1,18}}(\.[0-9]{{1,18}}){{{SHARDS - 1}}}")
 
 

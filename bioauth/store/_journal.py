@@ -42,11 +42,16 @@ class Journal:
 
     def lock(self, deadline: float) -> bool:
         while self._descriptor is not None:
-            with suppress(BlockingIOError):
+            try:
                 fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 break
-            if time.monotonic() > deadline:
-                return False
+            except BlockingIOError:
+                if time.monotonic() > deadline:
+                    return False
+            except OSError as error:
+                raise StoreError(
+                    f"Cannot lock {self._path}: {error.strerror}. Keep the store on a local disk."
+                ) from None
             time.sleep(_POLL_SECONDS)
         return True
 

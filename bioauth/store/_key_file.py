@@ -14,7 +14,7 @@ def replace_key_file(path: Path, store: Store) -> Path:
     The new key is durable beside `path` before the store changes, and `Key.load(path)` looks
     there, so `path` opens the store after an interruption at any point. No key is ever deleted.
     """
-    if not store.opens_with(Key.load(path)):
+    if store.opener(Key.load(path)) is None:
         raise WrongKeyError(f"{path} does not open this store: give the key file that does.")
     pending = pending_path(path)
     if not pending.exists():  # else it was made ahead, or the store may be under it already

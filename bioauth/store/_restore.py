@@ -52,7 +52,8 @@ def restore(
         old = _open_old(location, key, copy, force=force)
         if old is not None:
             key = stack.enter_context(closing(old)).key
-        if apply and (copy.is_rotating() or not copy.opens_with(key)):
+        same_keys = copy.opener(key) is key if old is None else copy.header == old.header
+        if apply and (copy.is_rotating() or not same_keys):
             copy.rotate(key)
         # From here on the doors wait, so that no removal can slip in between.
         with _held(location, Mode.EXCLUSIVE if apply else Mode.READ) as session:
@@ -118,7 +119,7 @@ def _open_old(location: Location, key: Key, copy: Store, *, force: bool) -> Stor
             return None
         raise
     else:
-        if old.id == copy.id:
+        if old.header.store_id == copy.header.store_id:
             return old
         old.close()
         problem = "The backup is of another store. Check both names"

@@ -20,7 +20,7 @@ from bioauth.store._location import Location, connect, creating
 from bioauth.store._records import Kind, Records
 from bioauth.store._reseal import Rotation, begin_rotation, migrate
 from bioauth.store._roster import put_removed
-from bioauth.store._seal import Sealer, damaged
+from bioauth.store._seal import Header, Sealer, damaged
 from bioauth.store._settings import Settings
 from bioauth.store._transaction import ReadTransaction, Transaction
 
@@ -71,8 +71,9 @@ class Store:
         return store
 
     @property
-    def id(self) -> bytes:
-        return self._sealer.header.store_id
+    def header(self) -> Header:
+        """As last read."""
+        return self._sealer.header
 
     @property
     def key(self) -> Key:
@@ -152,7 +153,7 @@ class Store:
             time.sleep(_YIELD_SECONDS)
 
     def _migrate(self) -> None:
-        new = Sealer.generate(self._key, _format.current(), self.id)
+        new = Sealer.generate(self._key, _format.current(), self.header.store_id)
         with self.records(Mode.EXCLUSIVE, UPKEEP_PATIENCE) as records:
             if records.sealer.header.format == new.header.format:
                 return  # another process was quicker
@@ -165,8 +166,8 @@ class Store:
 
         From the first commit on, only `key` opens it. If it is cut short, a second call finishes.
         """
-        if not (self.is_rotating() and self.opens_with(key)):
-            new = Sealer.generate(key, _format.current(), self.id)
+        if not (self.is_rotating() and self.opener(key) is key):
+            new = Sealer.generate(key, _format.current(), self.header.store_id)
             if problems := self.check(None).problems:  # what is unreadable could not be moved
                 raise TamperError(
                     f"The key was not rotated, as the store fails its check. {problems[0]} "
@@ -205,12 +206,11 @@ class Store:
         )
         return (unfinished,) if self.is_rotating() else ()
 
-    def opens_with(self, key: Key) -> bool:
-        try:
-            Sealer.unlock(key, self._sealer_in_force().header)
-        except WrongKeyError:
-            return False
-        return True
+    def opener(self, key: Key) -> Key | None:
+        """What opens the store, if anything: `key`, or its successor in its file."""
+        with suppress(WrongKeyError):
+            return Sealer.unlock(key, self._sealer_in_force().header)[1]
+        return None
 
     def _sealer_in_force(self) -> Sealer:
         with self.records(Mode.READ) as records:

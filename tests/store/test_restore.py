@@ -130,6 +130,12 @@ def test_an_older_backup_is_put_under_the_present_key(auth, location, key, resto
         Authenticator.open(location, key)
 
 
+def test_a_data_key_that_was_replaced_does_not_come_back(auth, key, rows, backup, restore):
+    auth.rotate_key(key)
+    restore()
+    assert not set(rows.everything()) & set(Rows(auth, backup).everything())
+
+
 def test_a_backup_of_another_store_needs_force_and_may_be_of_format_1(location, key, restore):
     Path(shutil.copy(FOLDER / "doors.key", "k")).chmod(0o600)
     theirs = Key.load("k")

@@ -84,3 +84,11 @@ def test_a_record_put_back_half_way_is_not_laundered(auth, rows, fresh):
     with auth._store.read() as snapshot:
         assert snapshot.users.failures("alice").total == 1
     assert auth.check()
+
+
+def test_a_key_file_is_rotated_although_the_move_to_it_was_unfinished(auth, location, tmp_path):
+    Key.generate().save(tmp_path / "k")
+    rotate_part_way(auth._store, Key.load(tmp_path / "k"), 1)
+    auth.rotate_key_file(tmp_path / "k")
+    with Authenticator.open(location, Key.load(tmp_path / "k"), warm=False) as reopened:
+        assert reopened.check()
