@@ -116,15 +116,15 @@ def encode(*recordings: Recording, **fields: object) -> bytes:
 
 
 @contextmanager
-def site(users: int, release: Path | None) -> Iterator[Site]:
+def site(users: int, release: Path | None, url: str | None = None) -> Iterator[Site]:
     """A new store, made with commands that every release has.
 
-    `release` is a folder that holds another's `bioauth` and `bioauth_cli`. Its fmr is 0.01 and its
-    max_failures 50, so that nobody is locked out, which would be less work.
+    `release` is a folder that holds another's `bioauth` and `bioauth_cli`, and `url` an empty
+    database. The policy is lax, so that nobody is locked out, which would be less work.
     """
     environment = os.environ | ({"PYTHONPATH": str(release)} if release else {})
     with tempfile.TemporaryDirectory() as folder:
-        store, key_file = Path(folder, "doors.db"), Path(folder, "key")
+        store, key_file = url or Path(folder, "doors.db"), Path(folder, "key")
 
         def run(*words: str) -> str:
             command = [*BIOAUTH, *words, "--store", store, "--key-file", key_file]

@@ -17,6 +17,7 @@ import click
 import numpy as np
 
 from benchmarks.server._server import Client, Server, encode, site
+from benchmarks.store.store_common import postgres_schema
 from bioauth.simulate import Person
 from training.tables import print_table
 
@@ -70,7 +71,8 @@ class Load:
 @click.option("--turns", default=5)
 @click.option("--seconds", default=5.0, help="Of each turn.")
 @click.option("--release", type=Path, help="A folder with another's bioauth and bioauth_cli.")
-def main(workers: int, turns: int, seconds: float, release: Path | None) -> None:
+@click.option("--postgres", is_flag=True, help="Use $BIOAUTH_TEST_POSTGRES in place of SQLite.")
+def main(workers: int, turns: int, seconds: float, release: Path | None, postgres: bool) -> None:
     bodies = [
         encode(Person(seed).ecg(take=take + 1), user_id=f"user{seed}")
         for take in range(TAKES)
@@ -81,7 +83,8 @@ def main(workers: int, turns: int, seconds: float, release: Path | None) -> None
     loads = {}
     with ExitStack() as running:
         for name, (folder, options) in setups.items():
-            place = running.enter_context(site(USERS, folder))
+            url = running.enter_context(postgres_schema()) if postgres else None
+            place = running.enter_context(site(USERS, folder, url))
             server = running.enter_context(place.serve(*options))
             loads[name] = Load(server, place.tokens[0], itertools.cycle(bodies))
         for _, load in itertools.product(range(turns), loads.values()):

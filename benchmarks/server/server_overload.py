@@ -1,12 +1,15 @@
-"""What one terminal's twelve largest requests cost a server, and another door meanwhile. Linux."""
+"""What silent connections, and one terminal's largest requests, cost another door. Linux."""
 
 import io
 import itertools
 import re
+import resource
+import socket
 import time
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 
 import click
@@ -19,6 +22,7 @@ from training.tables import print_table
 
 JSON, FORM = "application/json", "multipart/form-data; boundary=cut"
 AT_ONCE, SIZE = 12, 8_000_000
+SILENT, USUAL_FILE_LIMIT = 1100, 1024
 
 
 def as_json(item: str, count: int) -> tuple[bytes, str]:
@@ -50,6 +54,12 @@ def peak_megabytes(server: Server) -> float:
     return int(re.findall(r"VmHWM:\s+(\d+)", status)[0]) * 1024 / 1e6
 
 
+def wait_of(server: Server, token: str, attempt: bytes) -> float:
+    start = time.perf_counter()
+    status, _ = post(server.url, token, "verify", attempt)
+    return time.perf_counter() - start if status == 200 else np.inf
+
+
 @click.command(help=__doc__)
 @click.option("--release", type=Path, help="A folder with the bioauth and bioauth_cli to run.")
 def main(release: Path | None) -> None:
@@ -57,18 +67,30 @@ def main(release: Path | None) -> None:
     attempts = (encode(Person(0).ecg(take=take), user_id="user0") for take in itertools.count(1))
     with site(1, release) as place:
         greedy, other = place.tokens
+        resource.setrlimit(resource.RLIMIT_NOFILE, (2 * SILENT, 2 * SILENT))
+        with place.serve() as server, ExitStack() as crowd:
+            resource.prlimit(server.process.pid, resource.RLIMIT_NOFILE, (USUAL_FILE_LIMIT,) * 2)
+            for _ in range(SILENT):
+                crowd.enter_context(socket.create_connection(server.address))
+            wait = wait_of(server, other, next(attempts))
+            rows.append([f"{SILENT} silent", "", f"{peak_megabytes(server):.0f}", f"{wait:.2f}"])
         for name, (body, media_type) in bodies():
             with place.serve() as server, ThreadPoolExecutor(AT_ONCE) as pool:
                 request = (server.url, greedy, "verify", body, media_type)
                 large, waits = [pool.submit(post, *request) for _ in range(AT_ONCE)], []
                 while not all(one.done() for one in large):
-                    attempt, start = next(attempts), time.perf_counter()
-                    status, _ = post(server.url, other, "verify", attempt)
-                    waits.append(time.perf_counter() - start if status == 200 else np.inf)
+                    waits.append(wait_of(server, other, next(attempts)))
                     time.sleep(0.05)
                 statuses = dict(Counter(one.result()[0] for one in large))
-                rows.append([name, statuses, f"{peak_megabytes(server):.0f}", f"{max(waits):.2f}"])
-    print_table(["Twelve of", "Statuses", "Peak MB", "The other door's longest wait, s"], rows)
+                rows.append(
+                    [
+                        f"{AT_ONCE} × {name}",
+                        statuses,
+                        f"{peak_megabytes(server):.0f}",
+                        f"{max(waits):.2f}",
+                    ]
+                )
+    print_table(["Load", "Statuses", "Peak MB", "The other door's longest wait, s"], rows)
 
 
 if __name__ == "__main__":
