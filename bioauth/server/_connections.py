@@ -87,7 +87,7 @@ class Acceptor:
             connection.stop_deadline()
 
     async def _make_room(self) -> None:
-        """Shed the longest idle connection of the host that has most, and never a newcomer."""
+        """Shed the longest idle connection of the host that has most. If none is idle, wait."""
         await asyncio.sleep(0)  # accepting does not yield while a crowd waits
         while len(self._open) >= self._most:
             for connection in [one for one in self._open if one.closed]:

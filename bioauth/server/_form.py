@@ -17,6 +17,7 @@ _MOST_HEADER_BYTES = 8192  # of one part
 class _Part:
     headers: bytearray = field(default_factory=bytearray)  # a line each
     data: bytearray = field(default_factory=bytearray)
+    whole: bool = False
 
     def disposition(self) -> dict[bytes, bytes]:
         for line in bytes(self.headers).split(b"\n"):
@@ -72,10 +73,13 @@ def _split(content_type: str, body: bytes) -> list[_Part]:
             "on_header_value": add_header,
             "on_header_end": lambda: add_header(b"\n", 0, 1),
             "on_part_data": lambda data, start, end: parts[-1].data.extend(data[start:end]),
+            "on_part_end": lambda: setattr(parts[-1], "whole", True),
         },
     )
     parser.write(body)
     parser.finalize()
+    if parts and not parts[-1].whole:
+        raise ValueError("Its last part is cut short.")
     return parts
 
 

@@ -51,8 +51,13 @@ def run(
         app = create_app(auth, max_body=max_body, rate_limit=rate_limit, workers=crew)
         server = _Server(app, listener, context, parent=os.getpid() if crew else None)
         gc.freeze()  # or each full collection would walk all that numba has loaded
+
+        def work() -> None:
+            with auth:  # a forked process ends without tidying up
+                server.work()
+
         if crew:
-            crew.run(server.work, on_start=lambda: announce(url), on_stop=listener.close)
+            crew.run(work, on_start=lambda: announce(url), on_stop=listener.close)
         else:
             server.work(on_start=lambda: announce(url))
 

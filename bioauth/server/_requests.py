@@ -65,7 +65,9 @@ class WithFiles(Body):
     file: list[_File] = Field(min_length=1, description="A recording in any one-file format.")
     fs: _Rate | None = None
     modality: _Modality | None = None
-    channels: str | None = Field(None, description="Names or positions, joined by +.")
+    channels: str | None = Field(
+        None, max_length=4096, description="Names or positions, joined by +."
+    )
     sound: list[_File] = Field([], description="Heart sound to go with the ECG in `file`.")
     sound_fs: _Rate | None = None
 

@@ -69,6 +69,15 @@ def test_a_body_that_is_not_what_it_should_be(call, media_type, status):
     assert answer.status_code == status
 
 
+def test_a_form_that_is_cut_short_names_no_other_user(call):
+    body = '--x\r\nContent-Disposition: form-data; name="user_id"\r\n\r\nali'
+    answer = call(
+        "terminal", "/v1/verify", body, {"Content-Type": "multipart/form-data; boundary=x"}
+    )
+    assert answer.status_code == 400
+    assert "cut short" in answer.json()["message"]
+
+
 def test_the_size_limit_holds_whether_or_not_the_size_is_declared(call):
     for body in (b" " * 2_000_001, iter([b" " * 1_000_001] * 2)):
         answer = call("terminal", "/v1/verify", body)
