@@ -37,6 +37,22 @@ def excerpts(signal: Floats, centres: Floats, start: int, stop: int) -> Floats:
 
 
 @kernel
+def make_unit(rows: Floats) -> Floats:
+    """`unit_rows` in place, for a quarter of its time on a few beats."""
+    count, width = rows.shape
+    for row in range(count):
+        level = power = 0.0
+        for at in range(width):
+            level += rows[row, at] / width
+        for at in range(width):
+            rows[row, at] -= level
+            power += rows[row, at] * rows[row, at]
+        for at in range(width):
+            rows[row, at] /= math.sqrt(power) + 1e-12
+    return rows
+
+
+@kernel
 def align(signal: Floats, centres: Floats, pattern: Floats) -> None:
     """Move each centre to where the signal best fits `pattern` (Woody's method).
 

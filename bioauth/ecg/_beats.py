@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bioauth._dsp import Flags, Floats, bandpass, faded, median, resample, unit_rows, without_tone
-from bioauth.ecg._align import align, energy_centre, excerpts, untouched
+from bioauth._dsp import Flags, Floats, bandpass, faded, median, resample, without_tone
+from bioauth.ecg._align import align, energy_centre, excerpts, make_unit, untouched
 from bioauth.ecg._average import alike_beats, leading, weigh
 from bioauth.ecg._detect import detect_beats
 
@@ -17,6 +17,9 @@ _HIGH_CUT = (35.0, 48.0)  # stops mains hum, and leaves what a 100 Hz sensor has
 
 _QRS = slice(BEFORE - 18, BEFORE + 19)
 _CORE_BEFORE, _CORE_AFTER = (60, 0.3), (105, 0.6)  # at most: samples, and shares of the period
+_EARLY, _SOONEST = 0.85, 80  # an ectopic beat comes within this share of a period; after samples
+_ECTOPIC_REACH, _DYING = 22, 12  # samples: from its onset to its centre; a time constant
+_REST = BEFORE - 18  # between P and QRS
 _MAINS = 60.0  # the one that a slow sensor folds into the pass band
 _FADE = 0.1  # seconds: whole cycles of both 50 and 60 Hz
 
@@ -70,7 +73,7 @@ def find_beats(signal: Floats, spoiled: Flags, gain: float = 1.0) -> Beats | Non
         alike, pattern = alike_beats(_complexes(signal, centres), pattern, whole)
 
     # Alignment may have drawn two detections to one beat.
-    if (doubled := centres[1:] - centres[:-1] < _QRS.stop - BEFORE).any():
+    if np.count_nonzero(doubled := centres[1:] - centres[:-1] < _QRS.stop - BEFORE):
         kept = np.append(True, ~doubled)
         centres, whole, alike = centres[kept], whole[kept], alike[kept]
         if not alike.any():
@@ -82,10 +85,9 @@ def find_beats(signal: Floats, spoiled: Flags, gain: float = 1.0) -> Beats | Non
     centres += energy_centre(weights @ windows, float(BEFORE)) - BEFORE
     windows = cut(signal, centres)
     clean = weights > 0
-    seconds = _usual_interval(centres, clean, period) / RATE
-    return Beats(
-        signal, centres, windows, clean, weights @ windows, seconds, noise, whole, core, gain
-    )
+    period = _usual_interval(centres, clean, period)
+    mean = weights @ _before_early_beats(windows, centres, clean, period)
+    return Beats(signal, centres, windows, clean, mean, period / RATE, noise, whole, core, gain)
 
 
 def cut(signal: Floats, centres: Floats) -> Floats:
@@ -94,7 +96,22 @@ def cut(signal: Floats, centres: Floats) -> Floats:
 
 
 def _complexes(signal: Floats, centres: Floats) -> Floats:
-    return unit_rows(excerpts(signal, centres, _QRS.start - BEFORE, _QRS.stop - BEFORE))
+    return make_unit(excerpts(signal, centres, _QRS.start - BEFORE, _QRS.stop - BEFORE))
+
+
+def _before_early_beats(windows: Floats, centres: Floats, clean: Flags, period: float) -> Floats:
+    """Where an ectopic beat follows within a window, that window dies away before it.
+
+    In bigeminy every window holds one, so that no choice of beats would keep it out of the mean.
+    """
+    waits, soon = centres[1:] - centres[:-1], min(_EARLY * period, AFTER + _ECTOPIC_REACH)
+    cut_short = ((waits < soon) & (clean[:-1] > clean[1:])).nonzero()[0]
+    rows = windows.copy() if len(cut_short) else windows
+    for beat in cut_short:
+        if waits[beat] > _SOONEST:
+            tail, rest = rows[beat, BEFORE + int(waits[beat]) - _ECTOPIC_REACH :], rows[beat, _REST]
+            tail[:] = rest + (tail[0] - rest) * np.exp(-np.arange(len(tail)) / _DYING)
+    return rows
 
 
 def _usual_interval(centres: Floats, clean: Flags, rough: float) -> float:

@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bioauth._dsp import Flags, Floats, Indices, Positions, convolve, kernel, subkernel
+from bioauth._dsp import Flags, Floats, Positions, convolve, kernel, subkernel
 from bioauth.errors import InputError
 
 _WORKING_RATE = 90.0  # at least this many samples a second are kept
@@ -23,6 +23,10 @@ _NEARBY, _FLOOR = 0.6, 0.1  # least usual height, as shares of the next blocks' 
 _LESSER = 0.55  # share of a close neighbour's height under which a blunter peak is its P or T
 _P_WAVE = 0.3  # seconds before a beat within which a smaller peak is its P wave
 _QT, _QT_IF_TALLER, _LONGEST_QT = 0.36, 0.32, 0.44  # seconds at a period of 1 s (Bazett); at any
+_SHORTEST_QT = 0.3  # seconds within which a blunt peak is a T wave at any heart rate
+_NARROWER = 1.3  # times another peak's sharpness for its height
+_ALONE, _ALONE_REACH = 0.3, 0.14  # share of a lone peak's height that is left; seconds from it
+_RECURS, _SAME_HEIGHT = 3.0, 0.7  # seconds within which a dwarfed beat has its like; least ratio
 _PERIOD_REACH = 5  # intervals on either side that give the local period
 _WEAK, _SPLIT = 0.7, 1.2  # share of its neighbours' height; periods between those neighbours
 _GAP, _CLEAR = 1.5, 0.3  # periods that suggest a missed beat; seconds that it keeps from others
@@ -78,14 +82,15 @@ def _beats_among(coarse: Floats, envelope: Floats, rate: float) -> Positions:
     peaks = _peaks(envelope, max(1, int(_REFRACTORY * rate)))
     times, heights = peaks / rate, np.sqrt(envelope[peaks])
     sharpness = _sharpness(coarse, peaks, round(_BEND_LAG * rate), round(_BEND_REACH * rate))
-    levels, usual_sharpness = _usual_heights(times, (heights, sharpness), len(envelope) / rate)
-    # Beside a far larger ectopic beat or T wave, a small QRS still stands out by its sharpness.
-    chosen = heights > np.where(sharpness > _SHARP * usual_sharpness, _FAINT, _SURE) * levels
+    blocks = max(1, int(len(envelope) / rate / _BLOCK))
+    levels = _usual_heights(times, heights, blocks)
+    sharp = sharpness / _usual_heights(times, sharpness, blocks)
+    chosen = np.zeros(len(peaks), bool)
+    _choose(envelope, peaks, round(_ALONE_REACH * rate), times, heights / levels, sharp, chosen)
     _keep_sure_beats(times, heights, sharpness, chosen)
-    _drop_t_waves(times, heights, sharpness, chosen)
+    _drop_t_waves(times, heights, sharpness, chosen.nonzero()[0], chosen)
     if len(beats := chosen.nonzero()[0]) >= 4:
-        periods = _running_median(times[beats[1:]] - times[beats[:-1]], _PERIOD_REACH)
-        _mend_rhythm(times, heights, levels, periods, beats, chosen)
+        _mend_rhythm(times, heights, levels, beats, chosen)
     return np.asarray(peaks[chosen])
 
 
@@ -143,30 +148,67 @@ def _peaks(envelope: Floats, apart: int) -> Positions:
     return found[:count]
 
 
-def _running_median(values: Floats, reach: int) -> Floats:
-    """Along the last axis. At the ends the window stays whole, and stops moving."""
-    windows = _windows(values.shape[-1], reach)
-    return np.asarray(np.sort(values.take(windows, axis=-1))[..., (windows.shape[1] - 1) // 2])
+@subkernel
+def _median_around(values: Floats, at: int, reach: int) -> float:
+    """At the ends the window stays whole, and stops moving."""
+    size = min(2 * reach + 1, len(values))
+    start = min(max(at - reach, 0), len(values) - size)
+    median = math.inf
+    for candidate in range(start, start + size):
+        rank = 0
+        for other in range(start, start + size):
+            rank += values[other] <= values[candidate]
+        if 2 * rank >= size and values[candidate] < median:
+            median = values[candidate]
+    return median
 
 
-@lru_cache(maxsize=16)
-def _windows(count: int, reach: int) -> Indices:
-    size = min(2 * reach + 1, count)
-    return np.asarray(np.clip(np.arange(count) - reach, 0, count - size)[:, None] + np.arange(size))
+@kernel
+def _usual_heights(times: Floats, heights: Floats, blocks: int) -> Floats:
+    """For each peak, how high the beats around it are."""
+    tallest, usual, result = np.zeros(blocks), np.zeros(blocks), np.zeros(len(times))
+    for peak in range(len(times)):
+        block = min(int(times[peak] / _BLOCK), blocks - 1)
+        tallest[block] = max(tallest[block], heights[peak])
+    floor = 1e-300  # keeps the ripple of a flat stretch from passing for beats
+    for block in range(blocks):
+        wide = _median_around(tallest, block, np.int64(3))
+        floor += wide * _FLOOR / blocks
+        # The nearer blocks count too, for a short stretch of beats between flat ones.
+        usual[block] = max(wide, _NEARBY * _median_around(tallest, block, np.int64(1)))
+    for peak in range(len(times)):
+        result[peak] = max(usual[min(int(times[peak] / _BLOCK), blocks - 1)], floor)
+    return result
 
 
-def _usual_heights(times: Floats, measures: tuple[Floats, ...], duration: float) -> Floats:
-    """For each measure and peak, how high the beats around that peak are."""
-    count = max(1, int(duration / _BLOCK))
-    blocks = np.minimum((times / _BLOCK).astype(np.intp), count - 1)
-    tallest = np.zeros((len(measures), count))
-    for row, heights in zip(tallest, measures, strict=True):
-        np.maximum.at(row, blocks, heights)
-    # The nearer blocks count too, for a short stretch of beats between flat ones.
-    usual, nearby = _running_median(tallest, 3), _running_median(tallest, 1)
-    # The floor keeps the ripple of a flat stretch from passing for beats.
-    floor = usual.sum(axis=1, keepdims=True) * (_FLOOR / count)
-    return np.asarray(np.maximum(np.maximum(usual, _NEARBY * nearby), floor).take(blocks, axis=1))
+@kernel
+def _choose(
+    envelope: Floats,
+    peaks: Positions,
+    reach: int,
+    times: Floats,
+    tall: Floats,
+    sharp: Floats,
+    chosen: Flags,
+) -> None:
+    """Mark the peaks that may be beats. `tall` and `sharp` are shares of what is usual there.
+
+    Beside far larger ectopic beats or T waves a small QRS still stands out: it is as sharp as
+    they are, or else it is narrower, has quiet on both sides, and recurs.
+    """
+    dwarfed = -1
+    for peak in range(len(peaks)):
+        if tall[peak] > (_FAINT if sharp[peak] > _SHARP else _SURE):
+            chosen[peak] = True
+        elif tall[peak] > _FAINT and sharp[peak] > _NARROWER * tall[peak]:
+            at = peaks[peak]
+            beside = max(envelope[max(at - reach, 0)], envelope[min(at + reach, len(envelope) - 1)])
+            if beside < _ALONE * _ALONE * envelope[at]:
+                if dwarfed >= 0 and times[peak] - times[dwarfed] < _RECURS:
+                    ratio = math.sqrt(envelope[at] / envelope[peaks[dwarfed]])
+                    if _SAME_HEIGHT < ratio < 1 / _SAME_HEIGHT:
+                        chosen[dwarfed] = chosen[peak] = True
+                dwarfed = peak
 
 
 @kernel
@@ -180,35 +222,44 @@ def _keep_sure_beats(times: Floats, heights: Floats, sharpness: Floats, chosen: 
             if heights[peak] < _LESSER * heights[last] and sharpness[peak] < sharpness[last]:
                 chosen[peak] = False
                 continue
-            lesser = heights[last] < _LESSER * heights[peak] and sharpness[last] < sharpness[peak]
-            if lesser and times[peak] - times[last] < _P_WAVE:
+            # A QRS before a towering T wave is lower too, but far narrower than it.
+            share = heights[last] / heights[peak]
+            blunter = sharpness[last] < min(1.0, _NARROWER * share) * sharpness[peak]
+            if share < _LESSER and blunter and times[peak] - times[last] < _P_WAVE:
                 chosen[last] = False
         last = peak
 
 
-def _drop_t_waves(times: Floats, heights: Floats, sharpness: Floats, chosen: Flags) -> None:
+@kernel
+def _drop_t_waves(
+    times: Floats, heights: Floats, sharpness: Floats, beats: Positions, chosen: Flags
+) -> None:
     """Drop blunt peaks that trail beat after beat by no more than a QT interval."""
-    beats = chosen.nonzero()[0]
-    times, heights, sharpness = times[beats], heights[beats], sharpness[beats]
-    blunt = sharpness[1:] < _BLUNT * sharpness[:-1]
-    if not blunt.any():
-        return
-    later = np.minimum(np.arange(2, len(beats) + 1), len(beats) - 1)
-    cycles = times[later] - times[np.maximum(later - 2, 0)]
-    # One that is also the taller may be an ectopic beat, so it must come sooner still.
-    qt = np.where(heights[1:] < heights[:-1], _QT, _QT_IF_TALLER) * np.sqrt(cycles)
-    trailing = np.pad(blunt & (np.diff(times) < np.minimum(qt, _LONGEST_QT)), 2)
-    chosen[beats[1:][trailing[2:-2] & (trailing[:-4] | trailing[4:])]] = False
+    trailed = -3
+    for beat in range(1, len(beats)):
+        before, this, later = beats[beat - 1], beats[beat], min(beat + 1, len(beats) - 1)
+        taller = heights[this] / heights[before]
+        cycle = times[beats[later]] - times[beats[max(later - 2, 0)]]
+        # One that is also the taller may be an ectopic beat, so it must come sooner still.
+        qt = (_QT if taller < 1 else _QT_IF_TALLER) * math.sqrt(cycle)
+        soon = times[this] - times[before] < min(max(qt, _SHORTEST_QT), _LONGEST_QT)
+        if soon and sharpness[this] < max(_BLUNT, taller / _NARROWER) * sharpness[before]:
+            if trailed == beat - 2:
+                chosen[beats[trailed]] = chosen[this] = False
+            trailed = beat
 
 
 @kernel
 def _mend_rhythm(
-    times: Floats, heights: Floats, levels: Floats, periods: Floats, beats: Indices, chosen: Flags
+    times: Floats, heights: Floats, levels: Floats, beats: Positions, chosen: Flags
 ) -> None:
     """Drop weak beats that split an ordinary interval; search back in long ones (Pan-Tompkins)."""
+    intervals = np.zeros(len(beats) - 1)
+    for beat in range(len(intervals)):
+        intervals[beat] = times[beats[beat + 1]] - times[beats[beat]]
     before = beats[0]
     for beat in range(1, len(beats)):
-        this, period = beats[beat], periods[beat - 1]
+        this, period = beats[beat], _median_around(intervals, beat - 1, np.int64(_PERIOD_REACH))
         if beat + 1 < len(beats):
             after = beats[beat + 1]
             weak = heights[this] < _WEAK * min(heights[before], heights[after])

@@ -29,24 +29,32 @@ class Repaired:
 
 def repair(samples: Floats, fs: float) -> Repaired | None:
     """None when the lead never changes. Inverting the lead inverts the result exactly."""
-    signal, gain = _normalised(np.asarray(samples, dtype=np.float64))
-    if not gain:
+    given = np.array(samples, dtype=np.float64)
+    if not (gain := _normalise(given)):
         return None
-    clipped = _blank_still_runs(signal.copy(), signal, fs)
+    signal = given.copy()
+    clipped = _blank_still_runs(given, signal, fs)
     _remove_spikes(signal, round(_SPIKE * fs), _CALM if fs >= _SPIKE_RATE else _CALM_WHEN_SLOW)
     return Repaired(signal, _bridge(signal, int(_BRIDGEABLE * fs)), clipped / len(signal), gain)
 
 
-def _normalised(samples: Floats) -> tuple[Floats, float]:
-    """Stretched to ±1, with NaN for whatever is not finite; and half its range, or 0 if flat."""
-    signal = np.where(np.isfinite(samples), samples, math.nan)
-    low, high = (float(end.reduce(signal, initial=math.nan)) for end in (np.fmin, np.fmax))
-    half_range = high / 2 - low / 2
+@kernel
+def _normalise(signal: Floats) -> float:
+    """Stretch to ±1, with NaN for whatever is not finite. Returns half the range, or 0 if flat."""
+    low, high = math.inf, -math.inf
+    for index in range(len(signal)):
+        if abs(signal[index]) < math.inf:
+            low, high = min(low, signal[index]), max(high, signal[index])
+    middle, half_range = high / 2 + low / 2, high / 2 - low / 2
     if not half_range > 1e-300:
-        return signal, 0.0
-    stretched = (signal - (high / 2 + low / 2)) / half_range
-    stretched[signal == low], stretched[signal == high] = -1, 1  # exactly, to tell clipping by
-    return stretched, half_range
+        return 0.0
+    for index in range(len(signal)):
+        value = signal[index]
+        if value == low or value == high:
+            signal[index] = 1.0 if value == high else -1.0  # exactly, to tell clipping by
+        else:
+            signal[index] = (value - middle) / half_range if low < value < high else math.nan
+    return half_range
 
 
 @kernel
@@ -113,7 +121,7 @@ def _remove_spikes(signal: Floats, widest: int, calm: float) -> None:
 def _bridge(signal: Floats, bridgeable: int) -> Flags:
     """Draw a line across each run of NaN. Returns where the run was too long to trust that."""
     missing = np.isnan(signal)
-    if missing.any():
+    if np.count_nonzero(missing):
         known = np.flatnonzero(~missing)
         line = np.interp(np.flatnonzero(missing), known, signal[known]) if len(known) else 0
         signal[missing] = line
