@@ -52,9 +52,9 @@ def draw(recording: Recording, reading: ProcessedRecording | None, title: str) -
     grid = figure.add_gridspec(3, 2, height_ratios=(1, 1, 2.2))
     given = figure.add_subplot(grid[0, :])
     _draw_given(given, recording, seen)
-    _draw_beats(figure.add_subplot(grid[1, :], sharex=given), seen)
+    _draw_beats(figure.add_subplot(grid[1, :], sharex=given), seen, usable=bool(reading))
     if seen.mean is not None:
-        _draw_mean(figure.add_subplot(grid[2, 0]), seen, seen.mean)
+        _draw_mean(figure.add_subplot(grid[2, 0]), seen, seen.mean, usable=bool(reading))
         axes = figure.add_subplot(grid[2, 1], projection="3d")
         axes.plot(*portrait(seen.mean).T, ".-", color=_CLEAN, linewidth=0.8, markersize=3)
         axes.set(xlabel="x(t)", ylabel="x(t + 20 ms)", zlabel="x(t + 40 ms)")
@@ -104,23 +104,25 @@ def _draw_given(axes: Axes, recording: Recording, seen: _Seen) -> None:
     axes.set_title(f"Channel {label}, as read", loc="left", parse_math=False)
 
 
-def _draw_beats(axes: Axes, seen: _Seen) -> None:
+def _draw_beats(axes: Axes, seen: _Seen, *, usable: bool) -> None:
     signal = seen.signal[: round(_SHOWN * seen.fs)]
     axes.plot(seen.start + np.arange(len(signal)) / seen.fs, signal, color=_SIGNAL, linewidth=0.6)
     axes.set(xlabel="Seconds", yticks=[])
     if not len(signal):
         axes.set_title("No beats to show", loc="left")
         return
-    axes.set_title("Filtered, with its beats", loc="left")
-    kinds = (seen.clean, "v", _CLEAN, "clean"), (~seen.clean, "x", _DROPPED, "left out")
+    axes.set_title(f"Filtered, with its {'beats' if usable else 'peaks'}", loc="left")
+    kinds = (seen.clean, "v", _CLEAN, "averaged"), (~seen.clean, "x", _DROPPED, "left out")
     for chosen, marker, colour, label in kinds:
         above = np.full(chosen.sum(), signal.max() + 0.1 * np.ptp(signal))
         axes.plot(seen.times[chosen], above, marker, color=colour, label=label)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
 
 
-def _draw_mean(axes: Axes, seen: _Seen, mean: Floats) -> None:
+def _draw_mean(axes: Axes, seen: _Seen, mean: Floats, *, usable: bool) -> None:
     milliseconds = 1000 * (np.arange(len(mean)) / RATE - seen.lead_in)
     axes.plot(milliseconds, seen.beats.T, color=_FAINT, linewidth=0.5)
     axes.plot(milliseconds, mean, color=_CLEAN, linewidth=2)
-    axes.set(xlabel="Milliseconds", yticks=[], title=f"Mean of {len(seen.beats)} clean beats")
+    # Noise and generated waves have peaks that agree too.
+    what = "clean beats" if usable else "likeliest peaks, not accepted as a heartbeat"
+    axes.set(xlabel="Milliseconds", yticks=[], title=f"Mean of {len(seen.beats)} {what}")

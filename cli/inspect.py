@@ -14,8 +14,6 @@ from .analyze_files import check_outputs, plot_options, save_plot
 if TYPE_CHECKING:
     from bioauth.matching import ProcessedRecording
 
-    pass
-
 _MODALITIES = {"ecg": "ECG", "pcg": "heart sound"}
 
 

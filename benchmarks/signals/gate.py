@@ -1,22 +1,29 @@
-"""What the ECG quality gate refuses, on people who had no part in setting its limits."""
+"""What the ECG quality gate refuses, on people who had no part in training it."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from scipy import signal
 
-from benchmarks.signals.gate_signals import KINDS, without_heart
 from bioauth import PoorSignalError, Recording
 from bioauth._dsp import resample
 from bioauth._service._frontends import measure
 from bioauth.io._manifest import Entry, read_manifest
 from training.data import data_dir
+from training.gate_signals import KINDS, without_heart
 from training.tables import print_table
 
 _HEADER = ("Recordings", "Count", "Refused", "Commonest causes")
 _DRAWS = 300
 _FIRST_SEED = 10_000  # past those of the tests
-_PTB_XL = 600
+_STRETCH = 15  # seconds
+_SENSORS = {
+    "high-pass 8 Hz": signal.butter(2, 8, "high", fs=250),
+    "low-pass 14 Hz": signal.butter(4, 14, fs=250),
+    "band 7–24 Hz": signal.butter(2, (7, 24), "band", fs=250),
+    "ringing 50 Hz notch": signal.iirnotch(50, 2, fs=250),
+}
 
 Sets = Iterator[tuple[str, Iterable[Recording]]]
 
@@ -48,13 +55,25 @@ def _hearts(fingers: list[Recording]) -> Sets:
         yield f"`cinc2017` {label}", map(Entry.read, entries("cinc2017", split="test", label=label))
     yield "`heartprint`", fingers
     yield "`heartprint`, first 5 s", (Recording(r.samples[:1250], r.fs) for r in fingers)
+    for name, (b, a) in _SENSORS.items():
+        sensed = (signal.lfilter(b, a, r.samples - r.samples[0]) for r in fingers)
+        yield f"`heartprint`, {name}", (Recording(samples, 250) for samples in sensed)
     yield "`ecg-id`", map(Entry.read, entries("ecg-id"))
-    patients = entries("ptb-xl", split="test")
-    drawn = np.random.default_rng(0).permutation(len(patients))[:_PTB_XL]
-    read = [Entry(patients[number].path, "", "").read() for number in drawn]
-    yield "`ptb-xl`, with all its leads", read
-    leads = (lead for r in read for lead in r.samples.reshape(len(r.samples), -1).T)
-    yield "`ptb-xl`, each lead alone", (Recording(lead, 100) for lead in leads)
+    yield "`chest-straps`, at rest", map(Entry.read, entries("chest-straps", activity="rest"))
+    yield "`chest-straps`, all", map(Entry.read, entries("chest-straps"))
+    for name, normal in (("all", {}), ("abnormal", {"normal": "0"})):
+        patients = entries("ptb-xl", split="test", **normal)
+        yield f"`ptb-xl` {name}, lead I", map(Entry.read, patients)
+        yield f"`ptb-xl` {name}, all leads", (Entry(p.path, "", "").read() for p in patients)
+    for split in ("paced", "DS2"):
+        yield f"`mitdb` {split}, first lead, {_STRETCH} s", _stretches(split)
+
+
+def _stretches(split: str) -> Iterator[Recording]:
+    for record in map(Entry.read, entries("mitdb", split=split)):
+        lead, length = record.samples.reshape(len(record.samples), -1)[:, 0], _STRETCH * record.fs
+        for part in np.array_split(lead, int(len(lead) / length)):
+            yield Recording(part, record.fs)
 
 
 def _no_hearts(fingers: list[Recording]) -> Sets:
@@ -74,7 +93,8 @@ def _noise_excerpts() -> Iterator[Recording]:
     for noise in map(Entry.read, entries("nstdb")):
         for _ in range(_DRAWS):
             length = round(noise.fs * rng.choice([5, 10, 10, 15, 15, 30, 120]))
-            start = rng.integers(len(noise.samples) - length)
+            # The first half was trained on.
+            start = rng.integers(len(noise.samples) // 2, len(noise.samples) - length)
             yield Recording(noise.samples[start : start + length], noise.fs)
 
 

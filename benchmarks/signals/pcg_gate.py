@@ -11,6 +11,7 @@ from bioauth.io._manifest import read_manifest
 from training.data import data_dir
 from training.pcg_data import load_takes
 from training.pcg_noise import FS, NOISES
+from training.pcg_speech import spoken
 from training.tables import print_table
 
 SECONDS, EACH = 12, 200
@@ -45,6 +46,7 @@ def rows() -> Iterator[list[object]]:
     for name, make in NOISES.items():
         noises = (Recording(make(SECONDS * FS, rng), FS, "pcg") for _ in range(EACH))
         yield row(f"Synthetic {name}", noises)
+    yield row("Speech from espeak-ng", map(spoken, range(EACH)))
 
 
 if __name__ == "__main__":

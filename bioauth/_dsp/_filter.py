@@ -17,17 +17,13 @@ def bandpass(
     samples: Floats, fs: float, low: float | None, high: float | None, order: int = 2
 ) -> Floats:
     """Butterworth of even `order`, run both ways. None leaves that side open."""
-    sections = []
-    if low is not None:
-        sections += _butterworth(low / fs, order, high_pass=True)
-    if high is not None and high < 0.49 * fs:
-        sections += _butterworth(high / fs, order, high_pass=False)
+    sections = _sections(fs, low, high, order)
     signal = np.asarray(samples, dtype=np.float64)
-    if not sections or len(signal) < 2:
+    if not len(sections) or len(signal) < 2:
         return signal.copy()
     settle = min(len(signal) - 1, math.ceil(fs / (low or high or fs)))
     padded = _mirrored(signal, settle)
-    _filter_both_ways(padded, np.array(sections))
+    _filter_both_ways(padded, sections)
     return padded[settle:-settle]
 
 
@@ -78,6 +74,16 @@ def _mirrored(signal: Floats, reach: int) -> Floats:
     if reach >= len(signal):
         return np.pad(signal, reach, mode="reflect")
     return np.concatenate((signal[reach:0:-1], signal, signal[-2 : -reach - 2 : -1]))
+
+
+@lru_cache(maxsize=16)
+def _sections(fs: float, low: float | None, high: float | None, order: int) -> Floats:
+    sections = []
+    if low is not None:
+        sections += _butterworth(low / fs, order, high_pass=True)
+    if high is not None and high < 0.49 * fs:
+        sections += _butterworth(high / fs, order, high_pass=False)
+    return np.array(sections)
 
 
 def _butterworth(cutoff: float, order: int, *, high_pass: bool) -> list[tuple[float, ...]]:

@@ -79,7 +79,9 @@ def untouched(spoiled: Flags, centres: Floats, start: int, stop: int) -> Flags:
     """Whether, from `start` to `stop` around each centre, every sample exists and is sound."""
     whole, bad = centres.astype(np.intp), spoiled.nonzero()[0]
     inside = (whole >= -start) & (whole <= len(spoiled) - stop)
-    return np.asarray(inside & (bad.searchsorted(whole + start) == bad.searchsorted(whole + stop)))
+    if len(bad):
+        inside &= bad.searchsorted(whole + start) == bad.searchsorted(whole + stop)
+    return np.asarray(inside)
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bioauth._dsp import Flags, Floats, median
+from bioauth._dsp import Flags, Floats, kernel, median
 
 _MAX_CANDIDATES = 64  # beats that may become the pattern
 _MOST_SHARPNESS = 1.5  # times the usual, beyond which a sharper beat has no more say
@@ -24,13 +24,32 @@ def leading(complexes: Floats, centres: Floats, whole: Flags, period: float) -> 
     Early and blunt ones have less say, so the heart's own beat leads even when every second
     one is ectopic or a T wave.
     """
-    sharpness, waits = np.abs(complexes[:, 1:] - complexes[:, :-1]).sum(axis=1), np.ones(len(whole))
-    waits[1:] = np.minimum((centres[1:] - centres[:-1]) / period, 1)
-    say = whole * (waits * np.minimum(sharpness, _MOST_SHARPNESS * median(sharpness[whole]))) ** 2
-    beats = whole.nonzero()[0]
-    candidates = beats[:: 1 + len(beats) // _MAX_CANDIDATES]
-    likeness = np.square(np.square(np.maximum(complexes[candidates] @ complexes.T, 0)))
-    return int(candidates[(likeness @ say).argmax()])
+    sharpness = np.abs(complexes[:, 1:] - complexes[:, :-1]).sum(axis=1)
+    say = whole * np.minimum(sharpness, _MOST_SHARPNESS * median(sharpness[whole]))
+    return _medoid(
+        complexes, centres, period, say, 1 + int(np.count_nonzero(whole)) // _MAX_CANDIDATES
+    )
+
+
+@kernel
+def _medoid(complexes: Floats, centres: Floats, period: float, say: Floats, step: int) -> int:
+    """Of every `step`-th row that has a say."""
+    best, most, skipped = 0, -1.0, step
+    for candidate in range(len(say)):
+        skipped += say[candidate] > 0
+        if skipped < step or not say[candidate] > 0:
+            continue
+        support, skipped = 0.0, 0
+        for other in range(len(say)):
+            likeness = 0.0
+            for at in range(complexes.shape[1]):
+                likeness += complexes[candidate, at] * complexes[other, at]
+            wait = min((centres[other] - centres[other - 1]) / period, 1.0) if other else 1.0
+            vote = say[other] * wait * likeness * likeness if likeness > 0 else 0.0
+            support += vote * vote
+        if support > most:
+            best, most = candidate, support
+    return best
 
 
 def alike_beats(complexes: Floats, pattern: Floats, whole: Flags) -> tuple[Flags, Floats]:

@@ -20,6 +20,7 @@ _SHARP, _BLUNT = 0.7, 0.6  # shares of a QRS's sharpness: as sharp as it; a slow
 _FILTER_REACH, _SMOOTHER_REACH, _SUMMIT_REACH = 0.11, 0.07, 0.06  # seconds on either side
 _BEND_LAG, _BEND_REACH = 0.018, 0.05  # seconds over which curvature is taken; and is sought
 _NEARBY, _FLOOR = 0.6, 0.1  # least usual height, as shares of the next blocks' and of the mean
+_USUAL_REACH, _NEARBY_REACH = 3, 1  # blocks on either side
 _LESSER = 0.55  # share of a close neighbour's height under which a blunter peak is its P or T
 _P_WAVE = 0.3  # seconds before a beat within which a smaller peak is its P wave
 _QT, _QT_IF_TALLER, _LONGEST_QT = 0.36, 0.32, 0.44  # seconds at a period of 1 s (Bazett); at any
@@ -172,10 +173,10 @@ def _usual_heights(times: Floats, heights: Floats, blocks: int) -> Floats:
         tallest[block] = max(tallest[block], heights[peak])
     floor = 1e-300  # keeps the ripple of a flat stretch from passing for beats
     for block in range(blocks):
-        wide = _median_around(tallest, block, np.int64(3))
+        wide = _median_around(tallest, block, _USUAL_REACH)
         floor += wide * _FLOOR / blocks
         # The nearer blocks count too, for a short stretch of beats between flat ones.
-        usual[block] = max(wide, _NEARBY * _median_around(tallest, block, np.int64(1)))
+        usual[block] = max(wide, _NEARBY * _median_around(tallest, block, _NEARBY_REACH))
     for peak in range(len(times)):
         result[peak] = max(usual[min(int(times[peak] / _BLOCK), blocks - 1)], floor)
     return result
@@ -198,9 +199,8 @@ def _choose(
     """
     dwarfed = -1
     for peak in range(len(peaks)):
-        if tall[peak] > (_FAINT if sharp[peak] > _SHARP else _SURE):
-            chosen[peak] = True
-        elif tall[peak] > _FAINT and sharp[peak] > _NARROWER * tall[peak]:
+        chosen[peak] = tall[peak] > (_FAINT if sharp[peak] > _SHARP else _SURE)
+        if _FAINT < tall[peak] <= _SURE and sharp[peak] > _NARROWER * tall[peak]:
             at = peaks[peak]
             beside = max(envelope[max(at - reach, 0)], envelope[min(at + reach, len(envelope) - 1)])
             if beside < _ALONE * _ALONE * envelope[at]:
@@ -259,7 +259,7 @@ def _mend_rhythm(
         intervals[beat] = times[beats[beat + 1]] - times[beats[beat]]
     before = beats[0]
     for beat in range(1, len(beats)):
-        this, period = beats[beat], _median_around(intervals, beat - 1, np.int64(_PERIOD_REACH))
+        this, period = beats[beat], _median_around(intervals, beat - 1, _PERIOD_REACH)
         if beat + 1 < len(beats):
             after = beats[beat + 1]
             weak = heights[this] < _WEAK * min(heights[before], heights[after])

@@ -1,31 +1,67 @@
 """Decides whether a lead shows a heart well enough to compare it.
 
-The limits were set on the training parts of CinC 2017 and PTB-XL, the tuning half of Heartprint,
-and signals that hold no ECG. `python -m benchmarks gate` measures them on the rest.
+Plain causes have plain rules. The rest is a small network over `QualityMetrics`, whose card is
+`models/ecg_gate.md`. `python -m benchmarks gate` measures both.
 """
+
+from collections.abc import Mapping
+from enum import IntEnum
 
 import numpy as np
 
 from bioauth._dsp import Floats
 from bioauth.ecg._beats import RATE, Beats, filtered, find_beats
-from bioauth.ecg._quality import QualityMetrics, gather
+from bioauth.ecg._change import Change, change_of
+from bioauth.ecg._quality import gather, qrs_height
 from bioauth.ecg._repair import Repaired, repair
 from bioauth.errors import Cause, PoorSignalError
+from bioauth.models import shipped_arrays
 
 MIN_SECONDS = 2.5
 _MIN_BEATS = 4
 _MIN_HEART_RATE = 30
+_LEAST_HEIGHT = 1e-9  # of a QRS, where the lead spans 2; anything less is rounding error
+_MUCH_CLIPPED, _MUCH_SPOILED = 0.005, 0.5  # shares of the samples
+# Two people: a lasting change of this size and ratio, with so many beats on either side. One
+# heart's runs of another beat, and a sensor that is still settling, are mostly shorter.
+_OTHER_HEART, _CLEAR, _OWN_RUN = 0.015, 1.2, 6
+_LEAST_LOG_ODDS = 0.5  # of a heart, against all else together
+_FLOOR = 1e-3  # under which a measure's logarithm tells nothing more
+
+
+class Verdict(IntEnum):
+    """The model's outputs, in order."""
+
+    HEART = 0
+    NOISY_HEART = 1
+    NOISE = 2
+    GENERATED = 3
+    TOO_WIDE = 4
+    TOO_BRIEF = 5
+
 
 _FLAT = "The signal is flat: touch both electrodes.", Cause.FLAT
 _CLIPPED = "The signal is clipped: hold still, or turn the sensor's gain down.", Cause.CLIPPED
-_NOISY = "The signal is noisy: rest your hands and hold still.", Cause.NOISY
-_NO_BEAT = "No heartbeat was found: touch both electrodes and hold still.", Cause.NO_HEARTBEAT
-_NOT_A_HEART = "The signal repeats, but not as a heart does: check the sensor.", Cause.NO_HEARTBEAT
-_TOO_WIDE = "The beats are too wide for an ECG: check the sampling rate.", Cause.NO_HEARTBEAT
-_TOO_NARROW = (
-    "The beats are too brief for an ECG: check the sampling rate, and that this is no heart sound.",
-    Cause.NO_HEARTBEAT,
-)
+_REFUSALS = {
+    Verdict.NOISY_HEART: ("The signal is noisy: rest your hands and hold still.", Cause.NOISY),
+    Verdict.NOISE: (
+        "No heartbeat stands out from the noise: touch both electrodes and hold still.",
+        Cause.NO_HEARTBEAT,
+    ),
+    Verdict.GENERATED: (
+        "The signal repeats, but not as a heart does: check the sensor.",
+        Cause.NO_HEARTBEAT,
+    ),
+    Verdict.TOO_WIDE: (
+        "The beats are too wide for an ECG: check the sampling rate.",
+        Cause.NO_HEARTBEAT,
+    ),
+    Verdict.TOO_BRIEF: (
+        "The beats are too brief for an ECG: check the sampling rate, "
+        "and that this is no heart sound.",
+        Cause.NO_HEARTBEAT,
+    ),
+}
 _MIXED = (
     "The heartbeat changes partway, as if from two people: record one person throughout.",
     Cause.MIXED_PEOPLE,
@@ -34,6 +70,23 @@ _MIXED = (
 
 def usable_beats(samples: Floats, fs: float, max_heart_rate: float) -> Beats:
     """The beats of one lead. Raises `PoorSignalError` with advice for the person at the door."""
+    lead, beats = enough_beats(samples, fs)
+    change = change_of(beats)
+    scores = verdict_scores(model_inputs(beats, lead, fs, change), shipped_arrays("ecg_gate"))
+    if not scores[Verdict.HEART] - np.logaddexp.reduce(scores[1:]) > _LEAST_LOG_ODDS:
+        refusal = _REFUSALS[Verdict(1 + int(scores[1:].argmax()))]
+        raise PoorSignalError(*_sensor_fault(lead) or refusal)
+    if not _MIN_HEART_RATE <= (heart_rate := 60 / beats.period) <= max_heart_rate:
+        remedy = "rest, then try again" if heart_rate > max_heart_rate else "check the sensor"
+        advice = f"The heart rate is {heart_rate:.0f} a minute: {remedy}."
+        raise PoorSignalError(advice, Cause.HEART_RATE)
+    if change.lasting > _OTHER_HEART and change.ratio > _CLEAR and change.shorter_run >= _OWN_RUN:
+        raise PoorSignalError(*_MIXED)
+    return beats
+
+
+def enough_beats(samples: Floats, fs: float) -> tuple[Repaired, Beats]:
+    """The plain rules that come before the model. Raises `PoorSignalError`."""
     if len(samples) < MIN_SECONDS * fs:
         raise PoorSignalError("The recording is too short: hold still for 10 s.", Cause.TOO_SHORT)
     lead = repair(samples, fs)
@@ -44,17 +97,9 @@ def usable_beats(samples: Floats, fs: float, max_heart_rate: float) -> Beats:
     if beats is None or clean < _MIN_BEATS:
         advice = f"Only {clean} clean beat{'s' * (clean != 1)}: hold still for 10 s."
         raise PoorSignalError(*_sensor_fault(lead) or (advice, Cause.TOO_FEW_BEATS))
-    metrics, heart_rate = gather(beats, lead.samples, fs), 60 / beats.period
-    fault = _noise_fault(metrics, beats.noise, clean) or _shape_fault(metrics, heart_rate)
-    if fault:
-        raise PoorSignalError(*_sensor_fault(lead) or fault)
-    if not _MIN_HEART_RATE <= heart_rate <= max_heart_rate:
-        remedy = "rest, then try again" if heart_rate > max_heart_rate else "check the sensor"
-        advice = f"The heart rate is {heart_rate:.0f} a minute: {remedy}."
-        raise PoorSignalError(advice, Cause.HEART_RATE)
-    if metrics.change > 0.025 and metrics.change_ratio > 1.6:
-        raise PoorSignalError(*_MIXED)
-    return beats
+    if not qrs_height(beats.mean) > _LEAST_HEIGHT:
+        raise PoorSignalError(*_FLAT)
+    return lead, beats
 
 
 def beats_of(lead: Repaired, fs: float) -> Beats | None:
@@ -67,55 +112,21 @@ def beats_of(lead: Repaired, fs: float) -> Beats | None:
     )
 
 
+def model_inputs(beats: Beats, lead: Repaired, fs: float, change: Change) -> Floats:
+    return np.log(gather(beats, lead.samples, fs, change).vector() + _FLOOR)
+
+
+def verdict_scores(inputs: Floats, model: Mapping[str, Floats]) -> Floats:
+    """The log-odds of each `Verdict`, up to a constant."""
+    # Beyond what training saw, a network's answer is arbitrary.
+    layer = np.minimum(np.maximum(inputs, model["least"]), model["most"]).astype(np.float32)
+    layer = np.maximum(layer @ model["weights0"] + model["biases0"], 0)
+    layer = np.maximum(layer @ model["weights1"] + model["biases1"], 0)
+    return np.asarray(layer @ model["weights2"] + model["biases2"])
+
+
 def _sensor_fault(lead: Repaired) -> tuple[str, Cause] | None:
     """The likelier reason for a refusal, where the samples themselves show one."""
-    if lead.clipped > 0.005:
+    if lead.clipped > _MUCH_CLIPPED:
         return _CLIPPED
-    return _FLAT if lead.spoiled.mean() > 0.5 else None
-
-
-def _noise_fault(metrics: QualityMetrics, noise: float, clean: int) -> tuple[str, Cause] | None:
-    if not metrics.clean_misfit < 0.15 or metrics.height < 1e-9:  # the latter is rounding error
-        return _NO_BEAT
-    # A moving electrode makes blunt, erratic "beats". So do some hearts, which must be cleaner.
-    doubts = (metrics.sharpness < 16) + (metrics.irregularity > 0.25)
-    # Averaging smooths noise too, so beats past the first few dozen earn nothing here.
-    if noise * max(clean / 40, 1) ** 0.5 * metrics.clean_misfit > (0.03, 0.005, 0.0015)[doubts]:
-        return _NOISY
-    # However bad the worst beats are, the others may still pin the mean down.
-    return None if noise**2 * min(metrics.rough_misfit, 0.35) < 0.0037 else _NOISY
-
-
-def _shape_fault(metrics: QualityMetrics, heart_rate: float) -> tuple[str, Cause] | None:
-    # A bundle-branch block widens the QRS too, so an ordinary rhythm gets more room.
-    ordinary = heart_rate > 50 and metrics.irregularity < 0.25
-    if metrics.sharpness < (8.2 if ordinary else 9.3):
-        return _TOO_WIDE
-    if _too_narrow(metrics, heart_rate):
-        return _TOO_NARROW
-    # Sines, ramps and pulses read the same backwards. A heart, with P before and T after, does not.
-    # A few hearts have hardly any P or T, so a narrow beat at a varying pace gets more room.
-    varying = metrics.irregularity > 0.005
-    least = 0.004 if varying and metrics.pitch > 12 else 0.011
-    mirrored = metrics.asymmetry < least + 1.7 * metrics.blur
-    # A pulse with a tail is lopsided, but has no waves.
-    tail = min((0.25 if varying else 0.35) * metrics.asymmetry, 0.035)
-    bare = metrics.waves < max(0.008, tail, 3 * metrics.blur)
-    stepped = metrics.sharpness > 2.6 * metrics.pitch and metrics.asymmetry < 0.14
-    return _NOT_A_HEART if mirrored or bare or stepped or metrics.rival > 0.8 else None
-
-
-def _too_narrow(metrics: QualityMetrics, heart_rate: float) -> bool:
-    """Heart sounds, and an ECG at four times its rate, in which even a slow heart races.
-
-    At an ordinary heart rate treble says little: a sensor with no filter gives a QRS plenty.
-    """
-    if heart_rate > 140 and metrics.treble > 5:
-        return True
-    if heart_rate > 100:
-        sharpest = 19 if metrics.treble > 3 else 26
-    else:
-        sharpest = 24 if metrics.treble > 10 else 29
-    # A sound never repeats as exactly as a narrow QRS does.
-    highest = 22 if metrics.clean_misfit < 0.02 else 20
-    return metrics.sharpness > sharpest or metrics.pitch > highest
+    return _FLAT if lead.spoiled.mean() > _MUCH_SPOILED else None

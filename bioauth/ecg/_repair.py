@@ -50,10 +50,10 @@ def _normalise(signal: Floats) -> float:
         return 0.0
     for index in range(len(signal)):
         value = signal[index]
-        if value == low or value == high:
-            signal[index] = 1.0 if value == high else -1.0  # exactly, to tell clipping by
-        else:
-            signal[index] = (value - middle) / half_range if low < value < high else math.nan
+        if low < value < high:
+            signal[index] = (value - middle) / half_range
+        else:  # the ends exactly, to tell clipping by
+            signal[index] = 1.0 if value == high else -1.0 if value == low else math.nan
     return half_range
 
 

@@ -6,8 +6,10 @@ import soundfile
 from click.testing import CliRunner
 from matplotlib.image import imread
 
+from bioauth import Recording
 from bioauth.simulate import Person
 from bioauth_cli import main
+from bioauth_cli._inspect_plot import draw
 
 
 @pytest.fixture
@@ -59,3 +61,17 @@ def test_a_plot_overwrites_nothing(inspect, tmp_path):
     (tmp_path / "out.png").write_text("mine")
     assert "--force" in inspect("ecg.txt --fs 250 --plot out.png", status=2)
     assert (tmp_path / "out.png").read_text() == "mine"
+
+
+def test_the_peaks_of_a_refused_signal_are_not_called_clean_beats():
+    pulses = Recording(np.sin(np.arange(3750) / 60) ** 200, 250)
+    titles = [axes.get_title() for axes in draw(pulses, None, "").axes]
+    assert any("not accepted" in title for title in titles)
+    assert not any("clean beats" in title for title in titles)
+
+
+@pytest.mark.parametrize("noise", [0.1, 0.15, 0.2])
+def test_a_heart_that_can_be_made_out_is_never_called_none(inspect, noise):
+    np.savetxt("noisy.txt", Person(1).ecg(30, noise=noise).samples)
+    result = CliRunner().invoke(main, ["inspect", "noisy.txt", "--fs", "250", "--json"])
+    assert json.loads(result.stdout)["cause"] in (None, "noisy")

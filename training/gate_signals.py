@@ -48,14 +48,24 @@ def _hum(rng: Generator, times: Floats) -> Floats:
     return np.sin(turns) + rng.choice([0, 0.3]) * np.sin(3 * turns)
 
 
-def _pulses(rng: Generator, times: Floats) -> Floats:
+def _from_nearest_pulse(rng: Generator, times: Floats) -> Floats:
+    """In pulse widths."""
     period = 60 / rng.uniform(40, 180)
     centres = period * (np.cumsum(rng.normal(1, rng.choice([0, 0.03]), 120)) - 1 - rng.random())
     nearest = centres[np.searchsorted((centres[1:] + centres[:-1]) / 2, times)]
-    away = (times - nearest) / np.exp(rng.uniform(np.log(0.004), np.log(0.05)))
+    return np.asarray((times - nearest) / np.exp(rng.uniform(np.log(0.004), np.log(0.05))))
+
+
+def _pulses(rng: Generator, times: Floats) -> Floats:
+    away = _from_nearest_pulse(rng, times)
     bell = np.exp(-(away**2) / 2)
     shapes = (bell, np.abs(away) < 1, np.maximum(1 - np.abs(away) / 2, 0), away * bell)
     return np.asarray(shapes[rng.integers(len(shapes))], dtype=np.float64)
+
+
+def _tailed_pulses(rng: Generator, times: Floats) -> Floats:
+    away = _from_nearest_pulse(rng, times) * rng.choice([-1, 1], p=[0.2, 0.8])
+    return np.asarray(np.exp(-np.abs(away) / np.where(away < 0, rng.uniform(0.05, 0.5), 2)))
 
 
 KINDS: dict[str, Callable[[Generator, Floats], Floats]] = {
@@ -67,6 +77,7 @@ KINDS: dict[str, Callable[[Generator, Floats], Floats]] = {
     "sawtooth or triangle": _sawtooth,
     "hum": _hum,
     "pulse train": _pulses,
+    "pulses with tails": _tailed_pulses,
 }
 
 

@@ -1,0 +1,233 @@
+"""The examples that the ECG gate learns from: each source draws one, with its verdict."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.random import Generator
+
+from bioauth import PoorSignalError, read
+from bioauth._dsp import Floats, resample, unit_rows
+from bioauth.ecg._beats import BEFORE
+from bioauth.ecg._change import change_of
+from bioauth.ecg._gate import Verdict, enough_beats, model_inputs
+from bioauth.simulate import Person
+from training import gate_changes as change
+from training.beats_data import manifest
+from training.data import data_dir
+from training.gate_changes import FS, log_uniform
+from training.gate_signals import KINDS, without_heart
+
+Example = tuple[Floats, float, Verdict | None]  # samples and their rate; None where it is unclear
+_FIRST_SEED = 1_000_000  # past those of the tests and benchmarks
+# Correlations of a noisy recording's mean beat with the true one: still that heart; no longer.
+_INTACT, _RUINED = 0.965, 0.92
+_NOISE_KINDS = ("flat line or ramp", "white or coloured noise", "band-limited noise", "hum")
+
+
+@cache
+def _paths(source: str) -> list[str]:
+    name, _, part = source.partition(" ")
+    rows = [row for row in manifest(name) if row.get("split", "train") in ("train", "DS1")]
+    if name == "ptb-xl":  # every sixth patient is left for choosing
+        rows = [row for row in rows if int(row["person"]) % 6]
+    if name == "cinc2017":
+        rows = [row for row in rows if (row["label"] == "noisy") == (part == "noisy")]
+    return [str(data_dir(name) / row["path"]) for row in rows]
+
+
+@cache
+def _read(path: str) -> tuple[Floats, float]:
+    recording = read(path)
+    return recording.samples.reshape(len(recording.samples), -1).astype(np.float32), recording.fs
+
+
+def _recorded(source: str, rng: Generator, seconds: float = 60) -> tuple[Floats, float]:
+    """At most `seconds` of one lead, mostly the first."""
+    paths = _paths(source)
+    columns, fs = _read(paths[rng.integers(len(paths))])
+    length = min(len(columns), round(seconds * fs))
+    start = rng.integers(len(columns) - length + 1)
+    lead = rng.integers(columns.shape[1]) * (rng.random() < 0.6)
+    return columns[start : start + length, lead].astype(np.float64), fs
+
+
+def _seconds(rng: Generator) -> float:
+    return float(rng.choice([5, 7, 10, 15, 20, 30, 60], p=[0.15, 0.1, 0.2, 0.3, 0.1, 0.1, 0.05]))
+
+
+def _real_lead(rng: Generator, seconds: float) -> Floats:
+    source = rng.choice(["ptb-xl", "cinc2017", "mitdb", "ludb"], p=[0.5, 0.2, 0.18, 0.12])
+    return resample(*_recorded(source, rng, seconds), FS)
+
+
+def _simulated_lead(rng: Generator, seconds: float, heart_rate: float) -> Floats:
+    """What a developer tries first: the SDK's own person, or three bumps on a flat line."""
+    if rng.random() < 0.65:
+        person = Person(
+            _FIRST_SEED + int(rng.integers(1e6)),
+            rhythm=rng.choice(["sinus", "af", "paced"], p=[0.7, 0.12, 0.18]),
+            ectopy=rng.choice([0, 0.15, 1], p=[0.8, 0.1, 0.1]) * (heart_rate < 100),
+            tall_t=rng.random() < 0.12,
+        )
+        hiss = rng.choice([0, 0.015, 0.015, 0.04])
+        return person.ecg(min(seconds, 20), FS, heart_rate=heart_rate, noise=hiss).samples
+    period, times = 60 / heart_rate, np.arange(round(seconds * FS)) / FS + rng.random()
+    pace = min(period / 0.8, 1) ** 0.5
+    waves = np.array([(0.15, -0.18 * pace, 0.025), (1, 0, 0.012), (0.3, 0.28 * pace, 0.045 * pace)])
+    heights, centres, widths = (waves * np.exp(rng.normal(0, (0.3, 0.08, 0.15), (3, 3)))).T
+    away = ((times[:, None] - centres + period / 2) % period - period / 2) / widths
+    bumps = np.exp(-(away**2) / 2) if rng.random() < 0.6 else np.maximum(1 - np.abs(away) / 2, 0)
+    return np.asarray(bumps @ heights)
+
+
+def _varied_lead(rng: Generator, seconds: float) -> Floats:
+    """A real lead, often made wider or narrower, faster or slower, or paced."""
+    lead = _real_lead(rng, seconds)
+    if rng.random() < 0.4:
+        lead = resample(lead, FS, FS * log_uniform(rng, 0.8, 1.3))
+    if rng.random() < 0.3:
+        lead = change.at_another_pace(lead, log_uniform(rng, 0.45, 2))
+    return change.with_pacing_spikes(lead, rng) if rng.random() < 0.08 else lead
+
+
+def _sensed(lead: Floats, rng: Generator, filtered: float = 0.5) -> tuple[Floats, float]:
+    if rng.random() < filtered:
+        lead = change.through(change.sensor_filter(rng), lead)
+    return change.digitised(lead, rng)
+
+
+def _likeness(first: Floats, second: Floats) -> float:
+    """The correlation of two leads' mean beats, at the best shift and either way up."""
+    one, other = (enough_beats(lead, FS)[1].mean for lead in (first, second))
+    shifted = np.lib.stride_tricks.sliding_window_view(other[BEFORE - 75 : BEFORE + 120], 165)
+    return float(np.abs(unit_rows(shifted) @ unit_rows(one[BEFORE - 60 : BEFORE + 105])).max())
+
+
+def _heart_as_recorded(rng: Generator) -> Example:
+    source = rng.choice(["ptb-xl", "cinc2017", "mitdb"], p=[0.75, 0.13, 0.12])
+    return *_recorded(source, rng, max(_seconds(rng), 10)), Verdict.HEART
+
+
+def _heart_through_a_sensor(rng: Generator) -> Example:
+    return *_sensed(_varied_lead(rng, _seconds(rng)), rng, 0.7), Verdict.HEART
+
+
+def _simulated_heart(rng: Generator) -> Example:
+    lead = _simulated_lead(rng, _seconds(rng), log_uniform(rng, 32, 200))
+    return *_sensed(lead, rng, 0.2), Verdict.HEART
+
+
+def _heart_in_noise(rng: Generator) -> Example:
+    """Judged by what the noise does to the mean beat."""
+    lead = _varied_lead(rng, _seconds(rng))
+    noise = change.noises(len(lead), rng) * change.height(lead) * log_uniform(rng, 0.25, 4)
+    if rng.random() < 0.25:  # a burst
+        start = rng.integers(len(lead))
+        noise *= 3 * (np.abs(np.arange(len(lead)) - start) < rng.uniform(0.03, 0.2) * len(lead))
+    noisy = lead + noise
+    if rng.random() < 0.35:
+        sections = change.sensor_filter(rng)
+        lead, noisy = change.through(sections, lead), change.through(sections, noisy)
+    likeness = _likeness(lead, noisy)
+    ruined = Verdict.NOISY_HEART if likeness < _RUINED else None
+    return *change.digitised(noisy, rng), Verdict.HEART if likeness > _INTACT else ruined
+
+
+def _labelled_noisy(rng: Generator) -> Example:
+    samples, fs = _recorded("cinc2017 noisy", rng, rng.choice([15, 20, 30, 60]))
+    lead = resample(samples, fs, FS * log_uniform(rng, 0.85, 1.2))
+    return *_sensed(lead, rng, 0.15), Verdict.NOISY_HEART
+
+
+def _recorded_noise(rng: Generator) -> Example:
+    length = round(FS * rng.choice([5, 10, _seconds(rng), 120], p=[0.3, 0.2, 0.48, 0.02]))
+    noise = change.one_noise(length, rng) if rng.random() < 0.6 else change.noises(length, rng)
+    return *_sensed(noise, rng, 0.25), Verdict.NOISE
+
+
+def _generated(rng: Generator) -> Example:
+    kind = str(rng.choice([*KINDS, "pulse train", "pulse train", "square wave"]))
+    made = without_heart(kind, _FIRST_SEED + int(rng.integers(1e9)))
+    return made.samples, made.fs, Verdict.NOISE if kind in _NOISE_KINDS else Verdict.GENERATED
+
+
+def _heart_sound(rng: Generator) -> Example:
+    if rng.random() < 0.1:
+        sound = Person(_FIRST_SEED + int(rng.integers(1e6))).pcg()
+        return sound.samples, sound.fs, Verdict.TOO_BRIEF
+    samples, fs = _recorded(rng.choice(["circor", "cinc2016-a"]), rng, _seconds(rng))
+    return samples, fs * log_uniform(rng, 0.8, 1.2), Verdict.TOO_BRIEF
+
+
+def _wrong_rate(rng: Generator) -> Example:
+    """Mostly of hearts whose rate would then still be possible."""
+    slowed, factor = rng.random() < 0.45, rng.uniform(3.6, 4.6)
+    if rng.random() < 0.3:
+        rate = rng.uniform(110, 190) if slowed else log_uniform(rng, 38, 180)
+        lead = _simulated_lead(rng, 8 if slowed else 20, rate)
+    else:
+        lead = _real_lead(rng, rng.choice([5, 10, 15]) if slowed else rng.choice([15, 30, 60]))
+        if rng.random() < 0.5:
+            lead = change.at_another_pace(lead, rng.uniform(0.45, 0.7) if slowed else 1.5)
+    if slowed:
+        return lead, FS / factor, Verdict.TOO_WIDE
+    samples, fs = _sensed(lead, rng, 0.15)
+    return samples, fs * factor, Verdict.TOO_BRIEF
+
+
+def _splice(rng: Generator) -> Example:
+    """A beat that changes partway is a heart's still. A plain rule tells one person from two."""
+    parts = [_real_lead(rng, seconds) for seconds in rng.uniform(3, 16, 2)]
+    lead = np.concatenate([(part - np.median(part)) / change.height(part) for part in parts])
+    return *_sensed(lead, rng, 0.15), Verdict.HEART
+
+
+def _heart_with_faint_waves(rng: Generator) -> Example:
+    """Such a heart is nearly a train of pulses."""
+    seconds, simulated = _seconds(rng), rng.random() < 0.4
+    lead = _simulated_lead(rng, seconds, 75) if simulated else _real_lead(rng, seconds)
+    lead = change.with_waves_scaled(lead, rng.uniform(0.1, 0.4))
+    noise = change.noises(len(lead), rng) * change.height(lead) * log_uniform(rng, 0.02, 0.12)
+    return *_sensed(lead + noise, rng, 0.1), Verdict.HEART
+
+
+def _heart_with_tall_waves(rng: Generator) -> Example:
+    """As dry fingers give them; a low-pass lowers the QRS further."""
+    lead = _real_lead(rng, _seconds(rng))
+    if rng.random() < 0.4:
+        return *_sensed(change.with_peaked_t(lead, rng), rng, 0.1), Verdict.HEART
+    lead = change.with_waves_scaled(lead, rng.uniform(1.5, 3))
+    return *_sensed(lead, rng, 0.7), Verdict.HEART
+
+
+# Each source, with how many are drawn from it, and what one weighs.
+SOURCES: dict[Callable[[Generator], Example], tuple[int, float]] = {
+    _heart_as_recorded: (14_000, 1.5),
+    _heart_through_a_sensor: (12_000, 1.5),
+    _simulated_heart: (8_000, 3),
+    _heart_in_noise: (7_000, 0.5),
+    _labelled_noisy: (1_500, 1.2),
+    _recorded_noise: (7_000, 4),
+    _generated: (12_000, 4),
+    _heart_sound: (2_500, 4),
+    _wrong_rate: (5_000, 2),
+    _splice: (1_500, 1),
+    _heart_with_faint_waves: (2_000, 3),
+    _heart_with_tall_waves: (2_000, 1),
+}
+
+
+def examples(source: Callable[[Generator], Example]) -> tuple[Floats, Floats]:
+    """The model's inputs and the verdicts, of the draws that no plain rule refuses."""
+    rng, inputs, verdicts = np.random.default_rng(list(SOURCES).index(source)), [], []
+    for _ in range(SOURCES[source][0]):
+        try:
+            samples, fs, verdict = source(rng)
+            if verdict is not None:
+                lead, beats = enough_beats(samples, fs)
+                inputs.append(model_inputs(beats, lead, fs, change_of(beats)))
+                verdicts.append(verdict)
+        except PoorSignalError:
+            continue
+    return np.array(inputs), np.array(verdicts)
