@@ -45,6 +45,7 @@ _SUBPACKAGES = (
     "evaluation",
     "pcg",
     "phasespace",
+    "sensors",
     "simulate",
 )
 

@@ -34,6 +34,10 @@ class PoorSignalError(BioauthError):
         self.cause = cause
 
 
+class SensorError(BioauthError):
+    """A sensor is missing, busy, silent or unplugged, or sends something other than samples."""
+
+
 class StoreError(BioauthError):
     """The store is missing, unreachable, read-only, full, or of a newer format."""
 

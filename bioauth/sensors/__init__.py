@@ -1,0 +1,13 @@
+"""Devices to recordings."""
+
+from typing import TYPE_CHECKING
+
+from bioauth import _lazy_door
+
+if TYPE_CHECKING:
+    from bioauth.sensors._open import open_sensor
+    from bioauth.sensors._sensor import Sensor
+else:
+    __getattr__, __dir__ = _lazy_door(__name__)
+
+__all__ = ["Sensor", "open_sensor"]

@@ -1,0 +1,60 @@
+import os
+import threading
+import time
+import tty
+
+import pytest
+
+
+class Board:
+    """A pseudo-terminal that prints lines as a board does. `port` outlives an unplugging."""
+
+    def __init__(self, port):
+        self.port = str(port)
+        self._link, self._thread, self._stop = port, None, threading.Event()
+        self.plug()
+
+    def plug(self):
+        self._master, self._slave = os.openpty()
+        tty.setraw(self._slave)
+        os.set_blocking(self._master, False)
+        self._link.symlink_to(os.ttyname(self._slave))
+
+    def unplug(self):
+        self.hush()
+        if self._link.is_symlink():
+            self._link.unlink()
+            os.close(self._master)
+            os.close(self._slave)
+
+    def print(self, lines, rate=5000):
+        """In the background, at `rate` lines a second."""
+        self.hush()
+        self._thread = threading.Thread(target=self._print, args=(lines, rate))
+        self._thread.start()
+
+    def hush(self):
+        if self._thread:
+            self._stop.set()
+            self._thread.join()
+            self._stop.clear()
+
+    def _print(self, lines, rate):
+        began = time.monotonic()
+        for number, line in enumerate(lines):
+            data = f"{line}\r\n".encode()
+            while data:
+                if self._stop.wait(max(0, began + number / rate - time.monotonic())):
+                    return
+                try:
+                    data = data[os.write(self._master, data) :]
+                except BlockingIOError:
+                    time.sleep(0.01)
+
+
+@pytest.fixture
+def board(tmp_path):
+    pytest.importorskip("serial")
+    board = Board(tmp_path / "ttyUSB0")
+    yield board
+    board.unplug()

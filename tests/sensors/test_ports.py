@@ -1,0 +1,84 @@
+import itertools
+import time
+
+import numpy as np
+import pytest
+
+from bioauth.errors import SensorError
+from bioauth.sensors import _feed, open_sensor
+from bioauth.simulate import Person
+
+pytestmark = pytest.mark.filterwarnings("ignore:The sensor .* samples a second")
+
+
+def counts(seconds=60, **options):
+    return np.round(512 + 200 * Person(1).ecg(seconds, **options).samples).astype(int)
+
+
+def until_it_works(sensor):
+    for _ in range(100):
+        try:
+            return sensor.check()
+        except SensorError:
+            time.sleep(0.05)
+    return sensor.check()
+
+
+def test_a_take_holds_the_boards_own_numbers_and_labels(board):
+    sent = counts(leads=["I", "II"])
+    with open_sensor(board.port, 250) as sensor:
+        lines = (f"I:{one} II:{two} resp:3" for one, two in sent)
+        board.print(itertools.chain(["!"] * 2000, lines))
+        take = sensor.record()
+    assert take.leads == ("I", "II")
+    assert take.samples[-500:].astype(int).tobytes() in sent.tobytes()
+
+
+@pytest.mark.parametrize("stated", [None, 250])
+def test_the_rate_is_measured(board, stated):
+    with open_sensor(board.port, stated) as sensor:
+        board.print(counts(fs=500), rate=500)
+        if stated:
+            time.sleep(3.5)
+            with pytest.warns(UserWarning, match=r"sends (49|50)\d samples a second, not 250"):
+                sensor.record(5)
+        else:
+            assert sensor.record(5).fs == pytest.approx(500, rel=0.02)
+
+
+def test_a_missing_port_and_a_busy_one_are_named(board):
+    with open_sensor(board.port + "1") as missing, pytest.raises(SensorError, match="plug the"):
+        missing.record()
+    board.print(itertools.repeat("!"), rate=250)
+    with open_sensor(board.port) as first:
+        first.check()
+        with open_sensor(board.port) as second, pytest.raises(SensorError, match="busy"):
+            second.check()
+
+
+def test_a_stall_is_an_error(board, monkeypatch):
+    monkeypatch.setattr(_feed, "STALL_SECONDS", 0.3)
+    with open_sensor(board.port, 250) as sensor:
+        board.print(counts(4))
+        with pytest.raises(SensorError, match="no sample for"):
+            sensor.record()
+
+
+def test_an_unplugged_board_ends_the_take_and_is_found_again(board):
+    with open_sensor(board.port, 250) as sensor:
+        board.print(counts(), rate=1000)
+        with pytest.raises(SensorError, match="unplugged"):
+            sensor.record(progress=lambda *_: board.unplug())
+        board.plug()
+        board.print(counts(120))
+        until_it_works(sensor)
+        assert sensor.record().duration >= 10
+
+
+def test_what_came_between_takes_is_dropped(board):
+    with open_sensor(board.port, 250) as sensor:
+        board.print(counts(8) + 10_000)
+        sensor.check()
+        time.sleep(1)
+        board.print(counts())
+        assert np.nanmax(sensor.record().samples) < 5000
