@@ -16,7 +16,13 @@ from bioauth.diagnostics._lead import RATE, Lead, centred, chunks, columns_by_pr
 from bioauth.diagnostics._network import Committee
 from training.beats_committee import fit_committee, save_committee
 from training.beats_data import Annotated, as_another_recorder, load_record, training_names
-from training.beats_extra import fibrillating_beats, spliced_beats
+from training.beats_extra import (
+    dropped_beats,
+    fibrillating_beats,
+    mostly_atrial,
+    now_and_then,
+    spliced_beats,
+)
 from training.beats_figures import HEADER, figures
 from training.tables import print_table
 
@@ -45,8 +51,10 @@ def describe(record: Annotated, rng: np.random.Generator) -> Patient:
         signal = lead.filtered()
         centres = centred(signal, positions)
         views.append(np.vstack([context_features(signal, p) for p in chunks(centres, stretch)]))
-        spliced.append(spliced_beats(signal, centres, record.classes == "N", rng))
-    return Patient(np.array(views), record.classes, spliced[::2])
+        if len(views) % 2:  # lead II, and another recorder
+            for plan in (now_and_then, mostly_atrial, dropped_beats):
+                spliced.append(spliced_beats(signal, centres, record.classes == "N", plan, rng))
+    return Patient(np.array(views), record.classes, spliced)
 
 
 def fit(patients: list[Patient], fibrillating: Floats, members: int) -> Committee:
@@ -55,7 +63,7 @@ def fit(patients: list[Patient], fibrillating: Floats, members: int) -> Committe
     for patient in patients:
         for name, most in zip(CLASSES, _MOST_BEATS, strict=True):
             rows.append(
-                rng.permutation(np.vstack(patient.entries[:, patient.classes == name]))[:most]
+                rng.permutation(np.vstack(patient.views[:, patient.classes == name]))[:most]
             )
             names += [name] * len(rows[-1])
         for features, classes in patient.spliced:
@@ -72,9 +80,7 @@ def cross_validate(patients: list[Patient], fibrillating: Floats) -> None:
         committee = fit(others, fibrillating, members=1)
         for patient in patients[fold::_FOLDS]:
             truth.append(patient.classes)
-            guesses.append(
-                [committee.probabilities(view).argmax(axis=1) for view in patient.entries]
-            )
+            guesses.append([committee.probabilities(view).argmax(axis=1) for view in patient.views])
     by_view = zip(VIEWS, np.array(CLASSES)[np.hstack(guesses)], strict=True)
     print_table(HEADER, ([view, *figures(np.concatenate(truth), got)] for view, got in by_view))
 

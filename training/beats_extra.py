@@ -1,5 +1,7 @@
 """Model-labelled beats for what DS1 lacks: fibrillation, and early atrial beats in most people."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +14,9 @@ from training.beats_data import load_recording, manifest
 _LEAD_IN, _FADE, _P_END = 75, 10, 58
 _SHORTEST = 85
 _BEATS = 500
+
+# From intervals and which beats are normal: new intervals, each P wave's gain, and which are S.
+Plan = Callable[[Positions, Flags, np.random.Generator], tuple[Positions, Floats, Flags]]
 
 
 def fibrillating_beats() -> Floats:
@@ -29,15 +34,15 @@ def fibrillating_beats() -> Floats:
 
 
 def spliced_beats(
-    signal: Floats, centres: Positions, normal: Flags, rng: np.random.Generator
+    signal: Floats, centres: Positions, normal: Flags, plan: Plan, rng: np.random.Generator
 ) -> tuple[Floats, NDArray[np.str_]]:
-    """Features and classes from a recording in which some normal beats were brought forward."""
+    """Features and classes from a recording in which normal beats were moved as `plan` says."""
     centres, normal = centres[1:_BEATS], normal[1:_BEATS]
     gaps = np.diff(centres)
     changes = np.abs(np.diff(np.log(gaps)))[normal[:-2] & normal[1:-1] & normal[2:]]
     if len(changes) and np.median(changes) > 0.1:  # no beat is early in a rhythm this irregular
         normal = np.zeros_like(normal)
-    gaps, p_gains, early = _plan(gaps, normal, rng)
+    gaps, p_gains, early = plan(gaps, normal, rng)
     moved = centres[0] + np.append(0, np.cumsum(gaps))
     spliced = _overlaid(signal, centres, moved, p_gains)
     kept = (early & (rng.random(len(early)) < 0.5) | normal & (rng.random(len(early)) < 0.2))[2:-2]
@@ -45,10 +50,10 @@ def spliced_beats(
     return features[kept], np.where(early, "S", "N")[2:-2][kept]
 
 
-def _plan(
+def now_and_then(
     gaps: Positions, normal: Flags, rng: np.random.Generator
 ) -> tuple[Positions, Floats, Flags]:
-    """New intervals, the gain of each P wave, and which beats are early: singly or in runs."""
+    """A few early beats, singly or in runs."""
     gaps, p_gains, early = gaps.copy(), np.ones(len(normal)), np.zeros_like(normal)
     first = 5
     while first < len(normal) - 40:
@@ -60,6 +65,26 @@ def _plan(
             p_gains[first:end], early[first:end] = rng.uniform(-1, 1.2), True
         first = end + int(rng.integers(2, 25))
     return gaps, p_gains, early
+
+
+def mostly_atrial(
+    gaps: Positions, normal: Flags, rng: np.random.Generator
+) -> tuple[Positions, Floats, Flags]:
+    """One atrial focus outruns a slow sinus node, which gets a beat in only after a pause."""
+    early = normal & np.append(False, rng.random(len(gaps)) < rng.uniform(0.5, 0.88))
+    pace = rng.uniform(0.65, 1)
+    sinus = pace * rng.uniform(1.4, 3) * np.exp(rng.normal(0, rng.uniform(0.02, 0.2), len(gaps)))
+    factors = np.where(early[1:], pace * np.exp(rng.normal(0, 0.03, len(gaps))), sinus)
+    moved = np.maximum(gaps * np.where(normal[1:], factors, 1), np.minimum(gaps, _SHORTEST))
+    return moved.astype(np.int64), np.where(early, rng.uniform(-1, 0.8), 1), early
+
+
+def dropped_beats(
+    gaps: Positions, normal: Flags, rng: np.random.Generator
+) -> tuple[Positions, Floats, Flags]:
+    """A block doubles some intervals. The beats between them are no earlier for that."""
+    dropped = normal[1:] & (rng.random(len(gaps)) < rng.uniform(0.03, 0.4))
+    return gaps * (1 + dropped), np.ones(len(normal)), np.zeros_like(normal)
 
 
 def _overlaid(signal: Floats, centres: Positions, moved: Positions, p_gains: Floats) -> Floats:

@@ -17,6 +17,7 @@ from bioauth.diagnostics._series import windows_at
 _BEFORE, _AFTER = 80, 110
 _P, QRS, _WIDE, _T = slice(8, 33), slice(29, 52), slice(25, 65), slice(52, 90)
 _PEERS = 256
+_AWAITED = 0.12  # share of the beats, those after the longest waits, that are taken for sinus beats
 _TINY = 1e-9
 
 
@@ -47,6 +48,7 @@ def context_features(signal: Floats, centres: Positions) -> Floats:
         *_peers(waves, _WIDE, np.column_stack((early, late, p_wave.relative))),
         *_peers(waves, _P, early[:, None]),
         *_neighbours(waves, qrs.plain),
+        *_against_sinus(waves, before, after, usual),
     ]
     return np.column_stack(columns)
 
@@ -94,6 +96,30 @@ def _timing(before: Floats, after: Floats, local: Floats) -> list[Floats]:
         np.arcsinh(early / unrest / 3),
         np.arcsinh(change / unrest / 3),
         np.arcsinh(np.log(after / before) / unrest / 3),
+    ]
+
+
+def _against_sinus(waves: Floats, before: Floats, after: Floats, usual: Positions) -> list[Floats]:
+    """Evidence that holds where most beats are ectopic: the sinus node ends the longest waits."""
+    logs = np.log(before)
+    awaited = usual[np.argsort(before[usual])[-max(3, round(_AWAITED * len(usual))) :]]
+    sinus = np.median(waves[awaited], axis=0)
+    p_wave = _unlikeness(waves, sinus, awaited, _P)
+    slowest = percentile_filter(logs, 100 * (1 - _AWAITED), 21, mode="mirror")
+    change = np.abs(np.diff(logs, prepend=logs[1]))
+    # An atrial focus repeats its P wave and its pace. Fibrillation repeats neither.
+    shapes = unit_rows(_level(waves[:, _P]))
+    steps = np.log(1.005 - np.vecdot(shapes[1:], shapes[:-1]))
+    steps = np.append(steps[0], steps)
+    return [
+        *p_wave,
+        median_filter(p_wave.relative, 9, mode="mirror"),
+        logs - slowest,
+        logs - np.median(logs[awaited]),
+        slowest,
+        np.log(np.minimum(change, np.abs(np.log(after / before))) + 0.01),
+        steps,
+        median_filter(steps, 21, mode="mirror"),
     ]
 
 
