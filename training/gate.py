@@ -12,7 +12,7 @@ from training.beats_committee import save
 from training.gate_data import SOURCES, examples
 
 _WIDTHS = (64, 32)
-_STEPS, _BATCH, _LEARNING_RATE, _DECAY = 12_000, 512, 6e-3, 0.1
+_STEPS, _BATCH, _LEARNING_RATE, _DECAY = 16_000, 512, 6e-3, 0.1
 _JITTER = 0.04  # deviations of noise on each input, so that no verdict hangs on a fine distinction
 _EXTREME = 0.0005  # share of the examples beyond which an input is held
 

@@ -209,11 +209,11 @@ SOURCES: dict[Callable[[Generator], Example], tuple[int, float]] = {
     _heart_in_noise: (7_000, 0.5),
     _labelled_noisy: (1_500, 1.2),
     _recorded_noise: (7_000, 4),
-    _generated: (12_000, 4),
+    _generated: (26_000, 2.5),
     _heart_sound: (2_500, 4),
     _wrong_rate: (5_000, 2),
     _splice: (1_500, 1),
-    _heart_with_faint_waves: (2_000, 3),
+    _heart_with_faint_waves: (2_000, 2),
     _heart_with_tall_waves: (2_000, 1),
 }
 

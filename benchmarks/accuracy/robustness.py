@@ -58,6 +58,10 @@ def _at_rate(fs: float, recording: Recording, hum: float = 0) -> Recording:
     return Recording(samples + hum * np.ptp(samples) * mains, fs)
 
 
+def _misstated(error: float, recording: Recording) -> Recording:
+    return Recording(recording.samples, _FS * (1 + error))
+
+
 def _with_gap(recording: Recording) -> Recording:
     seconds = np.arange(len(recording.samples)) / _FS
     return Recording(np.where(np.abs(seconds - 7) < 1.5, np.nan, recording.samples), _FS)
@@ -72,6 +76,8 @@ def _changes() -> Iterator[tuple[str, Change]]:
     yield "At 100 Hz", partial(_at_rate, 100)
     yield "At 100 Hz, with 60 Hz hum as tall as the signal", partial(_at_rate, 100, hum=0.5)
     yield "3 s missing", _with_gap
+    for error in (-0.05, -0.02, -0.01, 0.01, 0.02, 0.05):
+        yield f"Rate stated {error:+.0%} off", partial(_misstated, error)
     for entry in entries("nstdb"):
         noise = entry.read()
         samples = resample(noise.samples, noise.fs, _FS)

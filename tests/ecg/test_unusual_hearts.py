@@ -49,7 +49,9 @@ def test_an_ectopic_beat_within_the_window_stays_out_of_the_mean():
 @pytest.mark.parametrize(("height", "width"), [(1.5, 0.025), (2.5, 0.035)])
 def test_a_tall_narrow_t_wave_is_no_beat(seed, heart_rate, height, width):
     own, times = sinus(seed, heart_rate)
-    found = detect_beats(own + height * bumps(times + 0.25, width), 250) / 250
+    peaked = own + height * bumps(times + 0.25, width)
+    assert measure(Recording(peaked, 250)).heart_rate == pytest.approx(heart_rate, abs=3)
+    found = detect_beats(peaked, 250) / 250
     found, times = (each[(each > 0.5) & (each < 14.5)] for each in (found, times))
     assert found == pytest.approx(times, abs=0.06)
 
