@@ -2,11 +2,13 @@
 
 import os
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from pathlib import Path
 from typing import Self
 
+from bioauth import sensors
 from bioauth._calibration import Calibration, CalibrationReport, CalibrationStatus
 from bioauth._service import (
     MOST_IN_ATTEMPT,
@@ -34,9 +36,10 @@ from bioauth._service import (
     stream_trail,
     verify,
 )
-from bioauth.decision import Decision, Identification
-from bioauth.errors import InputError
+from bioauth.decision import Decision, Identification, Outcome
+from bioauth.errors import InputError, PoorSignalError
 from bioauth.policy import Policy
+from bioauth.recording import Recording
 from bioauth.store import (
     AuditEntry,
     CheckReport,
@@ -116,12 +119,37 @@ class Authenticator:
         return f"<Authenticator {self._store.database.name}>"
 
     def verify(
-        self, user_id: str, recordings: Recordings, *, caller: Caller | None = None
+        self,
+        user_id: str,
+        recordings: "Recordings | sensors.Sensor",
+        *,
+        caller: Caller | None = None,
+        timeout: float | None = None,
+        progress: "sensors.Progress | None" = None,
+        cancel: threading.Event | None = None,
     ) -> Decision:
         """Say whether the recordings are of this user. Poor ones among them are left out.
 
         The cost does not depend on the number enrolled, and includes one write to disk.
+
+        Given a `Sensor`, it listens to it. `timeout`, `progress` and `cancel` are then those of
+        `Sensor.record`, except that no touch in time, or cancelling, is a `POOR_SIGNAL`.
         """
+        if not isinstance(recordings, Recording | Iterable) and isinstance(
+            recordings, sensors.Sensor
+        ):
+            policy = self.policy
+            try:
+                recordings = recordings.record(
+                    timeout=timeout, progress=progress, cancel=cancel, policy=policy
+                )
+            except PoorSignalError as error:
+                return Decision(
+                    outcome=Outcome.POOR_SIGNAL,
+                    threshold=policy.threshold,
+                    reason=str(error),
+                    cause=error.cause,
+                )
         given = as_recordings(recordings, MOST_IN_ATTEMPT)
         return verify(self._engine, clean_name(user_id), given, as_caller(caller))
 

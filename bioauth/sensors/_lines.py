@@ -76,9 +76,8 @@ class LineDecoder:
         self._row |= fields  # leads on lines of their own belong to one instant
         if all(column in self._row for column in self._columns):
             rows, self._row = [*rows, self._row], {}
-        if self._clock is None:
-            return rows
-        return [each for row in rows for each in [{}] * self._clock.lost_before(row) + [row]]
+        lost = self._clock.lost_before(rows[0]) if self._clock and rows else 0
+        return [{} for _ in range(lost)] + rows
 
     def _lost(self) -> list[_Fields]:
         if self._clock is not None:
