@@ -194,6 +194,9 @@ class Authenticator:
         given = as_recordings(recordings, MOST_IN_ENROLMENT)
         return self._enroller.enroll(clean_name(user_id), given, if_known, as_caller(caller))
 
+    def _require_new(self, user_id: str) -> None:
+        self._enroller.require_new(clean_name(user_id))
+
     def enroll_manifest(
         self,
         manifest: str | os.PathLike[str],

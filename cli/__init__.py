@@ -50,6 +50,7 @@ _SECTIONS = {
         "token": ("token", "Create, list and revoke bearer tokens."),
     },
     "Signals": {
+        "record": ("record", "Record one take from a sensor."),
         "analyze": ("analyze", "Classify beats, rhythm and murmurs; measure complexity."),
         "compress": ("compress", "Compress a recording."),
         "decompress": ("compress", "Restore a compressed recording."),

@@ -1,15 +1,19 @@
-"""The FILE... of enroll, verify and identify."""
+"""The FILE..., or the --sensor, of enroll, verify and identify."""
 
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import bioauth
 
+from ._listening import opened, sensor_options
 from ._options import input_options
+
+if TYPE_CHECKING:
+    from bioauth.sensors import Sensor
 
 _AUDIO_SUFFIXES = (
     *(".wav", ".w64", ".flac", ".aif", ".aiff", ".aifc", ".au", ".caf", ".mp3", ".ogg", ".oga"),
@@ -25,10 +29,19 @@ class Files:
     channels: list[str | int] | None
     sounds: tuple[str, ...]
     sound_fs: float | None
+    sensor: str | None
+    timeout: float | None
+
+    def open_sensor(self) -> "Sensor":
+        if self.sensor is None or self.paths or self.sounds:
+            raise click.UsageError("Give FILE... or --sensor, not both.")
+        return opened(self.sensor, self.fs, self.modality, self.channels)
 
     def read(self) -> list["bioauth.Recording"]:
         if not self.paths and not self.sounds:
             raise click.UsageError("Name at least one FILE.", click.get_current_context())
+        if self.timeout is not None:
+            raise click.UsageError("--timeout goes with --sensor.")
         # Beside other files, audio is the heart sound, and --fs and the rest describe the others.
         mixed = not all(map(_is_audio, self.paths))
         return [
@@ -61,6 +74,7 @@ def files_argument(command: Callable[..., Any]) -> Callable[..., Any]:
             help="A heart sound to go with the ECG. Sound files need no such flag.",
         ),
         input_options,
+        sensor_options(required=False),
         click.argument("paths", metavar="FILE...", nargs=-1),
     ):
         decorate(with_files)

@@ -8,6 +8,7 @@ import click
 from bioauth.decision import Decision, Identification, Outcome
 
 from ._access import StoreAccess
+from ._listening import guidance
 from ._options import json_option, store_options
 from ._output import POOR_SIGNAL, REFUSED, emit, plain, printable, table
 from ._recordings import Files, files_argument
@@ -38,10 +39,15 @@ def verify(user: str, files: Files, store: StoreAccess, as_json: bool) -> None:
     Examples:
       bioauth verify alice probe.csv --fs 250
       bioauth verify alice probe.csv probe.wav --fs 250 --json
+      bioauth verify alice --sensor /dev/ttyUSB0 --fs 250
     """
-    recordings = files.read()
-    with store.open() as auth:
-        decision = auth.verify(user, recordings)
+    if files.sensor is None:
+        recordings = files.read()
+        with store.open() as auth:
+            decision = auth.verify(user, recordings)
+    else:
+        with files.open_sensor() as sensor, store.open(warm=True) as auth, guidance() as show:
+            decision = auth.verify(user, sensor, timeout=files.timeout, progress=show)
     lines = [describe(decision)]
     if decision.attempt_id and not decision:
         lines.append(f"If they pass the fallback: bioauth confirm {decision.attempt_id}")
@@ -62,9 +68,14 @@ def identify(files: Files, top: int, store: StoreAccess, as_json: bool) -> None:
     Example:
       bioauth identify probe.csv --fs 250 --top 3
     """
-    recordings = files.read()
-    with store.open() as auth:
-        found = auth.identify(recordings, top=top)
+    if files.sensor is None:
+        recordings = files.read()
+        with store.open() as auth:
+            found = auth.identify(recordings, top=top)
+    else:
+        with files.open_sensor() as sensor, store.open() as auth, guidance() as show:
+            take = sensor.record(timeout=files.timeout, progress=show, policy=auth.policy)
+            found = auth.identify(take, top=top)
     lines = [describe(found)]
     if found.candidates:
         rows = [(one.user_id, f"{one.score:.2f}") for one in found.candidates]

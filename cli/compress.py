@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -80,13 +80,11 @@ def decompress(file: str, out: str, as_json: bool) -> None:
     from bioauth import codecs
     from bioauth.io import content, reading
 
-    if Path(out).suffix.lower() in (".wav", ".flac", ".npy", ".mat", ".json", ".edf", ".hea"):
-        raise click.UsageError("decompress writes CSV: give OUT a name that ends in .csv.")
-    with _new_output(out, as_json) as stream:
+    with new_csv(out, as_json) as stream:
         with reading(file):
             data = content(file)
         recording = codecs.decompress(data)
-        _write_csv(recording, stream)
+        write_csv(recording, stream)
     result = {"path": out, "fs": recording.fs, "duration": recording.duration}
     if out != "-":
         summary = f"{recording.duration:.1f} s at {recording.fs:g} Hz"
@@ -107,7 +105,14 @@ def _new_output(out: str, as_json: bool) -> Iterator[BinaryIO]:
         sys.stdout.buffer.flush()
 
 
-def _write_csv(recording: "bioauth.Recording", stream: BinaryIO) -> None:
+def new_csv(out: str, as_json: bool) -> AbstractContextManager[BinaryIO]:
+    if Path(out).suffix.lower() in (".wav", ".flac", ".npy", ".mat", ".json", ".edf", ".hea"):
+        command = click.get_current_context().info_name
+        raise click.UsageError(f"{command} writes CSV: give OUT a name that ends in .csv.")
+    return _new_output(out, as_json)
+
+
+def write_csv(recording: "bioauth.Recording", stream: BinaryIO) -> None:
     import numpy as np
 
     samples = recording.samples.reshape(len(recording.samples), -1)

@@ -6,15 +6,27 @@ from typing import TYPE_CHECKING
 
 import click
 
+from bioauth.errors import PoorSignalError
+
 from ._access import StoreAccess
+from ._listening import guidance
 from ._options import json_option, store_options, was_given
 from ._output import ERROR, POOR_SIGNAL, counted, emit, printable, progress_callback, warn
 from ._recordings import Files, files_argument
 
 if TYPE_CHECKING:
+    from bioauth import Authenticator, Recording
     from bioauth.authenticator import Refusal
+    from bioauth.sensors import Sensor
 
-_ONE_USER_ONLY = ("user", "add", "replace", "fs", "modality", "channels", "sounds", "sound_fs")
+_ONE_USER_ONLY = (
+    "user",
+    "add",
+    "replace",
+    "stages",
+    *Files.__dataclass_fields__.keys() - {"paths"},
+)
+_SPARE_TAKES = 2  # for stages that come out poor
 
 
 @click.command()
@@ -22,6 +34,13 @@ _ONE_USER_ONLY = ("user", "add", "replace", "fs", "modality", "channels", "sound
 @files_argument
 @click.option("--add", is_flag=True, help="Add a further session to a known user.")
 @click.option("--replace", is_flag=True, help="Discard what a known user enrolled before.")
+@click.option(
+    "--stages",
+    type=click.IntRange(1, 12),
+    default=3,
+    show_default=True,
+    help="Takes, with --sensor.",
+)
 @click.option("--manifest", metavar="CSV", help="Enrol everyone listed. Run again to resume.")
 @click.option(
     "--workers", type=click.IntRange(1, 256), help="With --manifest. [default: every core]"
@@ -33,6 +52,7 @@ def enroll(
     files: Files,
     add: bool,
     replace: bool,
+    stages: int,
     manifest: str | None,
     workers: int | None,
     store: StoreAccess,
@@ -46,6 +66,7 @@ def enroll(
     Examples:
       bioauth enroll alice monday1.csv monday2.csv --fs 250
       bioauth enroll alice friday.csv --fs 250 --add
+      bioauth enroll alice --sensor /dev/ttyUSB0 --fs 250
       bioauth enroll --manifest staff.csv
     """
     if manifest is not None:
@@ -55,9 +76,16 @@ def enroll(
         return
     if user is None:
         raise click.UsageError("Give USER and FILE..., or --manifest.")
-    recordings = files.read()
-    with store.open() as auth:
-        done = auth.enroll(user, recordings, add=add, replace=replace)
+    if files.sensor is None:
+        recordings = files.read()
+        with store.open() as auth:
+            done = auth.enroll(user, recordings, add=add, replace=replace)
+    else:
+        with files.open_sensor() as sensor, store.open() as auth:
+            if not (add or replace):  # said before anyone sits through the stages
+                auth._require_new(user)
+            takes = _takes(auth, sensor, stages, files.timeout)
+            done = auth.enroll(user, takes, add=add, replace=replace)
     paths = {f"recording {n}": path for n, path in enumerate(files.paths + files.sounds, 1)}
     refused = tuple(
         dataclasses.replace(one, source=paths.get(one.source, one.source)) for one in done.refused
@@ -69,6 +97,29 @@ def enroll(
         "\n".join([summary, *_refusals(refused)]),
     )
     warn(*done.warnings)
+
+
+def _takes(
+    auth: "Authenticator", sensor: "Sensor", stages: int, timeout: float | None
+) -> list["Recording"]:
+    """A usable take for each stage. `enroll` then refuses them unless they are of one heart."""
+    from bioauth._service import measure
+
+    policy, spare, takes = auth.policy, _SPARE_TAKES, list["Recording"]()
+    while len(takes) < stages:
+        with guidance(f"Stage {len(takes) + 1} of {stages}: ") as show:
+            take = sensor.record(timeout=timeout, progress=show, policy=policy)
+        try:
+            measure(take, policy.max_heart_rate)
+        except PoorSignalError as error:
+            if (spare := spare - 1) < 0:
+                raise
+            click.echo(f"Once more. {error}", err=True)
+            continue
+        takes.append(take)
+        if len(takes) < stages:
+            click.echo("Good. Let go for two seconds, and touch again as at the door.", err=True)
+    return takes
 
 
 def _enroll_everyone(manifest: str, workers: int | None, store: StoreAccess, as_json: bool) -> None:

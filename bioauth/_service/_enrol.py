@@ -81,6 +81,11 @@ class Enroller:
             self._store.database.erase_journal()
         return result
 
+    def require_new(self, user_id: str) -> None:
+        with self._store.read() as snapshot:
+            if user_id in snapshot.users:
+                raise _exists(user_id)
+
     def insert(self, people: Mapping[str, tuple[Template, History]]) -> int:
         """Enrol, in one transaction, those who are not known yet. Return how many."""
 

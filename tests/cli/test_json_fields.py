@@ -31,6 +31,7 @@ COMMANDS = {
     "token create": "door",
     "token list": "",
     "token revoke": "door",
+    "record": "take.csv --sensor sim:0,speed=inf",
     "compress": "monday.csv monday.bhz --fs 250",
     "decompress": "monday.bhz restored.csv",
     "analyze beats": "long.csv --fs 250",
