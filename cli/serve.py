@@ -1,5 +1,6 @@
 """serve: the HTTP service."""
 
+from importlib import import_module
 from pathlib import Path
 
 import click
@@ -70,6 +71,8 @@ def serve(
     """
     if (tls_key or tls_client_ca) and not tls_cert:
         raise click.UsageError("--tls-key and --tls-client-ca need --tls-cert.")
+    for needed in ("fastapi", "python_multipart"):  # the application imports them only later
+        import_module(needed)
     from bioauth.server import Tls, listen, run
 
     tls = Tls(tls_cert, tls_key, tls_client_ca) if tls_cert else None
