@@ -8,8 +8,8 @@ from bioauth.matching import ProcessedRecording
 _MIN_BEATS = 5
 _SAME_LENGTH = 0.25  # seconds by which simultaneous recordings may differ
 _DELAYS = (-0.06, 0.2)  # seconds from the R wave to S1, with room for the sensors' own lag
-_JITTER = 0.02  # seconds
-_LEAST_SHARE = 0.75
+_JITTER = 0.025  # seconds
+_LEAST_SHARE = 0.65
 
 
 def same_body(ecg: ProcessedRecording, pcg: ProcessedRecording) -> bool | None:
