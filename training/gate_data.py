@@ -5,9 +5,10 @@ from functools import cache
 
 import numpy as np
 from numpy.random import Generator
+from scipy import signal
 
 from bioauth import PoorSignalError, read
-from bioauth._dsp import Floats, resample, unit_rows
+from bioauth._dsp import Floats, bandpass, resample, unit_rows
 from bioauth.ecg._beats import BEFORE
 from bioauth.ecg._change import change_of
 from bioauth.ecg._gate import Verdict, enough_beats, model_inputs
@@ -137,7 +138,7 @@ def _heart_in_noise(rng: Generator) -> Example:
 def _labelled_noisy(rng: Generator) -> Example:
     samples, fs = _recorded("cinc2017 noisy", rng, rng.choice([15, 20, 30, 60]))
     lead = resample(samples, fs, FS * log_uniform(rng, 0.85, 1.2))
-    return *_sensed(lead, rng, 0.15), Verdict.NOISY_HEART
+    return *change.digitised(lead, rng), Verdict.NOISY_HEART
 
 
 def _recorded_noise(rng: Generator) -> Example:
@@ -201,6 +202,14 @@ def _heart_with_tall_waves(rng: Generator) -> Example:
     return *_sensed(lead, rng, 0.7), Verdict.HEART
 
 
+def _deep_heart_sound(rng: Generator) -> Example:
+    """An adult's, through a stethoscope that hears far below 20 Hz."""
+    samples, fs = _recorded(rng.choice(["circor", "cinc2016-a"]), rng, rng.uniform(4, 9))
+    lead = resample(samples, fs, FS * log_uniform(rng, 1, 1.8))
+    bass = signal.butter(rng.integers(1, 3), log_uniform(rng, 3, 25), fs=FS, output="sos")
+    return bandpass(change.through(bass, lead), FS, rng.uniform(1, 6), None), FS, Verdict.TOO_BRIEF
+
+
 # Each source, with how many are drawn from it, and what one weighs.
 SOURCES: dict[Callable[[Generator], Example], tuple[int, float]] = {
     _heart_as_recorded: (14_000, 1.5),
@@ -214,7 +223,8 @@ SOURCES: dict[Callable[[Generator], Example], tuple[int, float]] = {
     _wrong_rate: (5_000, 2),
     _splice: (1_500, 1),
     _heart_with_faint_waves: (2_000, 2),
-    _heart_with_tall_waves: (2_000, 1),
+    _heart_with_tall_waves: (2_000, 2),
+    _deep_heart_sound: (3_000, 2),
 }
 
 

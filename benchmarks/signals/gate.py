@@ -64,7 +64,6 @@ def _hearts(fingers: list[Recording]) -> Sets:
     for name, normal in (("all", {}), ("abnormal", {"normal": "0"})):
         patients = entries("ptb-xl", split="test", **normal)
         yield f"`ptb-xl` {name}, lead I", map(Entry.read, patients)
-        yield f"`ptb-xl` {name}, all leads", (Entry(p.path, "", "").read() for p in patients)
     for split in ("paced", "DS2"):
         yield f"`mitdb` {split}, first lead, {_STRETCH} s", _stretches(split)
 

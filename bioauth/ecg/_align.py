@@ -93,8 +93,9 @@ def energy_centre(beat: Floats, centre: float) -> float:
         for at in range(max(int(centre - reach), 2), min(int(centre + reach), len(beat) - 2)):
             slope = (beat[at + 1] - beat[at - 1]) / 2
             bend = (beat[at + 2] - 2 * beat[at] + beat[at - 2]) / 4
-            energy = slope**2 + _CURVATURE_WEIGHT * bend**2
-            weight = energy * math.exp(-0.5 * ((at - centre) / _QRS_REACH) ** 2)
+            energy = slope * slope + _CURVATURE_WEIGHT * bend * bend
+            away = (at - centre) / _QRS_REACH
+            weight = energy * math.exp(-0.5 * away * away)
             moment, total = moment + weight * at, total + weight
         if total > 0:
             centre = moment / total

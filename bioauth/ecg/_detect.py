@@ -39,7 +39,7 @@ def detect_beats(samples: ArrayLike, fs: float) -> Positions:
     Gain, offset and polarity do not matter, and NaN is a missing sample. Time is linear: a few
     milliseconds for half an hour. Thread safe.
     """
-    if isinstance(fs, bool) or not isinstance(fs, Real) or not 50 <= float(fs) <= 50_000:
+    if isinstance(fs, bool) or not isinstance(fs, (float, Real)) or not 50 <= float(fs) <= 50_000:
         raise InputError(f"fs must be the ECG's sampling rate, 50 to 50,000 Hz; got {fs!r}.")
     signal = _one_lead(samples)
     step = max(1, int(fs / _WORKING_RATE))
@@ -88,8 +88,8 @@ def _beats_among(coarse: Floats, envelope: Floats, rate: float) -> Positions:
     sharp = sharpness / _usual_heights(times, sharpness, blocks)
     chosen = np.zeros(len(peaks), bool)
     _choose(envelope, peaks, round(_ALONE_REACH * rate), times, heights / levels, sharp, chosen)
-    _keep_sure_beats(times, heights, sharpness, chosen)
-    _drop_t_waves(times, heights, sharpness, chosen.nonzero()[0], chosen)
+    if _keep_sure_beats(times, heights, sharpness, chosen) < _LONGEST_QT:
+        _drop_t_waves(times, heights, sharpness, chosen)
     if len(beats := chosen.nonzero()[0]) >= 4:
         _mend_rhythm(times, heights, levels, beats, chosen)
     return np.asarray(peaks[chosen])
@@ -116,10 +116,9 @@ def _decimated(signal: Floats, step: int) -> Floats:
 
 def _convolved(signal: Floats, taps: Floats) -> Floats:
     """Beyond the signal's ends, their values hold."""
-    reach = len(taps) // 2
-    return convolve(
-        np.concatenate((signal[:1].repeat(reach), signal, signal[-1:].repeat(reach))), taps
-    )
+    reach, padded = len(taps) // 2, np.empty(len(signal) + len(taps) - 1)
+    padded[:reach], padded[reach:-reach], padded[-reach:] = signal[0], signal, signal[-1]
+    return convolve(padded, taps)
 
 
 @kernel
@@ -212,9 +211,12 @@ def _choose(
 
 
 @kernel
-def _keep_sure_beats(times: Floats, heights: Floats, sharpness: Floats, chosen: Flags) -> None:
-    """Of two `chosen` peaks close together, drop one that is both far lower and blunter."""
-    last = -1
+def _keep_sure_beats(times: Floats, heights: Floats, sharpness: Floats, chosen: Flags) -> float:
+    """Of two `chosen` peaks close together, drop one that is both far lower and blunter.
+
+    Returns a bound below the shortest interval that is left.
+    """
+    last, shortest = -1, math.inf
     for peak in range(len(times)):
         if not chosen[peak]:
             continue
@@ -227,26 +229,25 @@ def _keep_sure_beats(times: Floats, heights: Floats, sharpness: Floats, chosen: 
             blunter = sharpness[last] < min(1.0, _NARROWER * share) * sharpness[peak]
             if share < _LESSER and blunter and times[peak] - times[last] < _P_WAVE:
                 chosen[last] = False
+        if last >= 0:
+            shortest = min(shortest, times[peak] - times[last])
         last = peak
+    return shortest
 
 
-@kernel
-def _drop_t_waves(
-    times: Floats, heights: Floats, sharpness: Floats, beats: Positions, chosen: Flags
-) -> None:
+def _drop_t_waves(times: Floats, heights: Floats, sharpness: Floats, chosen: Flags) -> None:
     """Drop blunt peaks that trail beat after beat by no more than a QT interval."""
-    trailed = -3
-    for beat in range(1, len(beats)):
-        before, this, later = beats[beat - 1], beats[beat], min(beat + 1, len(beats) - 1)
-        taller = heights[this] / heights[before]
-        cycle = times[beats[later]] - times[beats[max(later - 2, 0)]]
-        # One that is also the taller may be an ectopic beat, so it must come sooner still.
-        qt = (_QT if taller < 1 else _QT_IF_TALLER) * math.sqrt(cycle)
-        soon = times[this] - times[before] < min(max(qt, _SHORTEST_QT), _LONGEST_QT)
-        if soon and sharpness[this] < max(_BLUNT, taller / _NARROWER) * sharpness[before]:
-            if trailed == beat - 2:
-                chosen[beats[trailed]] = chosen[this] = False
-            trailed = beat
+    beats = chosen.nonzero()[0]
+    times, heights, sharpness = times[beats], heights[beats], sharpness[beats]
+    taller = heights[1:] / heights[:-1]
+    blunt = sharpness[1:] < np.maximum(_BLUNT, taller / _NARROWER) * sharpness[:-1]
+    later = np.minimum(np.arange(2, len(beats) + 1), len(beats) - 1)
+    cycles = times[later] - times[np.maximum(later - 2, 0)]
+    # One that is also the taller may be an ectopic beat, so it must come sooner still.
+    qt = np.where(taller < 1, _QT, _QT_IF_TALLER) * np.sqrt(cycles)
+    trailing = np.zeros(len(beats) + 3, bool)
+    trailing[2:-2] = blunt & (times[1:] - times[:-1] < qt.clip(_SHORTEST_QT, _LONGEST_QT))
+    chosen[beats[1:][trailing[2:-2] & (trailing[:-4] | trailing[4:])]] = False
 
 
 @kernel

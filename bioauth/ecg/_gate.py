@@ -4,6 +4,7 @@ Plain causes have plain rules. The rest is a small network over `QualityMetrics`
 `models/ecg_gate.md`. `python -m benchmarks gate` measures both.
 """
 
+import math
 from collections.abc import Mapping
 from enum import IntEnum
 
@@ -72,9 +73,11 @@ def usable_beats(samples: Floats, fs: float, max_heart_rate: float) -> Beats:
     """The beats of one lead. Raises `PoorSignalError` with advice for the person at the door."""
     lead, beats = enough_beats(samples, fs)
     change = change_of(beats)
-    scores = verdict_scores(model_inputs(beats, lead, fs, change), shipped_arrays("ecg_gate"))
-    if not scores[Verdict.HEART] - np.logaddexp.reduce(scores[1:]) > _LEAST_LOG_ODDS:
-        refusal = _REFUSALS[Verdict(1 + int(scores[1:].argmax()))]
+    inputs = model_inputs(beats, lead, fs, change)
+    heart, *others = verdict_scores(inputs, shipped_arrays("ecg_gate")).tolist()
+    best = max(others)
+    if not heart - best - math.log(sum(math.exp(each - best) for each in others)) > _LEAST_LOG_ODDS:
+        refusal = _REFUSALS[Verdict(1 + others.index(best))]
         raise PoorSignalError(*_sensor_fault(lead) or refusal)
     if not _MIN_HEART_RATE <= (heart_rate := 60 / beats.period) <= max_heart_rate:
         remedy = "rest, then try again" if heart_rate > max_heart_rate else "check the sensor"

@@ -1,6 +1,7 @@
 """Measures by which the gate tells a heart from noise, a signal generator or a wrong rate."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -57,11 +58,12 @@ def gather(beats: Beats, samples: Floats, fs: float, change: Change) -> QualityM
     slope = _misfits(beats.windows, mean, beats.core.start, beats.core.stop, in_core, in_qrs)
     clean, whole = sorted(in_core[beats.clean].tolist()), sorted(in_core[beats.whole].tolist())
     at = beats.centres.tolist()
-    steps = sorted(abs(a - 2 * b + c) for a, b, c in zip(at, at[1:], at[2:], strict=False))
+    steps = sorted([abs(a - 2 * b + c) for a, b, c in zip(at, at[1:], at[2:], strict=False)])
     times = beats.centres[beats.clean] / RATE
     on, off = _curvature(samples, times, fs), _curvature(samples, times - 0.09, fs)
     # Hum and muscle noise are as strong just before the QRS as within it, so they cancel.
     treble = max(on - 2 * off, off - 2 * on, 0) / (_curvature(beats.signal, times, RATE) + 1e-300)
+    edges = _zone_edges(int(_OWN_SPAN[0] * period), int(_OWN_SPAN[1] * period))
     return QualityMetrics(
         beats.period,
         len(clean),
@@ -77,7 +79,7 @@ def gather(beats: Beats, samples: Floats, fs: float, change: Change) -> QualityM
         math.sqrt(treble),
         _asymmetry(np.correlate(mean, _SMOOTHER, "same"), int(period / 2)) / height,
         math.sqrt(change.step),
-        _bends(mean, _BEND_LAGS, _zone_edges(period)) / height,
+        _bends(mean, _BEND_LAGS, edges) / height,
     )
 
 
@@ -105,10 +107,11 @@ def _misfits(
     return math.sqrt(power)
 
 
-def _zone_edges(period: float) -> Positions:
+@lru_cache(maxsize=512)
+def _zone_edges(before: int, after: int) -> Positions:
     reach = int(_BEND_LAGS[-1])
-    first = max(BEFORE - int(_OWN_SPAN[0] * period), reach)
-    last = min(BEFORE + int(_OWN_SPAN[1] * period), BEFORE + AFTER - reach)
+    first = max(BEFORE - before, reach)
+    last = min(BEFORE + after, BEFORE + AFTER - reach)
     return np.array([first, *(min(max(BEFORE + edge, first), last) for edge in _ZONES), last])
 
 
