@@ -9,7 +9,7 @@ from scipy import signal
 
 from bioauth import PoorSignalError, read
 from bioauth._dsp import Floats, bandpass, resample, unit_rows
-from bioauth.ecg._beats import BEFORE
+from bioauth.ecg._beats import BEFORE, RATE
 from bioauth.ecg._change import change_of
 from bioauth.ecg._gate import Verdict, enough_beats, model_inputs
 from bioauth.simulate import Person
@@ -210,6 +210,16 @@ def _deep_heart_sound(rng: Generator) -> Example:
     return bandpass(change.through(bass, lead), FS, rng.uniform(1, 6), None), FS, Verdict.TOO_BRIEF
 
 
+def _looped_heart(rng: Generator) -> Example:
+    """One beat over and over is for the replay check to name, so it must get that far."""
+    simulated = rng.random() < 0.7
+    lead = _simulated_lead(rng, 6, rng.uniform(55, 95)) if simulated else _real_lead(rng, 6)
+    first, second, third = enough_beats(lead, FS)[1].centres[1:4] * FS / RATE
+    beat = lead[int(0.3 * first + 0.7 * second) : int(0.3 * second + 0.7 * third) : 2]
+    level = beat - np.linspace(beat[0], beat[-1], len(beat))
+    return np.resize(level, round(_seconds(rng) * FS / 2)), FS / 2, Verdict.HEART
+
+
 # Each source, with how many are drawn from it, and what one weighs.
 SOURCES: dict[Callable[[Generator], Example], tuple[int, float]] = {
     _heart_as_recorded: (14_000, 1.5),
@@ -225,6 +235,7 @@ SOURCES: dict[Callable[[Generator], Example], tuple[int, float]] = {
     _heart_with_faint_waves: (2_000, 2),
     _heart_with_tall_waves: (2_000, 2),
     _deep_heart_sound: (3_000, 2),
+    _looped_heart: (1_500, 2),
 }
 
 
