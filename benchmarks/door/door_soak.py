@@ -1,0 +1,105 @@
+"""A `bioauth door` process over many attempts, and at rest.
+
+Attempts: badges from a keyboard-style reader, a simulated person as fast as the door takes the
+samples, a relay on mock pins, and mosquitto. At rest: libosdp's reader and panel polling
+over secure channels, a board sending 250 lines a second, and mosquitto. Linux only.
+"""
+
+import argparse
+import os
+import tempfile
+import time
+from collections import Counter
+from contextlib import ExitStack
+from pathlib import Path
+
+from benchmarks.door import _rig
+from benchmarks.server._server import BIOAUTH
+from bioauth import Authenticator, Key, Policy
+from bioauth.simulate import Person
+
+
+def usage(pid: int) -> str:
+    pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+    files, threads = (len(list(Path(f"/proc/{pid}/{name}").iterdir())) for name in ("fd", "task"))
+    return f"{pages * os.sysconf('SC_PAGE_SIZE') / 1e6:.1f} MB, {files} files, {threads} threads"
+
+
+def cpu_seconds(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def idle(folder: Path, mqtt: dict[str, object], seconds: float) -> None:
+    fallback = {"method": "card+pin", "address": _rig.WITH_PIN}
+    config = _rig.write_config(folder, mqtt=mqtt, fallback=fallback)
+    with (
+        _rig.Board(folder / "board") as board,
+        _rig.Reader(folder / "reader"),
+        _rig.Panel(folder / "panel", _rig.MAIN, _rig.WITH_PIN) as panel,
+        _rig.running(*BIOAUTH, "door", config) as (door, log),
+    ):
+        log.sound()
+        _rig.until(panel.is_up)
+        board.touch(Person(0).ecg(seconds + 5).samples)  # numbers cost more to read than !
+        print(f"At rest, first: {usage(door.pid)}")
+        before = cpu_seconds(door.pid)
+        time.sleep(seconds)
+        share = (cpu_seconds(door.pid) - before) / seconds
+        print(f"After {seconds:g} s: {usage(door.pid)}; {share:.1%} of a core")
+
+
+def soak(folder: Path, mqtt: dict[str, object], attempts: int, osdp: bool) -> None:
+    tables = {"tries": 1, "mqtt": mqtt, "sensor": {"source": "sim:0,speed=inf"}}
+    with ExitStack() as stack:
+        if osdp:
+            swipe = stack.enter_context(_rig.Reader(folder / "reader")).swipe
+            stack.enter_context(_rig.Panel(folder / "panel"))
+        else:
+            wire = _rig.Wire(folder / "keyboard")
+            stack.callback(wire.close)
+            tables |= {"keyboard": {"device": str(wire.path)}, "relay": {"gpio": 17}}
+            tables |= {"reader": None, "panel": None}
+
+            def swipe(number: int) -> None:
+                wire.write(f"7-{number}\n".encode())
+
+        command = (*BIOAUTH, "door", _rig.write_config(folder, **tables))
+        environment = os.environ | {"GPIOZERO_PIN_FACTORY": "mock"}
+        door, log = stack.enter_context(_rig.running(*command, env=environment))
+        log.sound()
+        ends: Counter[str] = Counter()
+        started = time.monotonic()
+        for done in range(1, attempts + 1):
+            swipe({0: 2, 5: 3}.get(done % 10, 1))  # one in ten another's badge, one unknown
+            end = log.next("admitted", "refused")
+            ends[end.get("why", "admitted")] += 1
+            log.past.clear()
+            if done % max(1, attempts // 10) == 0:
+                print(f"{done:,} attempts, {time.monotonic() - started:.0f} s: {usage(door.pid)}")
+        print(dict(ends))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--attempts", type=int, default=10_000)
+    parser.add_argument("--osdp", action="store_true", help="attempts from reader to panel: slow")
+    parser.add_argument("--idle", type=float, default=60, metavar="SECONDS")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder, key, port = Path(name), Key.generate(), _rig.free_port()
+        key.save(folder / "doors.key")
+        policy = Policy(max_failures=None)  # a lockout would be less work
+        with Authenticator.create(folder / "doors.db", key, policy=policy) as auth:
+            for seed in range(2):
+                auth.enroll(f"7-{seed + 1}", Person(seed).ecg())
+        mqtt = {"host": "127.0.0.1", "port": port}
+        with _rig.broker(folder, port):
+            if options.idle:
+                idle(folder, mqtt, options.idle)
+            if options.attempts:
+                soak(folder, mqtt, options.attempts, options.osdp)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,49 @@
+"""What a door reports, and which of its parts are at fault."""
+
+import threading
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+Event = dict[str, object]
+
+
+class Fault(Exception):
+    """A part of the door that cannot do its job just now."""
+
+    def __init__(self, part: str, message: str) -> None:
+        super().__init__(message)
+        self.part = part
+
+
+class Events:
+    """Hands each event to the listeners, one at a time. Any thread may call it."""
+
+    def __init__(self, door: str, listener: Callable[[Event], None]) -> None:
+        self.listeners = [listener]
+        self._door = door
+        self._faults: dict[str, str] = {}
+        self._lock = threading.RLock()
+
+    def emit(self, event: str, **fields: object) -> None:
+        time = datetime.now(UTC).isoformat(timespec="milliseconds")
+        with self._lock:
+            for listener in self.listeners:
+                listener({"time": time, "door": self._door, "event": event, **fields})
+
+    def fault(self, part: str, message: str) -> None:
+        """Reported once, however long it lasts."""
+        with self._lock:
+            if part not in self._faults:
+                self._faults = self._faults | {part: message}
+                self.emit("fault", part=part, message=message)
+
+    def recovered(self, part: str) -> None:
+        with self._lock:
+            if part in self._faults:
+                self._faults = {key: text for key, text in self._faults.items() if key != part}
+                self.emit("recovered", part=part)
+
+    @property
+    def faults(self) -> dict[str, str]:
+        """The message of each part at fault. It is replaced, never changed, so it needs no lock."""
+        return self._faults

@@ -1,0 +1,73 @@
+import pytest
+
+from benchmarks.door._rig import write_config
+from bioauth import InputError
+from bioauth.door._config import Config
+from bioauth.door._tables import load
+
+BUS = {"port": "panel", "key_file": "panel.key"}
+SERVER = {"url": "https://127.0.0.1", "token_file": "panel.key"}
+RELAY = {"panel": None, "relay": {"gpio": 17}}
+
+
+def server(**keys):
+    return {"store": None, "server": SERVER | keys}
+
+
+@pytest.mark.parametrize(
+    ("tables", "line", "message"),
+    [
+        ({"trys": 2}, "trys", "trys is not known. Did you mean tries?"),
+        ({"tries": 0}, "tries", "tries must be from 1 to 10"),
+        ({"tries": True}, "tries", "tries must be a whole number"),
+        ({"name": "a/#"}, "name", "name must be up to 64"),
+        ({"sensor": None}, None, "sensor is missing"),
+        ({"sensor": "COM3"}, "sensor", "sensor must be a table"),
+        ({"sensor": {"fs": 250}}, "[sensor]", "sensor.source is missing"),
+        ({"store": None}, None, "store is missing. Give it, or server"),
+        ({"store": {"path": "a"}}, "[store]", "store.key_file is missing"),
+        ({"server": SERVER}, "[server]", "server cannot go with store"),
+        (server(url="http://doors.example"), "url", "server.url must be https"),
+        (server(url=["https://a:b@127.0.0.1"]), "url", "server.url must be like"),
+        (server(url="https://127.0.0.1:port"), "url", "server.url must be like"),
+        (server(url=[]), "url", "server.url must be a list of at least one"),
+        (server(ca_file="panel.key"), "ca_file", "server.ca_file must name a readable PEM"),
+        (server(token_file="door.toml"), "token_file", "server.token_file must hold only"),
+        ({"panel": {"port": "panel"}}, "[panel]", "panel.key_file is missing"),
+        ({"panel": BUS | {"secure": "false"}}, "secure", "panel.secure must be true or false"),
+        ({"panel": BUS | {"baud": 9601}}, "baud", "panel.baud must be one of 9600, "),
+        ({"panel": BUS | {"key_file": "absent"}}, 'key_file = "absent', "cannot be read"),
+        ({"panel": BUS | {"key_file": "door.toml"}}, 'key_file = "door.t', "32 hex digits"),
+        ({"panel": BUS | {"port": "./reader"}}, 'port = "./', "panel.port is the reader's too"),
+        ({"relay": {"gpio": 17}}, "[relay]", "relay cannot go with [panel]"),
+        ({"reader": None, "keyboard": {"device": "-"}}, "[panel]", "panel needs [reader]"),
+        ({"fallback": {"method": "card+pin"}}, "[fallback]", "fallback.address must be given"),
+        ({"fallback": {"method": "card+pin", "address": 1}}, "address", "must differ from panel"),
+        ({"fallback": {"method": "guard", "gpio": 4}}, "method", "needs [relay]"),
+        (RELAY | {"fallback": {"method": "pin"}}, "method", "needs [panel]"),
+        (RELAY | {"fallback": {"method": "guard", "gpio": 17}}, "gpio", "is the relay's too"),
+        ({"mqtt": {"host": "localhost", "topic": "a/#"}}, "topic", "mqtt.topic cannot hold"),
+        ({"badges": {"7-1": 5}}, "7-1", "badges.7-1 must be text"),
+    ],
+)
+def test_a_mistake_names_its_key_and_line(tmp_path, tables, line, message):
+    path = write_config(tmp_path, **tables)
+    with pytest.raises(InputError) as caught:
+        load(path, Config)
+    assert message in str(caught.value)
+    lines = enumerate(path.read_text().split("\n"), 1)
+    where = f", line {max(n for n, text in lines if text.startswith(line))}" if line else ""
+    assert str(caught.value).startswith(f"{path}{where}: ")
+
+
+def test_what_is_no_toml_names_its_line(tmp_path):
+    (tmp_path / "door.toml").write_text("tries = 2\nname = front\n")
+    with pytest.raises(InputError, match="line 2"):
+        load(tmp_path / "door.toml", Config)
+
+
+def test_the_default_key_is_refused(tmp_path):
+    path = write_config(tmp_path)
+    (tmp_path / "reader.key").write_text("303132333435363738393A3B3C3D3E3F\n")
+    with pytest.raises(InputError, match=r"reader\.key_file holds .* default key"):
+        load(path, Config)

@@ -1,0 +1,179 @@
+"""A keyboard-style reader, a relay on gpiozero's mock pins, and a real broker."""
+
+import json
+import os
+import signal
+import socket
+import struct
+import subprocess
+import time
+
+import pytest
+
+from benchmarks.door._rig import running, until, write_config
+from benchmarks.server._server import BIOAUTH
+from bioauth.door import _keyboard
+
+# Loaded by the relay's process. Like a real pin, this one keeps its level when that is killed.
+PINS = """
+import os, signal, sys
+if "_relay_process" in " ".join(sys.orig_argv):
+    import gpiozero
+    from gpiozero.pins.mock import MockFactory, MockPin
+
+    class Pin(MockPin):
+        def _set_state(self, value):
+            super()._set_state(value)
+            with open(os.environ["LEVELS"], "a") as file:
+                print(os.getpid(), int(value), file=file)
+
+    gpiozero.Device.pin_factory = factory = MockFactory(pin_class=Pin)
+    guard = factory.pin(27)
+    signal.signal(signal.SIGUSR1, lambda *_: [guard.drive_low(), guard.drive_high()])
+"""
+
+
+class Pin:
+    def __init__(self, path):
+        self.path = path
+
+    def levels(self):
+        return [int(level) for level in self.path.read_text().split()[1::2]]
+
+    def owner(self):
+        return int(self.path.read_text().split()[-2])
+
+
+@pytest.fixture
+def pin(tmp_path, monkeypatch):
+    (tmp_path / "pins").mkdir()
+    (tmp_path / "pins" / "sitecustomize.py").write_text(PINS)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "pins"), prepend=os.pathsep)
+    monkeypatch.setenv("LEVELS", str(tmp_path / "levels"))
+    return Pin(tmp_path / "levels")
+
+
+@pytest.mark.parametrize("active_high", [True, False])
+def test_the_relay_opens_for_a_match_and_shuts_again(door, keyboard, pin, active_high):
+    off, on = int(not active_high), int(active_high)
+    with door(
+        **keyboard.tables, relay={"gpio": 17, "seconds": 0.2, "active_high": active_high}
+    ) as log:
+        keyboard.swipe("7-2")
+        log.next("refused")
+        assert pin.levels() == [off]
+        keyboard.swipe("7-1")
+        log.next("admitted")
+        until(lambda: pin.levels() == [off, on, off])
+
+
+def test_the_guard_is_heard_only_when_asked_and_that_confirms(door, keyboard, pin, auth):
+    guard = {"method": "guard", "gpio": 27, "seconds": 1}
+    with door(**keyboard.tables, relay={"gpio": 17}, fallback=guard) as log:
+        os.kill(pin.owner(), signal.SIGUSR1)
+        time.sleep(0.3)
+        keyboard.swipe("7-2")
+        assert log.next("admitted", "refused")["why"] == "no_match"
+        keyboard.swipe("7-2")
+        log.next("prompt", text="Wait for the guard")
+        assert pin.levels() == [0]
+        os.kill(pin.owner(), signal.SIGUSR1)
+        assert log.next("admitted", "refused")["by"] == "guard"
+    assert pin.levels() == [0, 1, 0]
+    assert [entry.user_id for entry in auth.audit() if entry.action == "confirm"] == ["7-2"]
+
+
+def test_whichever_process_is_killed_the_relay_goes_off(
+    tmp_path, auth, keyboard, pin, mosquitto, subscribe, stack
+):
+    port, broker = mosquitto
+    stack.enter_context(broker())
+    messages = subscribe(port)
+    config = write_config(
+        tmp_path,
+        **keyboard.tables,
+        sensor={"source": "sim:0,speed=inf"},
+        relay={"gpio": 17, "seconds": 60},
+        mqtt={"host": "127.0.0.1", "port": port},
+    )
+
+    def open_it():
+        keyboard.swipe("7-1")
+        log.next("admitted")
+        assert pin.levels()[-1] == 1
+
+    with running(*BIOAUTH, "door", config) as (process, log):
+        open_it()
+        os.kill(pin.owner(), signal.SIGKILL)
+        log.next("fault", part="relay")
+        log.next("recovered", part="relay")
+        assert pin.levels()[-1] == 0
+        open_it()
+        process.kill()
+        until(lambda: pin.levels()[-1] == 0, seconds=5)
+    until(lambda: messages[-1] == ("bioauth/door/status", '{"online": false, "faults": {}}'))
+
+    pin.path.write_text("0 1\n")  # as when both were killed
+    subprocess.run([*BIOAUTH, "door", config, "--shut"], check=True, capture_output=True)
+    assert pin.levels()[-1] == 0
+
+
+def test_a_pin_that_is_not_there_is_a_fault(door, keyboard, pin):
+    with door(**keyboard.tables, relay={"gpio": 999}) as log:
+        keyboard.swipe("7-1")
+        assert log.next("admitted", "refused")["why"] == "fault"
+    assert "999" in log.past[0]["message"]
+
+
+@pytest.mark.parametrize("required", [True, False])
+def test_a_lost_broker_is_reported_and_shuts_the_door(
+    door, keyboard, mosquitto, subscribe, required
+):
+    port, broker = mosquitto
+    mqtt = {"host": "127.0.0.1", "port": port} | ({} if required else {"required": False})
+    with door(**keyboard.tables, mqtt=mqtt) as log:
+        assert log.past[0]["part"] == "broker"
+        with broker():
+            log.next("recovered", part="broker")
+            messages = subscribe(port)
+            status = until(lambda: dict(messages).get("bioauth/door/status"))
+            assert json.loads(status) == {"online": True, "faults": {}}
+        log.next("fault", part="broker")
+        keyboard.swipe("7-1")
+        assert log.next("admitted", "refused")["event"] == ("refused" if required else "admitted")
+
+
+def test_a_listed_badge_names_its_user_and_no_other_text_does(door, keyboard):
+    with door(**keyboard.tables, badges={"0042": "7-1"}) as log:
+        keyboard.swipe("\x020042\x03")
+        assert log.next("admitted", "refused")["event"] == "admitted"
+        keyboard.swipe("x" * 5000 + "\n\x1b[2J\n7-1")
+        assert log.next("admitted", "refused")["user"] == "unlisted badge 7-1"
+    assert log.past[-1]["why"] == "no_match"  # not unknown_user, which would tell who is enrolled
+
+
+def test_an_input_device_is_grabbed_and_found_again(door, keyboard, monkeypatch):
+    requests = []
+    monkeypatch.setattr(_keyboard.fcntl, "ioctl", lambda _, request, on: requests.append(request))
+    with door(**keyboard.tables) as log:
+        keyboard.close()
+        log.next("fault", part="keyboard")
+        keyboard.plug()
+        log.next("recovered", part="keyboard")
+        strokes = [
+            (4, 4, 458788),
+            *((1, key, down) for key in (8, 12, 79, 28) for down in (1, 2, 0)),
+        ]
+        keyboard.write(b"".join(struct.pack("llHHi", 0, 0, *stroke) for stroke in strokes))
+        assert log.next("admitted", "refused")["user"] == "7-1"
+    assert set(requests) == {0x40044590}
+
+
+def test_systemd_hears_that_it_is_ready_and_alive(door, keyboard, monkeypatch):
+    name = f"bioauth-test-{os.getpid()}"
+    monkeypatch.setenv("NOTIFY_SOCKET", f"@{name}")
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(f"\0{name}")
+        systemd.settimeout(30)
+        with door(**keyboard.tables):
+            assert [systemd.recv(99), systemd.recv(99)] == [b"READY=1", b"WATCHDOG=1"]

@@ -1,0 +1,114 @@
+"""What is in examples/ and deploy/, and the first door of docs/door.md."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import typing
+from pathlib import Path
+
+import click
+import pytest
+
+from benchmarks.door._rig import free_port, running
+from benchmarks.server._server import BIOAUTH, serving
+from bioauth import Authenticator, Key
+from bioauth.door._config import Config
+from bioauth.door._tables import load
+from bioauth.simulate import Person
+from bioauth_cli import main
+
+ROOT = Path(__file__).parents[2]
+GUIDE = (ROOT / "docs" / "door.md").read_text()
+
+
+@pytest.fixture
+def auth(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("no_proxy", "*")
+    Key.generate().save("doors.key")
+    with Authenticator.create("doors.db", Key.load("doors.key")) as auth:
+        auth.enroll("alice", Person(0).ecg())
+        auth.enroll("bob", Person(1).ecg())
+        yield auth
+
+
+def example(name, *arguments, **options):
+    command = [sys.executable, ROOT / "examples" / name, *arguments]
+    return subprocess.run(command, capture_output=True, text=True, **options)
+
+
+def test_the_door_tells_nobody_who_is_enrolled(auth):
+    typed = "alice\nbob\nno\nnobody\nno\nbob\nyes\n"
+    done = example("door.py", "doors.db", "doors.key", "sim:0,speed=inf", input=typed)
+    assert re.findall("OPEN|SHUT", done.stdout) == ["OPEN", "SHUT", "SHUT", "OPEN"], done.stderr
+    _, bob, nobody, *_ = re.split("OPEN|SHUT", done.stdout)
+    assert bob == nobody
+    assert [entry.user_id for entry in auth.audit() if entry.action == "confirm"] == ["bob"]
+
+
+def test_the_atm(auth, tmp_path):
+    def atm(token, seed, *urls):
+        Path("token").write_text(token)
+        samples = [*Person(seed).ecg(take=1).samples, "nan"]
+        Path("samples").write_text("\n".join(map(str, samples)))
+        done = example("atm.py", "token", "alice", "samples", "250", *urls)
+        return done.returncode, (done.stdout + done.stderr).strip()
+
+    token, down = auth.tokens.create("atm", "verify"), f"http://127.0.0.1:{free_port()}"
+    with serving(tmp_path / "doors.db", tmp_path / "doors.key") as server:
+        assert atm(token, 0, down, server.url) == (0, "Accepted.")
+        assert atm(token, 1, server.url) == (1, "Not recognised.")
+        assert "valid token" in atm("wrong", 0, server.url)[1]
+    assert atm(token, 0, down) == (1, "Out of service.")
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.name)
+def test_the_configurations_are_valid(path, tmp_path):
+    for name in ("reader.key", "panel.key", "door.token"):
+        (tmp_path / name).write_text("5a" * 16)
+    assert load(Path(shutil.copy(path, tmp_path)), Config).fallback
+
+
+def test_the_first_door_of_the_guide(tmp_path):
+    environment = {key: one for key, one in os.environ.items() if not key.startswith("BIOAUTH_")}
+    options = {"cwd": tmp_path, "env": environment}
+
+    def hurried(language):
+        block = re.search(rf"```{language}\n(.*?)```", GUIDE, re.S)[1]
+        return block.replace("sim:0", "sim:0,speed=inf")
+
+    (tmp_path / "door.toml").write_text(hurried("toml"))
+    for line in hurried("sh").splitlines():
+        subprocess.run([*BIOAUTH, *shlex.split(line)[1:]], check=True, **options)
+    check = [*BIOAUTH, "door", "door.toml", "--check"]
+    assert subprocess.run(check, input="", **options).returncode == 2  # its badges have ended
+    with running(*check[:-1], stdin=subprocess.PIPE, **options) as (door, log):
+        for badge, end in (("1042", "admitted"), ("1043", "refused")):
+            print(badge, file=door.stdin, flush=True)
+            assert log.next("admitted", "refused")["event"] == end
+
+
+def test_the_guide_has_every_key():
+    for name, hint in typing.get_type_hints(Config).items():
+        table = (*typing.get_args(hint), hint)[0]
+        keys = getattr(table, "__dataclass_fields__", ())
+        assert re.search(rf"`\[?{name}\]?`", GUIDE)
+        assert [key for key in keys if f"`{key}`" not in GUIDE] == []
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="the units: install systemd")
+@pytest.mark.parametrize("unit", sorted(ROOT.glob("deploy/*.service")), ids=lambda path: path.name)
+def test_the_units_are_valid(unit, tmp_path):
+    text = unit.read_text()
+    (tmp_path / unit.name).write_text(text.replace("/opt/bioauth/bin/bioauth", sys.executable))
+    done = subprocess.run(["systemd-analyze", "verify", tmp_path / unit.name], capture_output=True)
+    assert (done.returncode, done.stdout + done.stderr) == (0, b"")
+    for line in re.findall(r"^Exec\w+=(.*)", text.replace("\\\n", ""), re.M):
+        _, name, *words = line.split()
+        known = {
+            flag for one in main.get_command(click.Context(main), name).params for flag in one.opts
+        }
+        assert {word for word in words if word.startswith("--")} <= known
