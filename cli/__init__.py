@@ -22,6 +22,7 @@ _SECTIONS = {
         "verify": ("attempts", "Decide whether a recording is of the user it claims."),
         "identify": ("attempts", "Find whose a recording is."),
         "confirm": ("attempts", "Say that a refused person passed the fallback."),
+        "door": ("door", "Run a door: reader, sensor, and panel or relay."),
     },
     "Users": {
         "enroll": ("enroll", "Enrol one user, or everyone in a manifest."),

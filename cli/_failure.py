@@ -22,6 +22,7 @@ _EXTRAS = {
         "server",
     ),
     **dict.fromkeys(["psycopg", "psycopg_pool"], "postgres"),
+    **dict.fromkeys(["osdp", "paho", "gpiozero"], "door"),
 }
 # A store's URL or a key's URI in the wrong place is quoted back by click and by the file readers.
 _PASSWORD = re.compile(
