@@ -5,7 +5,7 @@ python -m benchmarks replay [--every N]
 
 import argparse
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -113,9 +113,7 @@ def _attacks(past: History) -> dict[str, Callable[[Case, np.random.Generator], b
 def _reversed(reading: ProcessedRecording) -> ProcessedRecording:
     """Fills a history with real marks, none of which is a probe's."""
     times = reading.duration - reading.beat_times[::-1]
-    return ProcessedRecording(
-        reading.modality, (), times, reading.clean, reading.beats[:, ::-1], reading.duration
-    )
+    return replace(reading, beat_times=times, beats=reading.beats[:, ::-1], replay_segments=())
 
 
 def _caught_column(corpus: Corpus, every: int) -> list[str]:

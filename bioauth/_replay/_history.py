@@ -41,11 +41,14 @@ class History:
             marks = _shorten_longest(marks, ROOM[kind])
         return replace(self, **{kind: marks[-ROOM[kind] :]})
 
-    def has_seen(self, recordings: Sequence[ProcessedRecording]) -> bool:
-        """Whether any of `recordings` shares a stretch with a remembered recording."""
+    def has_seen(self, recordings: Sequence[ProcessedRecording], doubt: float = 0.0) -> bool:
+        """Whether any of `recordings` shares a stretch with a remembered recording.
+
+        With `doubt`, so many nats less of evidence will do.
+        """
         seen = self._marks()
         return any(
-            is_copy(part, seen)
+            is_copy(part, seen, doubt)
             for processed in recordings
             for part in (processed, *processed.replay_segments)
         )

@@ -38,12 +38,12 @@ _SECOND_LOOK = 4.0  # nats, for having chosen the speed that fits best
 _MOST_STRETCH = 1.35  # no matcher accepts a heart that is further from its true speed
 
 
-def is_copy(processed: ProcessedRecording, seen: Marks) -> bool:
-    """Whether the evidence is beyond what chance gives in so many comparisons."""
+def is_copy(processed: ProcessedRecording, seen: Marks, doubt: float = 0.0) -> bool:
+    """Whether the evidence is beyond what chance gives in so many comparisons, less `doubt`."""
     probe = mark_beats(processed)
     if len(probe) < 3 or not len(seen):
         return False
-    needed = _LEAST_EVIDENCE + _SEARCH_COST * math.log(len(probe) * len(seen))
+    needed = _LEAST_EVIDENCE + _SEARCH_COST * math.log(len(probe) * len(seen)) - doubt
     evidence, stretch = _search(probe, seen)
     if evidence <= needed and stretch:
         evidence = max(evidence, _search(mark_beats(processed, stretch), seen)[0] - _SECOND_LOOK)
