@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -35,9 +36,10 @@ from bioauth._service import (
     repair,
     stream_trail,
     verify,
+    verify_live,
 )
-from bioauth.decision import Decision, Identification, Outcome
-from bioauth.errors import InputError, PoorSignalError
+from bioauth.decision import Decision, Identification
+from bioauth.errors import InputError
 from bioauth.policy import Policy
 from bioauth.recording import Recording
 from bioauth.store import (
@@ -132,24 +134,15 @@ class Authenticator:
 
         The cost does not depend on the number enrolled, and includes one write to disk.
 
-        Given a `Sensor`, it listens to it. `timeout`, `progress` and `cancel` are then those of
-        `Sensor.record`, except that no touch in time, or cancelling, is a `POOR_SIGNAL`.
+        Given a `Sensor`, it accepts as soon as it is sure, and otherwise listens for 15 to 20 s.
+        `timeout`, `progress` and `cancel` are those of `Sensor.record`, but end in a refusal and
+        not an error. From its first look the attempt stays counted, even if this raises.
         """
         if not isinstance(recordings, Recording | Iterable) and isinstance(
             recordings, sensors.Sensor
         ):
-            policy = self.policy
-            try:
-                recordings = recordings.record(
-                    timeout=timeout, progress=progress, cancel=cancel, policy=policy
-                )
-            except PoorSignalError as error:
-                return Decision(
-                    outcome=Outcome.POOR_SIGNAL,
-                    threshold=policy.threshold,
-                    reason=str(error),
-                    cause=error.cause,
-                )
+            takes = partial(recordings._growing, timeout=timeout, progress=progress, cancel=cancel)
+            return verify_live(self._engine, clean_name(user_id), takes, as_caller(caller))
         given = as_recordings(recordings, MOST_IN_ATTEMPT)
         return verify(self._engine, clean_name(user_id), given, as_caller(caller))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bioauth._replay._loop import is_looped
 from bioauth._replay._marks import Marks, mark_beats, recording_starts
-from bioauth._replay._search import is_copy
+from bioauth._replay._search import is_copy, is_suspect
 from bioauth.errors import TamperError
 from bioauth.matching import ProcessedRecording, ReplayTraits
 
@@ -41,17 +41,19 @@ class History:
             marks = _shorten_longest(marks, ROOM[kind])
         return replace(self, **{kind: marks[-ROOM[kind] :]})
 
-    def has_seen(self, recordings: Sequence[ProcessedRecording], doubt: float = 0.0) -> bool:
-        """Whether any of `recordings` shares a stretch with a remembered recording.
-
-        With `doubt`, so many nats less of evidence will do.
-        """
+    def has_seen(self, recordings: Sequence[ProcessedRecording]) -> bool:
+        """Whether any of `recordings` shares a stretch with a remembered recording."""
         seen = self._marks()
         return any(
-            is_copy(part, seen, doubt)
+            is_copy(part, seen)
             for processed in recordings
             for part in (processed, *processed.replay_segments)
         )
+
+    def resembles(self, processed: ProcessedRecording) -> bool:
+        """Whether it may: grounds to hear more, and none to refuse."""
+        seen = self._marks()
+        return any(is_suspect(part, seen) for part in (processed, *processed.replay_segments))
 
     def to_bytes(self) -> bytes:
         header = _HEADER.pack(_FORMAT, len(self.enrolled), len(self.accepted), len(self.refused))

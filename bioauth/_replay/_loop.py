@@ -15,6 +15,7 @@ from bioauth.matching import ProcessedRecording
 _LONGEST_LOOP = 40  # beats
 _FEWEST_REPEATS = 4  # pairs of beats, for a loop of more than one
 _STEADY = 0.0009  # seconds
+_SUSPECT = 0.0012  # seconds between two intervals, each of which has two ends to be off
 
 # Beyond chance: so many pairs keep time, in a rhythm that is otherwise so uneven.
 _MANY_REPEATS, _UNEVEN = 6, 0.008
@@ -31,6 +32,13 @@ _SLOW_BANDS, _FAST_BANDS = slice(1, 9), slice(20, None)  # of `band_filters`
 def is_looped(processed: ProcessedRecording) -> bool:
     """Whether any part of the recording repeats itself, with or without added noise."""
     return any(map(_repeats, (processed, *processed.replay_segments)))
+
+
+def may_be_looped(processed: ProcessedRecording) -> bool:
+    """Whether four or more beats keep time as a loop does: grounds to hear more."""
+    intervals = np.diff(processed.beat_times)
+    misses, counts = lagged_differences(intervals, len(intervals) - 2)
+    return bool(quantile(np.abs(misses), counts, 0.5).min() < _SUSPECT)
 
 
 def _repeats(processed: ProcessedRecording) -> bool:

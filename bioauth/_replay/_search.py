@@ -36,6 +36,7 @@ _COPY_JITTER = 4.0  # ticks by which a noised copy's intervals differ
 _RHYTHM_LAGS = 6
 _SECOND_LOOK = 4.0  # nats, for having chosen the speed that fits best
 _MOST_STRETCH = 1.35  # no matcher accepts a heart that is further from its true speed
+_DOUBT, _SHUFFLED = 9.0, 1.0  # nats: short of proof, and in any order, that raise a suspicion
 
 
 def is_copy(processed: ProcessedRecording, seen: Marks, doubt: float = 0.0) -> bool:
@@ -48,6 +49,13 @@ def is_copy(processed: ProcessedRecording, seen: Marks, doubt: float = 0.0) -> b
     if evidence <= needed and stretch:
         evidence = max(evidence, _search(mark_beats(processed, stretch), seen)[0] - _SECOND_LOOK)
     return evidence > needed
+
+
+def is_suspect(processed: ProcessedRecording, seen: Marks) -> bool:
+    """Whether there is more evidence than nearly any fresh recording of a few beats gives."""
+    probe = mark_beats(processed)
+    shuffled = len(seen) > 0 and _in_any_order(probe, seen, _chance_variances(probe)) > _SHUFFLED
+    return shuffled or is_copy(processed, seen, _DOUBT)
 
 
 def _search(probe: Marks, seen: Marks) -> tuple[float, float]:

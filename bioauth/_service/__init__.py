@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from bioauth._service._frontends import measure as measure
     from bioauth._service._frontends import shipped_model as shipped_model
     from bioauth._service._identify import Identifier as Identifier
+    from bioauth._service._listen import verify_live as verify_live
     from bioauth._service._manifest import enrol_people as enrol_people
     from bioauth._service._manifest import people_in as people_in
     from bioauth._service._upkeep import prune_trail as prune_trail

@@ -56,9 +56,18 @@ class Probe:
 
 
 class Attempt:
-    """Measures ahead of the transaction, and again within it only if the policy has changed."""
+    """Measures ahead of the transaction, and again within it only if the policy has changed.
 
-    def __init__(self, engine: Engine, recordings: Sequence[Recording]) -> None:
+    With no recordings, `unheard` says why there are none.
+    """
+
+    def __init__(
+        self,
+        engine: Engine,
+        recordings: Sequence[Recording],
+        unheard: PoorSignalError | None = None,
+    ) -> None:
+        self._unheard = unheard
         self._engine = engine
         self._recordings = recordings
         self._policy = engine.likely_policy
@@ -73,7 +82,7 @@ class Attempt:
     def _examine(self) -> Probe | PoorSignalError:
         processed, poor = measured(self._recordings, self._policy)
         if not processed:
-            return poor[0]
+            return self._unheard or poor[0]
         for modality in self._policy.required_modalities:
             if all(each.modality != modality for each in processed):
                 spoilt = (poor[n] for n in poor if self._recordings[n].modality == modality)

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from bioauth._replay import History
@@ -22,6 +22,19 @@ from bioauth.store import Attempts, Transaction, User
 _REFUSAL_SECONDS = 0.01
 
 
+@dataclass(frozen=True)
+class Listened:
+    """What the looks at a live attempt add to its last recording."""
+
+    counted: int | None = None  # the number of the user against whom it was counted already
+    margin: float = 0.0  # over the threshold, for having stopped early
+    replayed: bool = False
+    objection: str | None = None  # why no score will do
+
+
+_AT_ONCE = Listened()
+
+
 def verify(
     engine: Engine, user_id: str, recordings: Sequence[Recording], caller: Caller
 ) -> Decision:
@@ -34,6 +47,20 @@ def verify(
         if decision is None:
             decision = _Verification(engine, transaction, user_id, caller).decide(attempt)
             request.remember(transaction, decision, user_id)
+    return _evenly_timed(decision, caller, started)
+
+
+def conclude(
+    engine: Engine, user_id: str, attempt: Attempt, caller: Caller, listened: Listened
+) -> Decision:
+    """The same for a live attempt, which no retry can repeat."""
+    with engine.store.attempt() as transaction:
+        started = time.perf_counter()
+        decision = _Verification(engine, transaction, user_id, caller, listened).decide(attempt)
+    return _evenly_timed(decision, caller, started)
+
+
+def _evenly_timed(decision: Decision, caller: Caller, started: float) -> Decision:
     if caller.terminal and not decision:
         time.sleep(max(0.0, started + _REFUSAL_SECONDS - time.perf_counter()))
     return decision
@@ -41,12 +68,18 @@ def verify(
 
 class _Verification:
     def __init__(
-        self, engine: Engine, transaction: Transaction, user_id: str, caller: Caller
+        self,
+        engine: Engine,
+        transaction: Transaction,
+        user_id: str,
+        caller: Caller,
+        listened: Listened = _AT_ONCE,
     ) -> None:
         self._trail, self._users = transaction.trail, transaction.users
         self._attempts = Attempts(transaction.records)
         self._policy, self._matcher = transaction.settings.policy, engine.matcher(transaction)
         self._user_id, self._caller = user_id, caller
+        self._listened = listened
         self._shortfall: str | None = None
 
     def decide(self, attempt: Attempt) -> Decision:
@@ -73,7 +106,8 @@ class _Verification:
         return decision
 
     def _try(self, user: User, attempt: Attempt) -> Decision:
-        if wait := _lockout.user_wait(user.failures, self._policy):
+        counted = user.number == self._listened.counted  # and so admitted: its own count may lock
+        if not counted and (wait := _lockout.user_wait(user.failures, self._policy)):
             retry_after = None if math.isinf(wait) else wait
             return self._answer(Outcome.LOCKED, _lockout.advice(wait), retry_after=retry_after)
         probe = attempt.probe(self._policy)
@@ -81,7 +115,7 @@ class _Verification:
             return self._poor(probe)
         history = History.from_bytes(user.history) if user.history else History()
         template = None
-        if probe.is_replay(history, self._policy):
+        if self._listened.replayed or probe.is_replay(history, self._policy):
             decision = self._answer(Outcome.REPLAY)
         elif user.is_decoy:
             decision = self._kept(self._feign(probe), user, probe)
@@ -90,13 +124,16 @@ class _Verification:
             if decision.outcome is Outcome.POOR_SIGNAL:
                 return decision
             decision = self._kept(decision, user, probe)
-        counted = replace(
+        failures = user.failures
+        if counted:  # counted anew, so that a wait runs from the answer
+            failures = failures._replace(total=max(failures.total - 1, 0))
+        saved = replace(
             user,
             template=user.template if template is None else template.to_bytes(),
             history=probe.remembered(history, decision.outcome, self._policy).to_bytes(),
-            failures=_lockout.after(user.failures, self._policy, accepted=decision.accepted),
+            failures=_lockout.after(failures, self._policy, accepted=decision.accepted),
         )
-        self._users.save(counted, template=template is not None)
+        self._users.save(saved, template=template is not None)
         return decision
 
     def _compare(self, stored: Template, probe: Probe) -> tuple[Decision, Template | None]:
@@ -106,6 +143,7 @@ class _Verification:
         if match is None and not self._caller.terminal:
             return self._poor(incomparable(template, probe.template, self._policy)), None
         self._shortfall = probe.shortfall(template, self._matcher, self._policy)
+        self._shortfall = self._shortfall or self._listened.objection
         decision = self._judged(match, probe)
         if match is not None and decision and self._policy.adapt and probe.same_body is not False:
             template = (
@@ -140,7 +178,7 @@ class _Verification:
         if match is None:
             return self._answer(Outcome.NO_MATCH, same_body=probe.same_body)
         outcome, reason = Outcome.NO_MATCH, None
-        if match.score >= self._policy.threshold and not self._shortfall:
+        if match.score >= self._policy.threshold + self._listened.margin and not self._shortfall:
             outcome = Outcome.ACCEPTED
         elif self._shortfall and not self._caller.terminal:
             reason = f"Not recognised: {self._shortfall}."

@@ -194,7 +194,7 @@ class LiveFeed(Feed):
                 self._fault, self._ended = None, False
                 self._await_boot()
             if len(rows):
-                self._meter.add(now, len(rows))
+                self._meter.add(now, rows)
                 self._flowing, self._due = True, now + STALL_SECONDS
                 if self._queue is not None:
                     self._queue.append(rows[self._stale :])

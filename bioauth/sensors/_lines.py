@@ -19,6 +19,7 @@ _LONGEST_LINE = 4096  # bytes
 _MOST_GARBLED = 2048  # bytes on end that hold no sample
 _LONGEST_GAP = 5000  # samples; a longer leap is a counter that was reset
 _JITTER = 3  # steps by which a clock may leap though nothing was lost
+_OPEN_LEAD = re.compile(r"lead.{0,12}(off|not)|no contact", re.IGNORECASE)
 _COUNTER = re.compile(r"n|n?seq|sequence|count(er)?|index|idx", re.IGNORECASE)
 
 
@@ -58,9 +59,9 @@ class LineDecoder:
         return np.array(values).reshape(-1, len(columns))
 
     def _rows(self, text: str) -> list[_Fields]:
-        line = parse_line(text)
-        if line is None:  # garbled, or "Leads off" in place of a sample
-            return self._lost() if self._columns else [{}] * ("off" in text.lower())
+        line = parse_line(text) or (parse_line("!") if _OPEN_LEAD.search(text) else None)
+        if line is None:
+            return self._lost() if self._columns else []  # garbled, or else a banner
         self._garbled = 0
         fields = {label or str(at): line.values[at] for at, label in enumerate(line.labels)}
         if line.labels == ("",) and math.isnan(line.values[0]):

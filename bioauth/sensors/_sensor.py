@@ -6,7 +6,10 @@ from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Self
 
+import numpy as np
+
 from bioauth._dsp import Floats
+from bioauth.capture import CaptureStatus
 from bioauth.errors import InputError, SensorError
 from bioauth.policy import Policy
 from bioauth.recording import Recording
@@ -14,6 +17,8 @@ from bioauth.sensors._feed import Feed, LiveFeed, Source
 from bioauth.sensors._take import Progress, Take
 
 _RATE_TOLERANCE = 0.02
+_RECORD_LIMIT = 45.0  # seconds of contact
+_ATTEMPT_CLEAN, _ATTEMPT_LIMIT = 13.0, 20.0  # seconds; a steady 15 s holds the first
 _MOST_HELD = 2**20  # samples, while the rate is being measured
 
 
@@ -64,7 +69,7 @@ class Sensor:
 
     @property
     def measured_fs(self) -> float | None:
-        """Samples a second by this computer's clock. None for the first three seconds."""
+        """Samples a second by this computer's clock. None until three seconds of a touch."""
         return self._feed.rate()
 
     def record(
@@ -95,7 +100,7 @@ class Sensor:
         Warns:
             UserWarning: once, if the measured rate is over 2% from the stated one.
         """
-        take = Take(self.modality, seconds, timeout, progress, cancel, policy)
+        take = Take(self.modality, seconds, timeout, progress, cancel, policy, _RECORD_LIMIT)
         with closing(self._listen(take)) as steps:
             for _ in steps:
                 if take.status.done:
@@ -123,6 +128,39 @@ class Sensor:
         self._feed.start()
         return self
 
+    def _growing(
+        self,
+        policy: Policy,
+        first: float,
+        *,
+        timeout: float | None,
+        progress: Progress | None,
+        cancel: threading.Event | None,
+    ) -> Generator[Recording, None, None]:
+        """One take so far: from `first` seconds, every half second, and at its end.
+
+        Once any of it has been handed out, letting go ends it.
+        """
+        take = Take(
+            self.modality, _ATTEMPT_CLEAN, timeout, progress, cancel, policy, _ATTEMPT_LIMIT
+        )
+        shown: CaptureStatus | None = None
+        with closing(self._listen(take)) as steps:
+            for _ in steps:
+                if shown and not take.touched:
+                    return
+                if take.status.done:
+                    break
+                # The status is a new object whenever the signal has been assessed.
+                if (
+                    take.status.heart_rate
+                    and take.status is not shown
+                    and round(take.contact, 6) >= first
+                ):
+                    shown = take.status
+                    yield take.recording()
+        yield take.recording()
+
     def _listen(self, take: Take) -> Generator[None, None, None]:
         """Feed `take`, pausing whenever it has moved on. It ends if the source does, in a touch."""
         held: list[Floats] = []
@@ -134,6 +172,9 @@ class Sensor:
                     for chunk in held:
                         yield from take.push(chunk, fs, self.leads)
                     held.clear()
+                elif len(rows) and np.isnan(rows).all():  # no rate is measured before a touch
+                    held.clear()
+                    take.wait(rows)
                 elif sum(map(len, held)) > _MOST_HELD:
                     break
         if not fs:

@@ -5,6 +5,8 @@ import tty
 
 import pytest
 
+from tests.store.fixtures import *  # noqa: F403
+
 
 class Board:
     """A pseudo-terminal that prints lines as a board does. `port` outlives an unplugging."""

@@ -4,7 +4,7 @@ import time
 import numpy as np
 import pytest
 
-from bioauth.errors import SensorError
+from bioauth.errors import PoorSignalError, SensorError
 from bioauth.sensors import _feed, open_sensor
 from bioauth.simulate import Person
 
@@ -44,6 +44,14 @@ def test_the_rate_is_measured(board, stated):
                 sensor.record(5)
         else:
             assert sensor.record(5).fs == pytest.approx(500, rel=0.02)
+
+
+def test_an_open_leads_lines_do_not_set_the_rate(board):
+    with open_sensor(board.port) as sensor:
+        board.print(itertools.repeat("!"), rate=800)
+        with pytest.raises(PoorSignalError, match="Touch"):
+            sensor.record(timeout=3.5)
+        assert sensor.measured_fs is None
 
 
 def test_a_missing_port_and_a_busy_one_are_named(board):

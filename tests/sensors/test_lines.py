@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bioauth.errors import SensorError
+from bioauth.sensors._lines import LineDecoder
+
+NAN = float("nan")
+
+
+def value(n):
+    return 500 + n * 37 % 101
+
+
+def decoded(form, then, channels=None, size=7):
+    """What `then` gives, after 60 lines of `form`, arriving a few bytes at a time."""
+    decoder = LineDecoder("ecg", channels)
+    lines = ["12 cut short", "ADS1292 ready", *(form(n) for n in range(60))]
+    decoder.decode("".join(f"{line}\r\n" for line in lines).encode())
+    data = "".join(f"{line}\r\n" for line in then).encode()
+    rows = [decoder.decode(data[at : at + size]) for at in range(0, len(data), size)]
+    return decoder.leads, np.concatenate(rows)
+
+
+@pytest.mark.parametrize(
+    ("form", "then", "leads", "rows"),
+    [
+        (value, ["1", "!", "Leads off", "5#2", "BPM: 72", "2"], None, [1, NAN, NAN, NAN, 2]),
+        (lambda n: f"{value(n)},{value(n + 1)}", ["1,2", "!"], None, [[1, 2], [NAN, NAN]]),
+        (lambda n: f"ECG:{value(n)} resp:1 x:2", ["ECG:-7 resp:1 x:2"], ("ECG",), [-7]),
+        (lambda n: f">I:{value(n)}\n>II:3", [">I:1", ">II:2", ">I:3", ">I:5", ">II:6"],
+         ("I", "II"), [[1, 2], [3, NAN], [5, 6]]),
+        (lambda n: f"seq:{n} I:{value(n)}", ["seq:60 I:1", "seq:63 I:2", "#", "seq:65 I:!",
+         "seq:0 I:3"], ("I",), [1, NAN, NAN, 2, NAN, NAN, 3]),
+        (lambda n: f"{4 * n + n % 2},{value(n)}", ["241,1", "244,2", "264,3"], None,
+         [1, 2, NAN, NAN, NAN, NAN, 3]),
+    ],
+    ids=["bare", "two leads", "labels", "a label a line", "a counter", "a clock"],
+)  # fmt: skip
+def test_layouts(form, then, leads, rows):
+    found = decoded(form, then)
+    assert found[0] == leads
+    np.testing.assert_array_equal(found[1], np.reshape(rows, (len(rows), -1)))
+
+
+def test_channels_overrule_and_a_missing_one_is_named():
+    def form(n):
+        return f"ECG:1 raw:{value(n)}"
+
+    assert decoded(form, ["ECG:1 raw:9"], ["RAW", "0"])[1].tolist() == [[9, 1]]
+    with pytest.raises(SensorError, match="sends ECG, raw"):
+        decoded(form, [], ["V2"])
+
+
+def test_a_wrong_baud_rate_is_named():
+    decoder = LineDecoder("ecg")
+    with pytest.raises(SensorError, match="baud"):
+        for _ in range(100):
+            decoder.decode(b"\xf8\x80\x00x\xfe" * 10)
+
+
+def test_a_board_that_prints_words_for_an_open_lead_may_wait_for_ever():
+    decoder = LineDecoder("ecg")
+    assert sum(len(decoder.decode(b"Leads off!\n" * 10)) for _ in range(100)) == 999
+
+
+@given(st.lists(st.text("0123456789.,:! e-\nI", max_size=12)))
+def test_any_text_gives_rows(lines):
+    decoded(lambda n: f"{n},{value(n)}", [*lines, "1"])
