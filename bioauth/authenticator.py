@@ -32,9 +32,12 @@ from bioauth._service import (
     as_recordings,
     calibrate,
     confirm,
+    learn_site,
     prune_trail,
     repair,
+    status,
     stream_trail,
+    undo_calibration,
     verify,
     verify_live,
 )
@@ -103,6 +106,7 @@ class Authenticator:
         With `warm`, models and kernels load now and not while the first person waits.
         """
         authenticator = cls(Store.open(location, key))
+        learn_site(authenticator._engine)  # after an upgrade, or if a crash left it undone
         if warm:
             authenticator._engine.warm()
         return authenticator
@@ -196,14 +200,16 @@ class Authenticator:
         *,
         workers: int | None = None,
         progress: Callable[[int, int], None] | None = None,
+        add: bool = False,
     ) -> BulkEnrolment:
         """Enrol everyone in a manifest, on all cores, calling `progress(done, total)` meanwhile.
 
         People are committed in batches and known ones are skipped, so a second run resumes.
+        With `add`, known people gain the sessions that they have not enrolled yet.
         """
         from bioauth._service import enrol_people, people_in
 
-        result = enrol_people(self._engine, people_in(manifest), workers, progress)
+        result = enrol_people(self._engine, people_in(manifest), workers, progress, add)
         self._identifier.prepare()
         return result
 
@@ -239,33 +245,33 @@ class Authenticator:
     def set_policy(self, policy: Policy) -> None:
         """Change the policy, for every process at once."""
         with self._store.write() as transaction:
-            transaction.settings.policy = as_policy(policy)
+            if as_policy(policy).learn_site and not transaction.settings.policy.learn_site:
+                calibration = self._engine.matcher(transaction).calibration
+                self._engine.adopt(transaction, calibration.overdue())
+            transaction.settings.policy = policy
             transaction.trail.record("set_policy", detail=repr(policy))
+        learn_site(self._engine)
 
     def status(self) -> Status:
         """Size, policy and calibration. It scores a bounded sample of users against each other."""
-        with self._store.read() as snapshot:
-            settings, matcher = snapshot.settings, self._engine.matcher(snapshot)
-        calibration = matcher.status(settings.policy.fmr)
-        return Status(
-            location=self._store.database.name,
-            format=snapshot.records.sealer.header.format,
-            users=settings.users,
-            modalities=settings.modalities,
-            policy=settings.policy,
-            calibration=calibration,
-            warnings=calibration.warnings + self._store.warnings(),
-        )
+        return status(self._engine)
 
     def calibrate(
         self, manifest: str | os.PathLike[str] | None = None, *, apply: bool = True
     ) -> CalibrationReport:
         """Fit scoring to this site's sensor, from the enrolled users or a manifest's people.
 
-        Nobody enrols again. `CalibrationError` says that the data cannot support the policy's
-        false-match rate. Without `apply`, it only reports.
+        The fit is kept only if the report finds it `better`, and never without `apply`.
+        `CalibrationError` says that the data cannot support the policy's false-match rate.
         """
-        return calibrate(self._engine, manifest, apply=apply)
+        from bioauth.evaluation import subjects_in
+
+        listed = None if manifest is None else subjects_in(manifest, self.policy)
+        return calibrate(self._engine, listed, apply=apply)
+
+    def undo_calibration(self) -> None:
+        """Go back to what was in force before the last `calibrate`."""
+        undo_calibration(self._engine)
 
     def audit(
         self,

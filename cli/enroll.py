@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 _ONE_USER_ONLY = (
     "user",
-    "add",
     "replace",
     "stages",
     *Files.__dataclass_fields__.keys() - {"paths"},
@@ -72,7 +71,7 @@ def enroll(
     if manifest is not None:
         if any(map(was_given, _ONE_USER_ONLY)):
             raise click.UsageError("--manifest takes users, files and rates from the manifest.")
-        _enroll_everyone(manifest, workers, store, as_json)
+        _enroll_everyone(manifest, workers, add, store, as_json)
         return
     if user is None:
         raise click.UsageError("Give USER and FILE..., or --manifest.")
@@ -122,9 +121,11 @@ def _takes(
     return takes
 
 
-def _enroll_everyone(manifest: str, workers: int | None, store: StoreAccess, as_json: bool) -> None:
+def _enroll_everyone(
+    manifest: str, workers: int | None, add: bool, store: StoreAccess, as_json: bool
+) -> None:
     with store.open() as auth, progress_callback("Enrolling") as advance:
-        done = auth.enroll_manifest(manifest, workers=workers, progress=advance)
+        done = auth.enroll_manifest(manifest, workers=workers, progress=advance, add=add)
     summary = (
         f"Enrolled {counted(done.enrolled, 'user')}, skipped {done.skipped:,} already there, "
         f"refused {counted(len(done.refused), 'recording')}."

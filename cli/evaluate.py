@@ -86,8 +86,10 @@ def _check_free(report: Path, force: bool) -> None:
 def _sections(result: "Evaluation") -> Iterator[str]:
     from bioauth import evaluation
 
-    yield evaluation.headline(result)
+    yield "\n".join([*evaluation.verdict(result), evaluation.headline(result)])
     yield table(evaluation.summary(result))
+    if result.visits:
+        yield f"Visit by visit, each confirmed\n{table(evaluation.visits(result))}"
     for name, figures in evaluation.protocols(result).items():
         yield f"{name}: thresholds\n{table(evaluation.thresholds(result, figures))}"
         for column, groups in figures.groups.items():

@@ -76,7 +76,9 @@ def _as_read(file: str, recording: "bioauth.Recording") -> dict[str, Any]:
 
 
 def _as_measured(reading: "ProcessedRecording") -> dict[str, Any]:
-    qualities = {trace.lead: trace.quality for trace in reading.leads}
+    from bioauth.matching import JOINT
+
+    qualities = {each.lead: each.quality for each in reading.leads if JOINT not in each.lead}
     return {
         "usable": True,
         "heart_rate": reading.heart_rate,

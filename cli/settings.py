@@ -14,6 +14,11 @@ from ._policy import policy_options, policy_rows
 if TYPE_CHECKING:
     from bioauth._calibration import CalibrationReport, CalibrationStatus
 
+_OUTCOMES = {
+    True: "The new calibration is in force; --undo takes it back.",
+    False: "It is no better, so nothing was changed.",
+}
+
 
 @click.command()
 @store_options
@@ -21,7 +26,7 @@ if TYPE_CHECKING:
 def status(store: StoreAccess, as_json: bool) -> None:
     """Show the calibration in force and the false-match rate measured among the enrolled.
 
-    It also lists pairs of users who look like one person.
+    It also lists pairs of users who look like one person, and the users whom strangers match most.
 
     \b
     Example:
@@ -62,27 +67,38 @@ def policy(changes: dict[str, Any], store: StoreAccess, as_json: bool) -> None:
 @click.command()
 @click.argument("manifest", required=False)
 @click.option("--dry-run", is_flag=True, help="Show before and after, and change nothing.")
+@click.option("--undo", is_flag=True, help="Go back to what was in force before the last one.")
 @store_options
 @json_option
-def calibrate(manifest: str | None, dry_run: bool, store: StoreAccess, as_json: bool) -> None:
+def calibrate(
+    manifest: str | None, dry_run: bool, undo: bool, store: StoreAccess, as_json: bool
+) -> None:
     """Fit the matcher to your sensor, from the enrolled users or the people in MANIFEST.
 
-    Nobody enrols again. The figures are cross-validated by person, at the policy's rate.
+    A store learns from its users by itself; this brings in other people, or overrides a freeze. The
+    fit is kept only if it does better, cross-validated by person, at the policy's rate.
 
     \b
     Examples:
       bioauth calibrate --dry-run
       bioauth calibrate pilot.csv
     """
+    if undo:
+        if manifest or dry_run:
+            raise click.UsageError("--undo takes no MANIFEST and no --dry-run.")
+        with store.open() as auth:
+            auth.undo_calibration()
+        emit(as_json, {"undone": True}, "The calibration was undone.")
+        return
     with store.open() as auth:
         report = auth.calibrate(manifest, apply=not dry_run)
     header = ("lead", "people", "probes", "", "false matches", "accepted", "EER")
     lines = [
         f"At a promised false-match rate of {_percent(report.fmr)}:",
         table([header, *_before_and_after(report)]),
-        "A dry run: nothing was changed." if dry_run else "The new calibration is in force.",
+        "A dry run: nothing was changed." if dry_run else _OUTCOMES[report.better],
     ]
-    emit(as_json, {"applied": not dry_run, **plain(report)}, "\n".join(lines))
+    emit(as_json, {"applied": report.better and not dry_run, **plain(report)}, "\n".join(lines))
 
 
 def _evidence(calibration: "CalibrationStatus") -> Iterator[str]:
@@ -105,6 +121,9 @@ def _evidence(calibration: "CalibrationStatus") -> Iterator[str]:
             printable(f"{one} and {other} look like one person (score {score:.2f}).")
             for one, other, score in calibration.look_alikes
         )
+    if calibration.most_matched:
+        rates = [(user, _percent(rate)) for user, rate in calibration.most_matched]
+        yield table([("most matched by strangers", "estimated rate"), *rates])
 
 
 def _before_and_after(report: "CalibrationReport") -> Iterator[tuple[object, ...]]:

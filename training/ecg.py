@@ -1,7 +1,7 @@
 """Rebuilds bioauth/models/ecg.npz: `python -m training.ecg`.
 
-Every weight and the cohort come from PTB-XL's training patients. Only the score scale is fitted to
-fingers: the odd-numbered people of Heartprint.
+Every weight comes from PTB-XL's training patients, less the sixth kept for validation. Only the
+score scales are fitted to fingers: the odd-numbered people of Heartprint.
 """
 
 import argparse
@@ -15,35 +15,40 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from bioauth import PoorSignalError
-from bioauth._dsp import Floats, Vectors
+from bioauth._dsp import Vectors
 from bioauth._service import _frontends
 from bioauth.ecg import _features
 from bioauth.ecg._model import EcgModel
 from bioauth.io._manifest import read_manifest
-from bioauth.matching._backend import discriminants
+from bioauth.matching import Summary
 from bioauth.matching._enrolment import embedded
-from bioauth.matching._modality import LeadFeatures, ProcessedRecording
+from bioauth.matching._modality import ProcessedRecording
 from bioauth.matching._scale import KNOTS, Scale
-from bioauth.matching._scorer import Scorer
-from training import ecg_data, ecg_network
+from bioauth.matching._scorer import Comparison
+from training import ecg_crowding, ecg_data, ecg_network
 from training.data import data_dir
-from training.ecg_data import LEADS, WINDOW, Corpus
-from training.ecg_pairs import Pairs, centred, smoothed
+from training.discriminants import discriminants
+from training.ecg_data import WINDOW, Corpus
+from training.ecg_pairs import Pairs, centred
+from training.ecg_sensors import Sensor
+from training.site_scale import site_impostors
 
 Weights = dict[str, Any]
+Sessions = dict[tuple[str, str], list[ProcessedRecording]]  # by person and session
 
 _SHARES = (0.9, 0.1)  # of the network and of the wavelet metric in the embedding
-_PORTRAIT_WEIGHT, _BEND = 4.0, 0.83
+_PORTRAIT_WEIGHT, _COSINE_WARP, _CROWDING_SHARE = 2.0, 0.98, 1.24
 _WAVELET_WIDTH = 32
-_COHORT_YOUNG, _COHORT_ANYONE, _COHORT_EACH_OTHER = 1150, 200, 150
-_SAFETY = 0.08  # deviates
+_SAFETY = 0.08  # z-scores
 
 
-def fit_polarity(corpus: Corpus) -> Vectors:
+def fit_polarity(corpus: Corpus, seed: int) -> Vectors:
     """Log odds that a beat is upright. V1 is left out: it is as often one way as the other."""
+    rng = np.random.default_rng(seed)
     others = corpus.leads[corpus.has_all_leads][:, [1, 3, 4, 5, 7]].reshape(-1, len(WINDOW))
-    beats = _features.levelled(centred(np.concatenate((corpus.leads[:, 0], others))))
-    features = _features.polarity_features(beats)
+    groups = np.array_split(rng.permutation(np.concatenate((corpus.leads[:, 0], others))), 600)
+    beats = np.concatenate([Sensor.draw(rng).record(group) for group in groups])
+    features = _features.polarity_features(_features.levelled(centred(beats)))
     fit = LogisticRegression(C=0.003, fit_intercept=False, max_iter=500)
     fit.fit(np.concatenate((features, -features)), np.repeat([1, 0], len(features)))
     return np.asarray(fit.coef_[0], np.float32)
@@ -56,23 +61,8 @@ def fit_wavelet_metric(pairs: Pairs) -> Weights:
     return dict(zip(("wavelet_mean", "wavelet_projection"), fitted, strict=True))
 
 
-def cohort_traces(corpus: Corpus, rng: np.random.Generator) -> list[LeadFeatures]:
-    """Strangers on every lead: mostly young and healthy, since such hearts look most alike."""
-
-    def some(count: int, odds: Floats, lead: int) -> Vectors:
-        return corpus.leads[rng.choice(len(odds), count, replace=False, p=odds / odds.sum()), lead]
-
-    young = some(_COHORT_YOUNG, 1.0 * (corpus.normal & (corpus.ages < 45)), 0)
-    young[::3] = [smoothed(beat, rng) for beat in young[::3]]
-    healthy_first = np.where(corpus.normal, 8.0, 1.0) * corpus.has_all_leads
-    beats = [young, some(_COHORT_ANYONE, np.ones(len(corpus.ages)), 0)]
-    beats += [some(_COHORT_EACH_OTHER, healthy_first, lead) for lead in range(1, len(LEADS))]
-    shapes = centred(np.concatenate(beats), WINDOW.astype(np.float32))
-    return [LeadFeatures("", shape, _features.USUAL_PERIOD, 1.0) for shape in shapes]
-
-
-def finger_sessions() -> dict[tuple[str, str], list[ProcessedRecording]]:
-    sessions: dict[tuple[str, str], list[ProcessedRecording]] = {}
+def finger_sessions() -> Sessions:
+    sessions: Sessions = {}
     for entry in read_manifest(data_dir("heartprint") / "manifest.csv"):
         if int(entry.person) % 2:
             with suppress(PoorSignalError):
@@ -81,46 +71,51 @@ def finger_sessions() -> dict[tuple[str, str], list[ProcessedRecording]]:
     return sessions
 
 
-def fit_scale(
-    model: EcgModel, sessions: dict[tuple[str, str], list[ProcessedRecording]]
-) -> Weights:
-    """Every session is a template, and every recording a probe."""
+def fit_scales(model: EcgModel, sessions: Sessions, seed: int) -> Weights:
+    """Every session is a reference, and every recording a probe."""
 
-    def summary(readings: Sequence[ProcessedRecording]) -> Any:
-        return next(iter(embedded(lambda _: model, readings).channels.values()))
+    def summary(recordings: Sequence[ProcessedRecording]) -> Summary:
+        return next(iter(embedded(lambda _: model, recordings).channels.values()))
 
-    probes = [(key, reading) for key, readings in sessions.items() for reading in readings]
-    similarities = Scorer(model).similarities(
-        [summary([reading]) for _, reading in probes], [summary(r) for r in sessions.values()]
-    )
+    probes = [(key, each) for key, recordings in sessions.items() for each in recordings]
+    references = {key: summary(recordings) for key, recordings in sessions.items()}
+    similarities = Comparison(
+        model, [summary([each]) for _, each in probes], [*references.values()]
+    ).similarities()
     same = np.array([key for key, _ in probes])[:, None] == np.array(list(sessions))
     scale = Scale.fit(similarities[~same[..., 0]]).stricter(_SAFETY)
-    later_day = scale.z_scores(similarities[same[..., 0] & ~same[..., 1]])
-    return {"scale": scale.similarities, "separation": np.median(later_day)}
+    people: dict[str, list[Summary]] = {}
+    for (person, _), reference in references.items():
+        people.setdefault(person, []).append(reference)
+    at_sites = site_impostors(model, [*people.values()], 20, np.random.default_rng(seed))
+    return {
+        "scale": scale.similarities,
+        "site_scale": Scale.fit(at_sites).similarities,
+        "separation": np.median(scale.z_scores(similarities[same[..., 0] & ~same[..., 1]])),
+    }
 
 
 def complete(weights: Weights, corpus: Corpus, seed: int) -> Weights:
     """Everything that follows from a trained network and the polarity rule."""
-    weights = weights | fit_wavelet_metric(Pairs(corpus, weights["polarity"], seed))
-    weights |= {"shares": np.array(_SHARES), "portrait_weight": _PORTRAIT_WEIGHT, "bend": _BEND}
-    weights |= {"id": "", "cohort": np.empty(0), "scale": KNOTS, "separation": 0}
-    cohort = EcgModel(weights).embed(cohort_traces(corpus, np.random.default_rng(seed)))
-    weights["cohort"] = cohort.astype(np.float16)
-    weights["id"] = "ecg-" + hashlib.sha256(cohort.tobytes()).hexdigest()[:12]
-    return weights | fit_scale(EcgModel(weights), finger_sessions())
+    pairs = Pairs(corpus, weights["polarity"], seed)
+    weights = weights | fit_wavelet_metric(pairs) | {"shares": np.array(_SHARES)}
+    weights |= {"portrait_weight": _PORTRAIT_WEIGHT, "cosine_warp": _COSINE_WARP}
+    weights |= {"crowding_share": _CROWDING_SHARE, "scale": KNOTS, "site_scale": KNOTS}
+    weights |= {"id": "", "separation": 0, **{f"crowding{n}": np.zeros(1) for n in range(4)}}
+    weights |= ecg_crowding.train(EcgModel(weights).embed_beats, pairs, seed)
+    weights["id"] = "ecg-" + hashlib.sha256(weights["crowding0"].tobytes()).hexdigest()[:12]
+    return weights | fit_scales(EcgModel(weights), finger_sessions(), seed)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("bioauth/models/ecg.npz"))
-    parser.add_argument("--steps", type=int, default=4000)
+    parser.add_argument("--steps", type=int, default=10_000)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--hold-out", action="store_true", help="leave the validation patients out")
     options = parser.parse_args()
     corpus = ecg_data.load()
-    if options.hold_out:
-        corpus = corpus.only(~ecg_data.is_validation(corpus.patients))
-    polarity = fit_polarity(corpus)
+    corpus = corpus.only(~ecg_data.is_validation(corpus.patients))
+    polarity = fit_polarity(corpus, options.seed)
     network = ecg_network.train(Pairs(corpus, polarity, options.seed), options.steps, options.seed)
     weights = complete(ecg_network.export(network) | {"polarity": polarity}, corpus, options.seed)
     np.savez_compressed(options.out, **weights)

@@ -8,27 +8,31 @@ import torch
 from torch import nn
 from torch.nn import functional
 
+from bioauth._dsp import Vectors
 from bioauth.ecg._features import TIMES
 from bioauth.ecg._network import network_input
 from training.ecg_pairs import Pairs
 
-_CONVOLUTIONS = ((24, 7, 2), (48, 5, 2), (64, 5, 2))  # outputs, taps, stride
+_CONVOLUTIONS = ((24, 7, 2), (48, 5, 2), (80, 5, 2))  # outputs, taps, stride
 _HIDDEN, _WIDTH = 256, 64
-_BATCH, _TEMPERATURE, _RATE = 256, 0.08, 4e-3
+_BATCH, _TEMPERATURE, _RATE = 256, 0.07, 4e-3
 
 
 def build() -> nn.Sequential:
+    """Images one row high, channels last, which PyTorch convolves fastest on a processor."""
     layers: list[nn.Module] = []
     inputs, length = 3, len(TIMES)
     for outputs, taps, stride in _CONVOLUTIONS:
-        convolution = nn.Conv1d(
-            inputs, outputs, taps, stride, taps // 2, bias=False, padding_mode="replicate"
-        )
-        layers += [convolution, nn.BatchNorm1d(outputs), nn.ReLU()]
-        inputs, length = outputs, (length - 1) // stride + 1
+        convolution = nn.Conv2d(inputs, outputs, (1, taps), (1, stride), bias=False)
+        layers += [convolution, nn.BatchNorm2d(outputs), nn.ReLU()]
+        inputs, length = outputs, (length - taps) // stride + 1
     dense = nn.Linear(inputs * length, _HIDDEN, bias=False)
-    layers += [nn.Flatten(), nn.Dropout(0.1), dense, nn.BatchNorm1d(_HIDDEN), nn.ReLU()]
-    return nn.Sequential(*layers, nn.Linear(_HIDDEN, _WIDTH))
+    layers += [nn.Flatten(), dense, nn.BatchNorm1d(_HIDDEN), nn.ReLU(), nn.Linear(_HIDDEN, _WIDTH)]
+    return nn.Sequential(*layers).to(memory_format=torch.channels_last)
+
+
+def as_images(beats: Vectors) -> torch.Tensor:
+    return torch.from_numpy(network_input(beats))[:, None].permute(0, 3, 1, 2)
 
 
 def train(pairs: Pairs, steps: int, seed: int) -> nn.Sequential:
@@ -39,7 +43,7 @@ def train(pairs: Pairs, steps: int, seed: int) -> nn.Sequential:
     for step in range(steps):
         beats, patients = pairs.batch(_BATCH)
         with torch.autocast("cpu", torch.bfloat16):
-            vectors = network(torch.from_numpy(network_input(beats)).transpose(1, 2))
+            vectors = network(as_images(beats))
         loss = _contrastive(functional.normalize(vectors.float()), torch.from_numpy(patients))
         optimiser.zero_grad()
         loss.backward()
@@ -60,9 +64,9 @@ def _contrastive(vectors: torch.Tensor, patients: torch.Tensor) -> torch.Tensor:
 
 def export(network: nn.Sequential) -> dict[str, Any]:
     """Kernels as (taps, inputs, outputs), with each batch normalisation folded in."""
-    layers = [m for m in network if isinstance(m, nn.Conv1d | nn.Linear)]
-    norms = [m for m in network if isinstance(m, nn.BatchNorm1d)]
-    arrays: dict[str, Any] = {"strides": np.array([c[2] for c in _CONVOLUTIONS] + [0, 0])}
+    layers = [m for m in network if isinstance(m, nn.Conv2d | nn.Linear)]
+    norms = [m for m in network if isinstance(m, nn.BatchNorm1d | nn.BatchNorm2d)]
+    arrays: dict[str, Any] = {"strides": np.array([c[2] for c in _CONVOLUTIONS] + [1, 1])}
     inputs = 3
     for number, layer in enumerate(layers):
         weight = layer.weight.detach().reshape(len(layer.weight), inputs, -1)

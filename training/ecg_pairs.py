@@ -8,15 +8,19 @@ from itertools import permutations
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from bioauth._dsp import Floats, Vectors, unit
 from bioauth.ecg._beats import BEFORE, RATE
-from bioauth.ecg._features import QRS_REACH, TIMES, levelled, polarity_features
+from bioauth.ecg._features import (
+    QRS_REACH,
+    TIMES,
+    levelled,
+    polarity_features,
+    real_times,
+)
 from training.ecg_data import LEADS, QRS, WINDOW, Corpus, unit_height
+from training.ecg_sensors import Sensor
 
-_PADDED = 320
-_FREQUENCIES = np.maximum(np.fft.rfftfreq(_PADDED, 1 / RATE), 1e-3)
 _NORMAL_WEIGHT = 3  # the people at a door are healthier than a hospital's
 _OTHER_LEADS, _BLENDED = 0.35, 0.5  # shares of the people
 _ALIKE, _SHARED_TRAIT = 0.6, 0.5  # shares of the batches
@@ -29,35 +33,10 @@ _P_AND_T = 1 / (1 + np.exp(np.array([(_TIMES + 0.065) / 0.01, (0.08 - _TIMES) / 
 _STRETCH = np.array([0.1, 0.07, 0.06]), np.array([0.032, 0.012, 0.028])  # P side, QRS, T side
 _HEIGHT = np.array([0.2, 0.3]), np.array([0.13, 0.13])  # P, T
 _NOISE = 0.02
-
-
-def _through_sensor(beats: Vectors, rng: np.random.Generator) -> Vectors:
-    """As one sensor, with random analogue and digital filters, would have recorded them."""
-    s = 1j * _FREQUENCIES
-    response = np.ones_like(s)
-    if rng.random() < 0.5:
-        edge = np.exp(rng.uniform(np.log(0.15), 0))
-        response *= s / (s + edge) if rng.random() < 0.6 else s**2 / _second_order(s, edge)
-    if rng.random() < 0.4:
-        edge = rng.uniform(25, 60)
-        response *= edge**2 / _second_order(s, edge) * np.exp(s * 2**0.5 / edge)
-    if rng.random() < 0.6:
-        response /= np.sqrt(1 + (_FREQUENCIES / rng.uniform(26, 45)) ** rng.uniform(6, 20))
-    return _filtered(beats, response)
-
-
-def smoothed(beats: Vectors, rng: np.random.Generator) -> Vectors:
-    """As a hand-held sensor, which cuts muscle noise early, would have recorded them."""
-    return _filtered(beats, 1 / np.sqrt(1 + (_FREQUENCIES / rng.uniform(24, 40)) ** 10))
-
-
-def _filtered(beats: Vectors, response: NDArray[np.inexact]) -> Vectors:
-    spectra = fft.rfft(beats.astype(np.float32), _PADDED) * response.astype(np.complex64)
-    return np.asarray(fft.irfft(spectra, _PADDED)[..., : len(WINDOW)])
-
-
-def _second_order(s: NDArray[np.complex128], edge: float) -> NDArray[np.complex128]:
-    return s**2 + 2**0.5 * edge * s + edge**2
+_HARSH_SITES = 0.8
+_YOUNG, _YOUNG_WITH_ALL_LEADS = 45, 65  # years; few young patients have all leads here
+_OWN_WAVES = (-0.24, 0.44)  # seconds from the QRS, at the usual period
+_RACING, _RACING_PERIODS = 0.1, (0.36, 0.62)  # share of the beats; seconds
 
 
 def centred(beats: Vectors, times: Vectors = _TIMES) -> Vectors:
@@ -73,6 +52,22 @@ def centred(beats: Vectors, times: Vectors = _TIMES) -> Vectors:
     left = whole.astype(np.intp) + len(WINDOW) * np.arange(len(beats))[:, None]
     flat = beats.ravel()
     return np.asarray(flat[left] + (positions - whole) * (flat[left + 1] - flat[left]))
+
+
+def _young_t(rng: np.random.Generator) -> Vectors:
+    """Gains along a beat that make its T wave taller, as it is in the young."""
+    return np.exp(rng.uniform(0, 0.5) / (1 + np.exp((0.08 - WINDOW) / 0.015))).astype(np.float32)
+
+
+def _neighbours(beats: Vectors, periods: Floats) -> Vectors:
+    """What the last T wave and the next P wave add to each beat of a racing heart."""
+    level = beats - beats[:, BEFORE - 18 : BEFORE - 13].mean(axis=1, keepdims=True)
+    real, added = real_times(TIMES, periods), np.zeros((len(beats), len(TIMES)), np.float32)
+    for side in (1, -1):
+        times = real_times(real + side * periods[:, None], periods, -1)
+        inside = np.clip(np.minimum(times - _OWN_WAVES[0], _OWN_WAVES[1] - times) / 0.04, 0, 1)
+        added += inside * centred(level, times)
+    return added
 
 
 class Pairs:
@@ -103,7 +98,30 @@ class Pairs:
         if rng.random() < _SHARED_TRAIT:
             first, second = self._first_lead[self._draw(self._row_odds, 2)]
             pairs = unit_height(pairs) + (first - second) * rng.uniform(0, 0.5)
-        return self._varied(_through_sensor(pairs, rng).reshape(2 * size, -1)), patients[nearest]
+        sensor = Sensor.draw(rng)
+        return self._varied(sensor.record(pairs).reshape(2 * size, -1)), patients[nearest]
+
+    def site(self, size: int) -> tuple[Vectors, Vectors]:
+        """Standard beats of one lead and sensor: of young, healthy people, and of anyone.
+
+        The young and healthy look most alike, so they are the crowd that a lock must fear.
+        """
+        rng, corpus = self._rng, self._corpus
+        mix = np.eye(len(LEADS), dtype=np.float32)[0]
+        known, oldest = np.ones(len(corpus.ages), bool), _YOUNG
+        if rng.random() < _OTHER_LEADS:
+            mix = np.roll(mix, rng.integers(1, len(LEADS))) - rng.choice((0, 0, 0.5, 1)) * mix
+            known, oldest = corpus.has_all_leads, _YOUNG_WITH_ALL_LEADS
+        groups = known & corpus.normal & (corpus.ages < oldest), known
+        rows = np.concatenate([rng.choice(np.flatnonzero(group), size, False) for group in groups])
+        # Two filters in a row, as on many boards; and no jitter, which would thin the crowd.
+        sensor = Sensor(Sensor.mild(rng).response * Sensor.draw(rng, _HARSH_SITES).response)
+        beats = levelled(
+            centred(sensor.record(unit_height(mix @ corpus.leads[rows]) * _young_t(rng)))
+        )
+        odds = polarity_features(beats) @ self._polarity
+        crowd, anyone = np.split(np.where(odds[:, None] < 0, -beats, beats), 2)
+        return crowd, anyone
 
     def _people(self, count: int) -> tuple[Vectors, NDArray[np.int64]]:
         returning, first = self._returning(count // 2, _OTHER_LEADS)
@@ -148,7 +166,11 @@ class Pairs:
             return values.astype(np.float32)[:, None]
 
         times = np.exp(self._jitter(count, _STRETCH)) @ _SPANS + column(rng.normal(0, 6e-4, count))
-        beats = levelled(centred(beats, times))
+        racing = rng.random(count) < _RACING
+        neighbours = _neighbours(beats[racing], rng.uniform(*_RACING_PERIODS, racing.sum()))
+        beats = centred(beats, times)
+        beats[racing] += neighbours
+        beats = levelled(beats)
         taller_t = np.array([0, 0.2], np.float32)  # as in the young
         beats *= np.exp((self._jitter(count, _HEIGHT) + taller_t) @ _P_AND_T)
         noise = self._unit_noise[rng.integers(0, len(self._unit_noise), count)]

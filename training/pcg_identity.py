@@ -4,7 +4,7 @@ Nobody in CirCor's training half came back. A person's other chest sites, and al
 recording, stand in for another day; made-up stethoscopes stand in for other clinics.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 from scipy.linalg import eigh
 
 from bioauth._dsp import Floats, Vectors, unit
-from bioauth.matching._cohort import normalised
+from bioauth.matching import Comparison, LeadFeatures, Summary, TemplateEntry
 from bioauth.matching._scale import KNOTS, Scale
-from bioauth.pcg._model import features, nearness
+from bioauth.pcg._model import SoundModel, features
 from bioauth.pcg._shape import unflatten
 from training.pcg_data import MODELS, Take, fold_of, load_takes, shape_of
 from training.pcg_noise import Rng
 from training.pcg_variants import Setting, another_occasion
+from training.site_scale import site_impostors
 
 Mask = NDArray[np.bool_]
 
@@ -134,14 +135,41 @@ class HeldOut:
         corpus, genuine, impostor = self._corpus, [], []
         for fold, rows in enumerate(self._described):
             a, b = ((self._fold == fold) & (corpus.kind == kind) for kind in (probed, enrolled))
-            cohort = unit(rows[(self._fold != fold) & corpus.cohort])
-            scores = normalised(unit(rows[a]), unit(rows[b]), cohort)
-            scores += nearness(rows[a], rows[b])
+            scores = Comparison(
+                self._model(fold), _summaries(rows[a]), _summaries(rows[b])
+            ).similarities()
             wanted = (corpus.site[a, None] == corpus.site[b]) == same_site
             own = corpus.person[a, None] == corpus.person[b]
             genuine.append(scores[wanted & own])
             impostor.append(scores[wanted & ~own])
         return np.concatenate(genuine), np.concatenate(impostor)
+
+    def site_impostors(self, kind: int) -> Floats:
+        """Strangers' similarities at the mitral site, under back ends of a few of its people."""
+        rng, found = np.random.default_rng(kind), []
+        wanted = (self._corpus.kind == kind) & (self._corpus.site == "MV")
+        for fold, rows in enumerate(self._described):
+            people = [[each] for each in _summaries(rows[wanted & (self._fold == fold)])]
+            found.append(site_impostors(self._model(fold), people, 4, rng))
+        return np.concatenate(found)
+
+    def _model(self, fold: int) -> SoundModel:
+        cohort = unit(self._described[fold][(self._fold != fold) & self._corpus.cohort])
+        return _Described("", cohort[:0], cohort[:0], cohort, KNOTS, KNOTS, 0)
+
+
+class _Described(SoundModel):
+    """A model whose leads are already projected."""
+
+    def describe(self, leads: Sequence[LeadFeatures]) -> Vectors:
+        return np.array([lead.shape for lead in leads])
+
+
+def _summaries(rows: Vectors) -> list[Summary]:
+    entries = (
+        TemplateEntry("pcg", 0, 0, LeadFeatures("", row, 1, 1), "", unit(row)) for row in rows
+    )
+    return [Summary.of([entry]) for entry in entries]
 
 
 def safe_scale(held_out: HeldOut) -> Scale:
@@ -158,6 +186,7 @@ def train(corpus: Corpus) -> dict[str, NDArray[np.floating]]:
     values = features(unflatten(corpus.shapes))
     held_out = HeldOut(corpus, lambda seen: projected(values, corpus, seen))
     scale = safe_scale(held_out)
+    at_sites = [held_out.site_impostors(kind) for kind in (WHOLE, *range(CLINIC, CLINIC + CLINICS))]
     other_site = held_out.trials(WHOLE, WHOLE, same_site=False)[0]
     centre, projection = fit_metric(values, corpus, np.ones(len(values), bool))
     return {
@@ -165,6 +194,7 @@ def train(corpus: Corpus) -> dict[str, NDArray[np.floating]]:
         "projection": projection,
         "cohort": unit((values[corpus.cohort] - centre) @ projection).astype(np.float16),
         "scale": scale.similarities,
+        "site_scale": Scale.fit(np.concatenate(at_sites)).similarities,
         "separation": np.asarray(np.median(scale.z_scores(other_site))),
     }
 

@@ -6,7 +6,6 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from bioauth.errors import CalibrationError
 from bioauth.evaluation._bootstrap import Estimate
 from bioauth.evaluation._corpus import Item, load, select
 from bioauth.evaluation._evaluate import assess
@@ -25,7 +24,6 @@ Items = Sequence[Item[ProcessedRecording]]
 Rows = dict[str, Figures | None]
 
 PLOT = Path(__file__).parents[2] / "docs" / "det.png"
-FOLDS = 5
 
 
 def measured(name: str, *where: str, channels: Sequence[str] | None = None) -> Items:
@@ -34,25 +32,13 @@ def measured(name: str, *where: str, channels: Sequence[str] | None = None) -> I
     return load(entries, StoreMethod().measure, skip_unreadable=bool(channels))[0]
 
 
-def run(items: Items, method: StoreMethod | None = None, **settings: Any) -> Evaluation:
-    return assess(items, method or StoreMethod(), Settings(manifest="", **settings))
+def run(items: Items, **settings: Any) -> Evaluation:
+    return assess(items, StoreMethod(), Settings(manifest="", **settings))
 
 
-def heartprint_rows(items: Items, calibrate_on: Items | None) -> Rows:
-    """Calibrated on `calibrate_on`, or else on the other folds of `items`."""
-    rows = {"shipped model": run(items).later_day}
-    try:
-        if calibrate_on is None:
-            rows["after calibrate on other people"] = run(items, calibrate_folds=FOLDS).later_day
-        else:
-            calendar = Calendar(calibrate_on)
-            people = {p: calendar.sessions(own) for p, own in by_person(calibrate_on).items()}
-            method = StoreMethod().calibrated(people, Settings.fmr)
-            rows["after calibrate on other people"] = run(items, method).later_day
-    except CalibrationError as error:
-        print(f"calibrate refused: {error}\n")
-    for count in (2, 3):
-        rows[f"up to {count} recordings an attempt"] = run(items, probe_recordings=count).later_day
+def heartprint_rows(items: Items) -> Rows:
+    rows = {"first day enrolled": run(items).later_day}
+    rows["up to 3 recordings an attempt"] = run(items, probe_recordings=3).later_day
     # The same third-visit probes on both lines, and everyone enrolled.
     calendar = Calendar(items)
     plans = [calendar.later_day(own, enroll_sessions=2) for own in by_person(items).values()]
@@ -66,13 +52,13 @@ def heartprint_rows(items: Items, calibrate_on: Items | None) -> Rows:
 
 def other_rows() -> Rows:
     lead_one = measured("ptb-xl", "split=test")
-    three = measured("ptb-xl", "split=test", channels=["I", "II", "V2"])
-    with_three = {item.name for item in three}
+    two = measured("ptb-xl", "split=test", channels=["I", "II"])
+    with_two = {item.name for item in two}
     wrists = run(measured("ecg-id"))
     return {
         "ptb-xl test, lead I": run(lead_one).later_day,
-        "ptb-xl test, leads I, II, V2": run(three).later_day,
-        "the same people, lead I": run([i for i in lead_one if i.name in with_three]).later_day,
+        "ptb-xl test, leads I and II": run(two).later_day,
+        "the same people, lead I": run([i for i in lead_one if i.name in with_two]).later_day,
         "ecg-id": wrists.later_day,
         "ecg-id, same day": wrists.same_day,
     }
@@ -121,21 +107,20 @@ def draw(rows: Rows) -> None:
 
 def main() -> None:
     fingers = measured("heartprint")
-    even, odd = ([i for i in fingers if int(i.entry.person) % 2 == rest] for rest in (0, 1))
-    whole = heartprint_rows(fingers, None)
+    even = [item for item in fingers if int(item.entry.person) % 2 == 0]
+    whole = heartprint_rows(fingers)
     show("heartprint, everyone", whole)
-    show("heartprint, the untouched even-numbered half", heartprint_rows(even, odd))
+    show("heartprint, the untouched even-numbered half", heartprint_rows(even))
     others = other_rows()
     show("Other sets", others)
     print(
-        "Probes are from later days unless a row says otherwise. Everyone is calibrated in "
-        f"{FOLDS} folds by person, and the even-numbered half on the odd-numbered half. "
+        "Probes are from later days unless a row says otherwise. "
         "'Default policy: accepted' counts refused recordings and failed enrolments as failures."
     )
     draw(
         {
-            "heartprint": whole["shipped model"],
-            "heartprint, calibrated": whole.get("after calibrate on other people"),
+            "heartprint": whole["first day enrolled"],
+            "heartprint, two days enrolled": whole["third visit, two days enrolled"],
             **{name: figures for name, figures in others.items() if name.startswith("ptb-xl")},
         }
     )

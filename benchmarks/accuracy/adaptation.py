@@ -1,80 +1,72 @@
-"""What `Policy(adapt=True)` gains on Heartprint, and whether an impostor can drift a template."""
+"""How templates learn on Heartprint, and what someone who has stolen the fallback gains by it."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from benchmarks.accuracy.accuracy import measured
-from benchmarks.accuracy.matcher_parts import visits
+from benchmarks.accuracy._sets import Person, people_of, sets
 from bioauth import Policy
-from bioauth._calibration import SiteMatcher
-from bioauth._service import _frontends
+from bioauth._calibration import SiteMatcher, with_users
+from bioauth._service import shipped_model
 from bioauth.matching import Template
-from bioauth.matching._modality import ProcessedRecording
 from training.tables import print_table
 
 THRESHOLD = Policy().threshold
-_STEPS = 40
+_THIEVES = 8  # for each user
 
 
-def after(matcher: SiteMatcher, template: Template, probes: Iterable[Template]) -> Template:
+def _probes(person: Person, visit: int) -> list[Template]:
+    """0 is the enrolment."""
+    visits = [person.enrolment, *person.visits][visit : visit + 1]
+    return [take.probe for own in visits for take in own if take.probe]
+
+
+def adapted(matcher: SiteMatcher, template: Template, probes: Iterable[Template]) -> Template:
     for probe in probes:
         match = matcher.match(template, probe)
         template = (match and matcher.adapt(template, probe, match, THRESHOLD)) or template
     return template
 
 
-def morph(start: ProcessedRecording, end: ProcessedRecording) -> Iterator[ProcessedRecording]:
-    """Forged readings that walk from one heart to another."""
-    ours, theirs = start.leads[0], end.leads[0]
-    for share in np.linspace(0, 1, _STEPS).tolist():
-        shape = ours.shape + share * (theirs.shape - ours.shape)
-        period = ours.period + share * (theirs.period - ours.period)
-        yield replace(start, traces=(replace(ours, shape=shape, period=period),))
+def confirmed(matcher: SiteMatcher, template: Template, probes: Iterable[Template]) -> Template:
+    for probe in probes:
+        template = matcher.confirmed(template, probe) or template
+    return template
+
+
+def _passes(matcher: SiteMatcher, template: Template, probes: Sequence[Template]) -> list[bool]:
+    return (matcher.score_matrix([template], probes)[:, 0] >= THRESHOLD).tolist() if probes else []
 
 
 def main() -> None:
-    people, plain = visits(measured("heartprint")), SiteMatcher(_frontends.shipped_model)
-    enrolled = [plain.probe(days[0]) for days in people]
-    matcher = plain.enrolled({str(n): template for n, template in enumerate(enrolled)})
-    second = [[plain.probe([r]) for day in days[1:2] for r in day] for days in people]
-    third = [(n, plain.probe([r])) for n, days in enumerate(people) for d in days[2:] for r in d]
-    own = np.array([n for n, _ in third])[:, None] == np.arange(len(people))
-
-    def row(name: str, templates: Sequence[Template]) -> list[object]:
-        accepted = matcher.score_matrix(templates, [probe for _, probe in third]) >= THRESHOLD
-        changed = sum(template.adapted > 0 for template in templates)
-        return [name, changed, f"{accepted[own].mean():.1%}", f"{accepted[~own].mean():.3%}"]
-
-    by_owner = [after(matcher, t, probes) for t, probes in zip(enrolled, second, strict=True)]
-    by_impostors = [
-        after(matcher, template, (p for m, probes in enumerate(second) if m != n for p in probes))
-        for n, template in enumerate(enrolled)
-    ]
+    people, plain = people_of(sets(tuning=False)["heartprint"]), SiteMatcher(shipped_model)
+    ways = {"Not learned": lambda _, own, __: own, "`adapt`": adapted, "`confirm`": confirmed}
+    changed, third = {way: [] for way in ways}, {way: [] for way in ways}
+    stolen, before, after = [], [], []
+    rng = np.random.default_rng(0)
+    for fold in range(3):
+        strangers = [person for person in people[fold::3] if _probes(person, 0) and person.visits]
+        users = [p for n, p in enumerate(people) if n % 3 != fold and _probes(p, 0)]
+        enrolled = {p.name: Template(tuple(t.entries[0] for t in _probes(p, 0))) for p in users}
+        matcher = with_users(plain, enrolled)
+        for user in users:
+            for way, learn in ways.items():
+                template = learn(matcher, enrolled[user.name], _probes(user, 1))
+                changed[way].append(template.adapted > 0)
+                third[way] += _passes(matcher, template, _probes(user, 2))
+            for thief in (strangers[n] for n in rng.choice(len(strangers), _THIEVES, False)):
+                template = confirmed(matcher, enrolled[user.name], _probes(thief, 0)[:1])
+                stolen.append(template.adapted > 0)
+                before += _passes(matcher, enrolled[user.name], _probes(thief, 1))
+                after += _passes(matcher, template, _probes(thief, 1))
     print_table(
-        [
-            "Second visit",
-            f"Templates changed, of {len(people)}",
-            "Third visit: accepted",
-            "False matches",
-        ],
-        [
-            row("Not learned", enrolled),
-            row("The user's own, learned", by_owner),
-            row("Every impostor's, offered to every user", by_impostors),
-        ],
+        ["Second visit", "Templates that learned", "Third visit: accepted, of those compared"],
+        ([way, f"{np.mean(changed[way]):.0%}", f"{np.mean(third[way]):.1%}"] for way in ways),
     )
-
-    let_in = np.zeros(2, int)
-    for victim, days in enumerate(people):
-        attacker = people[victim - 1][0][0]
-        forged = (plain.probe([reading]) for reading in morph(days[0][0], attacker))
-        templates = [enrolled[victim], after(matcher, enrolled[victim], forged)]
-        let_in += matcher.score_matrix(templates, [plain.probe([attacker])])[0] >= THRESHOLD
     print(
-        f"{_STEPS} forged steps from each user's own beat to an attacker's: {let_in[0]} of "
-        f"{len(people)} attackers were accepted before, {let_in[1]} after."
+        f"Of {len(stolen):,} strangers confirmed once as someone else, {np.mean(stolen):.1%} were "
+        f"learned. On another day {np.mean(after):.2%} of all their attempts pass as that user, "
+        f"against {np.mean(before):.2%} before."
     )
 
 

@@ -1,80 +1,69 @@
-"""What each part of the default ECG matcher contributes, on later-day probes."""
+"""What each part of the default ECG matcher contributes, on later-day probes and strangers."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from benchmarks.accuracy.accuracy import Items, measured
-from bioauth._dsp import Floats, Vectors, unit
+from benchmarks.accuracy._sets import Person, people_of, sets
+from bioauth._calibration import SiteMatcher, rehearse
+from bioauth._calibration._trials import without_height
+from bioauth._dsp import Vectors
 from bioauth.ecg._model import EcgModel
 from bioauth.evaluation import equal_error_rate, threshold_for_fmr
-from bioauth.evaluation._corpus import usable
-from bioauth.evaluation._protocol import Calendar, by_person
-from bioauth.matching._enrolment import embedded
-from bioauth.matching._modality import ProcessedRecording
-from bioauth.matching._scorer import Scorer
-from bioauth.matching._template import Summary
+from bioauth.matching import Template
 from bioauth.models import shipped_arrays
 from training.tables import print_table
 
-Visits = list[list[ProcessedRecording]]
 
-
-def visits(items: Items) -> list[Visits]:
-    """For each person who can enrol, the usable recordings of each day."""
-    calendar = Calendar(items)
-    plans = [calendar.later_day(own, enroll_sessions=1) for own in by_person(items).values()]
-    people = [[list(usable(visit)) for visit in plan.enrolment + plan.probes] for plan in plans]
-    return [days for days in people if days and days[0]]
-
-
-def variants() -> Iterator[tuple[str, Mapping[str, Vectors]]]:
+def variants() -> Iterator[tuple[str, Mapping[str, Vectors], bool, bool]]:
+    """A name, the weights, and whether the site is learned and the height used."""
     shipped = shipped_arrays("ecg")
-    cohort, split = shipped["cohort"].astype(np.float32), -shipped["wavelet_projection"].shape[1]
 
     def sharing(network: float, wavelets: float, portrait_weight: float = 0) -> dict[str, Vectors]:
-        parts = network**0.5 * unit(cohort[:, :split]), wavelets**0.5 * unit(cohort[:, split:])
-        return shipped | {
-            "shares": np.array([network, wavelets], np.float32),
-            "cohort": np.hstack(parts),
-            "portrait_weight": np.array(portrait_weight, np.float32),
-        }
+        parts = {"shares": np.array([network, wavelets]), "portrait_weight": portrait_weight}
+        return shipped | parts | {"crowding_share": 0, "id": f"{network} {wavelets}"}
 
-    yield "MNPD alone", sharing(0, 0, 1)
-    yield "Wavelet metric alone", sharing(0, 1)
-    yield "Network alone", sharing(1, 0)
-    yield "Network and wavelets", sharing(*shipped["shares"])
-    yield "All three, no cohort", shipped | {"cohort": 0 * cohort}
-    yield "All three (shipped)", shipped
+    yield "MNPD alone", sharing(0, 0, 1), False, False
+    yield "Wavelet metric alone", sharing(0, 1), False, False
+    yield "Network alone", sharing(1, 0), False, False
+    yield "All three", sharing(*shipped["shares"], shipped["portrait_weight"]), False, False
+    yield "and the shipped estimate of crowding", shipped, False, False
+    yield "and the site's own people", shipped, True, False
+    yield "and the height of the QRS", shipped, True, True
 
 
-def trials(model: EcgModel, people: Sequence[Visits]) -> tuple[Floats, Floats]:
-    def summary(readings: Sequence[ProcessedRecording]) -> Summary:
-        return Summary.of(embedded(lambda _: model, readings).entries)
-
-    probes = [(n, r) for n, days in enumerate(people) for day in days[1:] for r in day]
-    similarities = Scorer(model).similarities(
-        [summary([reading]) for _, reading in probes], [summary(days[0]) for days in people]
-    )
-    own = np.array([n for n, _ in probes])[:, None] == np.arange(len(people))
-    return similarities[own], similarities[~own]
+def figures(people: list[Person], model: EcgModel, learn: bool, height: bool) -> list[str]:
+    matcher, users = SiteMatcher(lambda _: model), {}
+    for person in people:
+        if entries := [take.probe.entries[0] for take in person.enrolment if take.probe]:
+            users[person.name] = matcher.refresh(Template(tuple(entries)))
+    probes = [
+        (person.name, matcher.refresh(take.probe if height else without_height(take.probe)))
+        for person in people
+        for visit in person.visits
+        for take in visit
+        if take.probe
+    ]
+    if learn:
+        scores = rehearse(matcher, users, probes)[0]
+    else:
+        scores = matcher.z_scores([*users.values()], [probe for _, probe in probes])
+    mated = np.array([[name] for name, _ in probes]) == np.array([*users])
+    accepted = 1 - threshold_for_fmr(scores[mated], scores[~mated], 1e-3).fnmr
+    return [f"{equal_error_rate(scores[mated], scores[~mated]):.1%}", f"{accepted:.0%}"]
 
 
 def main() -> None:
-    sets = {
-        "heartprint": visits(measured("heartprint")),
-        "ptb-xl test": visits(measured("ptb-xl", "split=test")),
-    }
-    rows = []
-    for name, weights in variants():
-        row = [name]
-        for people in sets.values():
-            genuine, impostors = trials(EcgModel(weights), people)
-            accepted = 1 - threshold_for_fmr(genuine, impostors, 1e-3).fnmr
-            row += [f"{equal_error_rate(genuine, impostors):.1%}", f"{accepted:.0%}"]
-        rows.append(row)
-    figures = [f"{name}: {figure}" for name in sets for figure in ("EER", "accepted at 1e-3")]
-    print_table(["Matcher", *figures], rows)
+    people = {name: people_of(sets(tuning=False)[name]) for name in ("heartprint", "ptb-xl I")}
+    rows = (
+        [
+            name,
+            *(cell for own in people.values() for cell in figures(own, EcgModel(weights), *uses)),
+        ]
+        for name, weights, *uses in variants()
+    )
+    header = [f"{name}: {figure}" for name in people for figure in ("EER", "accepted at 1e-3")]
+    print_table(["Matcher", *header], rows)
 
 
 if __name__ == "__main__":

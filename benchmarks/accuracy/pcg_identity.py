@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.accuracy.accuracy import show
 from bioauth import PoorSignalError, Recording, read
-from bioauth._calibration import SiteMatcher
+from bioauth._calibration import SiteMatcher, rehearse
 from bioauth._service._frontends import measure, same_body, shipped_model
 from bioauth.evaluation import equal_error_rate, evaluate
 from bioauth.matching._modality import ProcessedRecording
@@ -20,11 +20,9 @@ Both = dict[str, ProcessedRecording]
 
 def alone() -> None:
     adults = evaluate(data_dir("cinc2016-b") / "manifest.csv")
-    calibrated = evaluate(data_dir("cinc2016-b") / "manifest.csv", fmr=1e-2, calibrate_folds=5)
     children = evaluate(data_dir("circor") / "manifest.csv", where=["split=test"], within="site")
     rows = {
         "cinc2016-b, one visit": adults.same_day,
-        "the same after calibrate on other people, policy 1e-2": calibrated.same_day,
         "circor test, a year later, same site": children.later_day,
     }
     show("Heart sound", rows)
@@ -51,7 +49,7 @@ def fusion_row(name: str, people: list[tuple[Both, Both]], used: set[str]) -> li
         }
         for side in (0, 1)
     )
-    scores = matcher.enrolled(enrolled).score_matrix([*enrolled.values()], [*probes.values()])
+    scores = rehearse(matcher, enrolled, [*probes.items()])[0]
     own = np.array([*probes])[:, None] == np.array([*enrolled])
     genuine, impostor = (scores[pairs & np.isfinite(scores)] for pairs in (own, ~own))
     missing = len(people) - len(genuine)

@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.signals.gate import entries, heartprint_test
 from bioauth import Policy, PoorSignalError, Recording
-from bioauth._calibration import SiteMatcher
+from bioauth._calibration import SiteMatcher, rehearse
 from bioauth._dsp import Floats, resample
 from bioauth._service._frontends import measure, shipped_model
 from bioauth.ecg import detect_beats
@@ -107,7 +107,10 @@ def _rates(matcher: SiteMatcher, templates: dict[str, Template], probes: Probes)
     refused = f"{1 - len(compared) / len(probes):.1%}"
     if not compared:
         return [refused, "0.0%", "none compared"]
-    accepted = matcher.score_matrix(list(templates.values()), compared) >= Policy().threshold
+    accepted = (
+        rehearse(matcher, templates, list(zip(people, compared, strict=True)))[0]
+        >= Policy().threshold
+    )
     own = np.array(people)[:, None] == np.array(list(templates))
     false = accepted[~own]
     matches = f"{false.mean():.3%} ({false.sum()} of {len(false):,})"
@@ -116,7 +119,7 @@ def _rates(matcher: SiteMatcher, templates: dict[str, Template], probes: Probes)
 
 def main() -> None:
     templates, probes = _enrolled()
-    matcher = SiteMatcher(shipped_model).enrolled(templates)
+    matcher = SiteMatcher(shipped_model)
     print(f"{len(templates)} people enrolled, {len(probes)} probes, asking for {Policy.fmr:.1%}.\n")
     print_table(
         ("Probe", "Poor signal", "Accepted", "False matches"),

@@ -14,7 +14,9 @@ from bioauth import Authenticator, Key, Policy
 from bioauth._calibration import SiteMatcher
 from bioauth._dsp import Vectors, unit
 from bioauth._replay._history import History
+from bioauth._service import learn_site
 from bioauth._service._bulk import measure_entries
+from bioauth._service._enrol import write_user
 from bioauth._service._frontends import shipped_model
 from bioauth.io._manifest import Entry, read_manifest
 from bioauth.matching import Template
@@ -102,8 +104,13 @@ def _measured() -> Iterator[tuple[str, Template]]:
 
 
 def _fill(auth: Authenticator, size: int | None, real: dict[str, Template]) -> None:
-    chosen = islice(real.items(), size)
-    count = auth._enroller.insert({person: (template, History()) for person, template in chosen})
+    chosen = dict(islice(real.items(), size))
+    with auth._store.write() as transaction:
+        for person, template in chosen.items():
+            write_user(transaction, person, None, template, History())
+        auth._engine.note(transaction, chosen)
+    learn_site(auth._engine)
+    count = len(chosen)
     drawn, history = _synthetic(list(real.values())), History().to_bytes()
     while size is not None and count < size:
         # Past the calibration and the audit trail, which would only make filling slower.
@@ -135,7 +142,7 @@ def _synthetic(real: list[Template]) -> Iterator[Template]:
             views, unit(drawn[:, :width]), drawn[:, width:], strict=True
         ):
             yield Template(
-                (replace(view, vector=vector, trace=replace(view.features, shape=shape)),)
+                (replace(view, vector=vector, features=replace(view.features, shape=shape)),)
             )
 
 

@@ -1,64 +1,72 @@
 """The matcher under a store's calibration."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from bioauth._calibration._backend_fit import CalibrationReport, fit_backends
-from bioauth._calibration._state import Calibration
-from bioauth._calibration._status import CalibrationStatus, status_of, warnings_of
-from bioauth._calibration._updater import CalibrationUpdater
-from bioauth._dsp import Flags, Floats
-from bioauth.matching import Channel, Matcher, Template
+from bioauth._calibration._state import Calibration, Case, Fit, Tails
+from bioauth._dsp import Floats
+from bioauth.matching import Channel, Comparison, Matcher, counterpart
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SiteMatcher(Matcher):
-    """Immutable and thread safe: whatever changes the calibration returns another matcher."""
+    """Immutable and thread safe."""
 
     calibration: Calibration = field(default_factory=Calibration)
-    _updater: CalibrationUpdater = field(init=False)
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "_updater", CalibrationUpdater(self.models, self.calibration))
+    @cached_property
+    def is_current(self) -> bool:
+        """False after an upgrade that changed a model, which voids what was learned."""
+        return all(self.models(name).id == id for name, id in self.calibration.model_ids.items())
 
-    def enrolled(self, templates: Mapping[str, Template]) -> "SiteMatcher":
-        return self._under(self._updater.enrolled(templates))
+    @property
+    def fit(self) -> Fit:
+        return self.calibration.fit if self.is_current else Fit()
 
-    def removed(self, user_id: str) -> "SiteMatcher":
-        return self._under(self._updater.removed(user_id))
+    @property
+    def limits(self) -> Tails:
+        return self.calibration.limits if self.is_current else {}
 
-    def status(self, fmr: float) -> CalibrationStatus:
-        return status_of(self._updater, fmr)
-
-    def warnings(self, fmr: float) -> tuple[str, ...]:
-        return warnings_of(self._updater, fmr)
-
-    def fit_site(
-        self, people: Mapping[str, Template], fmr: float
-    ) -> tuple["SiteMatcher", CalibrationReport]:
-        """Fit the site's back end. Raises `CalibrationError` if `people` cannot support `fmr`."""
-        current = {person: self.refresh(template) for person, template in people.items()}
-        backends, report = fit_backends(self.models, current, fmr)
-        return self._under(self._updater.with_backends(backends)), report
-
-    def _under(self, calibration: Calibration) -> "SiteMatcher":
+    def under(self, calibration: Calibration) -> "SiteMatcher":
         return self if calibration is self.calibration else SiteMatcher(self.models, calibration)
 
+    def trying(self, fit: Fit, limits: Tails | None = None) -> "SiteMatcher":
+        return self.under(Calibration(fit=fit, limits=limits or {}))
+
     def _compare_lead(
-        self,
-        templates: Sequence[Template],
-        probes: Sequence[Template],
-        probed: Channel,
-        kept: Channel,
-    ) -> tuple[Floats, Flags]:
-        scorer = self._updater.scorer(kept, templates[0].channels)
-        z_scores = scorer.z_scores(
-            [probe.channels[probed] for probe in probes],
-            [template.channels[kept] for template in templates],
-        )
-        tail = self._updater.tail_correction(kept, templates[0].channels)
-        corrected = np.minimum(z_scores, tail.z_scores(z_scores)) if tail else z_scores
-        by_site = np.ones(z_scores.shape, bool) if scorer.backend else corrected < z_scores - 1e-9
-        return corrected, by_site
+        self, comparison: Comparison, channel: Channel, siblings: Collection[Channel]
+    ) -> tuple[Floats, bool]:
+        known = self._known(channel, siblings)
+        case, backend = Case((known,)), self.fit.backends.get(known)
+        if backend is None:
+            return self._corrected(comparison.z_scores(), case), case in self.limits
+        evidence, usable = backend.height.evidence(comparison)
+        z_scores = backend.z_scores(comparison, evidence)
+        if usable.all():
+            return self._corrected(z_scores, Case((known,), True)), True
+        with_height = self._corrected(z_scores, Case((known,), True))
+        return np.where(usable, with_height, self._corrected(z_scores, case)), True
+
+    def _correct_fused(
+        self, z_scores: Floats, channels: Sequence[Channel], siblings: Collection[Channel]
+    ) -> Floats:
+        known = sorted(self._known(channel, siblings) for channel in channels)
+        return self._corrected(z_scores, Case(tuple(known)))
+
+    def _corrected(self, z_scores: Floats, case: Case) -> Floats:
+        if tail := self.fit.tails.get(case):
+            z_scores = tail.z_scores(z_scores)
+        limit = self.limits.get(Case(case.channels))
+        return np.minimum(z_scores, limit.z_scores(z_scores)) if limit else z_scores
+
+    def _known(self, channel: Channel, siblings: Collection[Channel]) -> Channel:
+        """The name under which the calibration has this lead."""
+        return counterpart(channel, siblings, self._channels) or channel
+
+    @cached_property
+    def _channels(self) -> list[Channel]:
+        limited = (channel for case in self.limits for channel in case.channels)
+        return list(dict.fromkeys((*self.fit.backends, *limited)))

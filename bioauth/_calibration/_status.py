@@ -2,23 +2,29 @@
 
 import math
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bioauth._calibration._state import SAMPLE_SIZE
-from bioauth._calibration._tail_correction import impostor_trials
-from bioauth._calibration._updater import CalibrationUpdater
-from bioauth.matching import KNOTS, Channel, score_of, z_score_of
+from bioauth._calibration import _trials
+from bioauth._calibration._matcher import SiteMatcher
+from bioauth._calibration._state import SAMPLE_SIZE, Case
+from bioauth._calibration._trials import People
+from bioauth._dsp import Flags, Floats
+from bioauth.matching import JOINT, Channel, counterpart, z_score_of
+from bioauth.policy import Policy
 
 _ENOUGH_PEOPLE = 15
-_CHANCE_LOOK_ALIKES = 0.2  # pairs that chance alone may put on the list
+_LISTED = 5  # users whom strangers match most
+_NEAREST = 0.1  # share of a user's impostors from which their rate is estimated
+_NEAREST_MEAN = 1.755  # the mean z-score of that share, for a user of the promised rate
+_DOUBT = 40  # people at which half of a user's departure from that is put down to chance
 
 
 @dataclass(frozen=True)
 class LeadStatus:
-    """The enrolled people of one lead, scored against each other at the policy's threshold."""
+    """The enrolled people of one lead, each tried as a stranger at the policy's threshold."""
 
     modality: str
     lead: str
@@ -41,6 +47,7 @@ class CalibrationStatus:
     leads: tuple[LeadStatus, ...]
     look_alikes: tuple[tuple[str, str, float], ...]  # two users and their score, best first
     warnings: tuple[str, ...]
+    most_matched: tuple[tuple[str, float], ...] = ()  # users, and their estimated false-match rates
 
 
 def people_needed(fmr: float, errors: float = 3) -> int:
@@ -48,93 +55,85 @@ def people_needed(fmr: float, errors: float = 3) -> int:
     return math.ceil(0.5 + math.sqrt(0.25 + 2 * errors / fmr))
 
 
-def status_of(updater: CalibrationUpdater, fmr: float) -> CalibrationStatus:
-    leads: list[LeadStatus] = []
-    look_alikes: dict[tuple[str, str], float] = {}
-    for channel in updater.calibration.samples:
-        lead, alike = _lead_status(updater, channel, fmr)
-        leads.append(lead)
-        look_alikes |= {pair: max(score, look_alikes.get(pair, 0)) for pair, score in alike.items()}
+def status_of(matcher: SiteMatcher, users: People, policy: Policy) -> CalibrationStatus:
+    """`users` are the members of the sample, and as many others as can be afforded."""
+    users = {name: matcher.refresh(template) for name, template in users.items()}
+    look_alikes = _trials.twins(matcher, users)
+    doubled = {second for _, second, _ in look_alikes}
+    people = {n: users[n] for n in matcher.calibration.members if n in users and n not in doubled}
+    threshold, by_lead = float(z_score_of(policy.threshold)), _trials.by_lead(people)
+    leads = [
+        _lead_status(matcher, counterpart(c, by_lead, matcher.fit.backends) or c, group, threshold)
+        for c, group in by_lead.items()
+        if JOINT not in c[1]
+    ]
     worst = max(leads, key=lambda lead: (lead.false_match_rate or 0, lead.pairs), default=None)
-    fitted = any(updater.is_current(*item) for item in updater.calibration.backends.items())
-    ranked = sorted(look_alikes.items(), key=lambda item: -item[1])
     return CalibrationStatus(
-        kind="site" if fitted or any(lead.calibration == "site" for lead in leads) else "shipped",
-        fitted=fitted,
-        people=len(updater.calibration.members),
+        kind="site" if matcher.fit.backends or matcher.limits else "shipped",
+        fitted=matcher.fit.deliberate and bool(matcher.fit.backends),
+        people=len(matcher.calibration.members),
         false_match_rate=worst.false_match_rate if worst else None,
         interval=worst.interval if worst else None,
         leads=tuple(leads),
-        look_alikes=tuple((*pair, score) for pair, score in ranked),
-        warnings=warnings_of(updater, fmr),
+        look_alikes=tuple(look_alikes),
+        warnings=warnings_of(matcher, policy),
+        most_matched=_most_matched(matcher, users, people, threshold),
     )
 
 
-def warnings_of(updater: CalibrationUpdater, fmr: float) -> tuple[str, ...]:
-    found = []
-    calibration = updater.calibration
-    sizes = [
-        len(sample.records)
-        for channel, sample in calibration.samples.items()
-        if updater.sample_scorer(channel).backend is None
-    ]
-    if sizes and min(sizes) < _ENOUGH_PEOPLE:
+def warnings_of(matcher: SiteMatcher, policy: Policy) -> tuple[str, ...]:
+    found, fit = [], matcher.fit
+    people = max(len(matcher.calibration.members), fit.people)
+    if 0 < people < _ENOUGH_PEOPLE:
         found.append(
-            f"Too few people ({min(sizes)}) to check the false-match rate on this sensor, so it "
-            f"may be higher than promised: enrol {_ENOUGH_PEOPLE} or more, or run calibrate."
+            f"Too few people ({people}) to check the false-match rate on this sensor, so it "
+            f"rests on the shipped model: enrol {_ENOUGH_PEOPLE} or more, or run calibrate."
         )
-    if sizes and people_needed(fmr, 1) > SAMPLE_SIZE:
+    if people and people_needed(policy.fmr, 1) > max(SAMPLE_SIZE, fit.people):
         found.append(
-            f"A false-match rate of {fmr:g} is extrapolated, not measured: calibrate with "
-            f"{people_needed(fmr):,} people to back it."
+            f"A false-match rate of {policy.fmr:g} is extrapolated, not measured: calibrate with "
+            f"{people_needed(policy.fmr):,} people to back it."
         )
-    if not all(updater.is_current(*item) for item in calibration.backends.items()):
+    if matcher.calibration.fit.deliberate and not fit.backends:
         found.append(
-            "The site calibration is out of use, since the model changed or its people were "
-            "removed: run calibrate again."
+            "The site calibration is out of use, since the model changed: calibrate again."
+        )
+    if not policy.learn_site:
+        found.append(
+            "This store does not learn from its people, so it turns more of them away than it "
+            "need: run `bioauth policy --learn-site`, or set Policy(learn_site=True)."
         )
     return tuple(found)
 
 
-def _lead_status(
-    updater: CalibrationUpdater, channel: Channel, fmr: float
-) -> tuple[LeadStatus, dict[tuple[str, str], float]]:
-    people, scorer = (
-        updater.people(updater.calibration.samples[channel]),
-        updater.sample_scorer(channel),
-    )
-    tail_correction, threshold = (
-        updater.tail_correction(channel),
-        float(z_score_of(-math.log10(fmr))),
-    )
-    tighter = (
-        tail_correction is not None
-        and np.interp(threshold, KNOTS, tail_correction.similarities - KNOTS) > 1e-9
-    )
-    kind: Literal["shipped", "site"] = "site" if scorer.backend or tighter else "shipped"
-    users, pairs = list(people), len(people) * (len(people) - 1) // 2
-    if tail_correction is None:
-        return LeadStatus(*channel, kind, len(users), pairs, None, None), {}
-    trials = impostor_trials(scorer, list(people.values()))
-    scores = score_of(np.minimum(trials, tail_correction.z_scores(trials)))
-    matched = scores >= -math.log10(fmr)
+def _lead_status(matcher: SiteMatcher, channel: Channel, people: People, bar: float) -> LeadStatus:
+    by_site = channel in matcher.fit.backends or Case((channel,)) in matcher.limits
+    kind: Literal["shipped", "site"] = "site" if by_site else "shipped"
+    pairs = len(people) * (len(people) - 1) // 2
+    if not pairs:
+        return LeadStatus(*channel, kind, len(people), pairs, None, None)
+    probes = list(dict(_trials.latest(people)).items())
+    z_scores, mated = _trials.as_strangers(matcher, people, probes)
+    matched = (z_scores >= bar) & ~mated
     rate = float(matched.sum() / (2 * pairs))
-
-    # Judged before the guard, which a pair of twins in a small store would itself have tightened.
-    mutual = score_of(np.minimum(trials, trials.T) - max(0.0, _typical(trials)))
-    bar = max(3.0, math.log10(pairs / _CHANCE_LOOK_ALIKES))
-    alike = {
-        (min(users[a], users[b]), max(users[a], users[b])): float(max(scores[a, b], scores[b, a]))
-        for a, b in np.argwhere(np.triu(mutual >= bar))
-    }
-    return LeadStatus(*channel, kind, len(users), pairs, rate, _interval(matched, rate)), alike
+    return LeadStatus(*channel, kind, len(people), pairs, rate, _interval(matched, rate))
 
 
-def _typical(trials: NDArray[np.float64]) -> float:
-    return float(np.nanmedian(trials)) if len(trials) > 2 else 0.0
+def _most_matched(
+    matcher: SiteMatcher, users: People, people: People, threshold: float
+) -> tuple[tuple[str, float], ...]:
+    """One user meets too few impostors to count matches, so their nearest stand in for the tail."""
+    if len(people) < _ENOUGH_PEOPLE:
+        return ()
+    z_scores, mated = _trials.as_strangers(matcher, users, _trials.latest(people))
+    ranked: Floats = np.sort(np.nan_to_num(np.where(mated, np.nan, z_scores), nan=0), axis=0)
+    nearest = ranked[-math.ceil(_NEAREST * len(ranked)) :].mean(axis=0)
+    shifts = (nearest - _NEAREST_MEAN) * len(people) / (len(people) + _DOUBT)
+    names, worst = list(users), np.argsort(-shifts)[:_LISTED]
+    return tuple((names[n], NormalDist().cdf(shifts[n] - threshold)) for n in worst)
 
 
-def _interval(matched: NDArray[np.bool_], rate: float) -> tuple[float, float]:
+def _interval(matched: Flags, rate: float) -> tuple[float, float]:
     """Wilson's 95% interval, on as many trials as pairs that share people are worth."""
     people = len(matched)
     worth = people * (people - 1) / 2

@@ -1,56 +1,55 @@
-"""Self-calibration: enrolled people scored against each other are free impostor trials."""
+"""Corrects a score scale by a site's own impostor trials, with the shipped scale as the prior.
 
-from collections.abc import Sequence
+Among well calibrated trials, the quantile of each z-score is that z-score. How far a site's
+quantiles lie off is smoothed by Gaussian-process regression, which weighs each by its error: a few
+people move the scale little, and many move it all the way.
+"""
 
 import numpy as np
 
 from bioauth._dsp import Floats
-from bioauth.matching import KNOT_RATES, KNOTS, Scale, Scorer, Summary
+from bioauth.matching import KNOT_RATES, KNOTS, Scale
 
-_MARGIN = 0.45  # standard errors towards the safe side
-_PRIOR_PAIRS = 30  # how many pairs the scale in force is worth, as to the spread
-_CHANCE = 3.0  # the squared z-score of the median at which it counts half
-_ENOUGH_BEYOND = 10  # pairs above a quantile before it is believed
-
-
-def impostor_trials(scorer: Scorer, people: Sequence[Summary]) -> Floats:
-    """The z-score of one recording of each person against each other's template; NaN for own."""
-    probes = [Summary.of(person.entries[-1:]) for person in people]
-    trials = scorer.z_scores(probes, people)
-    np.fill_diagonal(trials, np.nan)
-    return trials
+_LOWEST = 1.0  # z-score; quantiles below it say little of the tail
+_LEAST_BEYOND = 3  # pairs of people above a quantile before it is looked at
+# In z-scores: how far one site's scale is off another's as a whole; in its parts; and their length.
+_SHIFT, _BEND, _REACH = 0.25, 0.2, 1.5
+_OF_PEOPLE = 0.5  # variance that each person adds to a quantile, since pairs share people
+_MARGIN = 0.3  # standard errors towards the safe side
 
 
-def tightened(trials: Floats) -> Scale:
-    """From z-scores on the scale in force to z-scores that these people bear out.
-
-    No z-score comes out higher than it went in.
-    """
-    people = len(trials)
-    pairs = people * (people - 1) / 2
-    values = trials[np.isfinite(trials)]
-    centre, spread = _normal_fit(values, pairs)
-    bounds = centre + spread * KNOTS
-
-    # Where pairs abound, a tail heavier than normal shows. Beyond them, its excess stays.
-    seen = KNOT_RATES * pairs >= _ENOUGH_BEYOND
-    if seen.any():
-        quantiles = np.quantile(values, 1 - KNOT_RATES[seen])
-        bounds[~seen] += max(0.0, float(np.mean((quantiles - bounds[seen])[-2:])))
-        bounds[seen] = np.maximum(bounds[seen], quantiles)
-
-    # Pairs share people, so part of the error shrinks only with the number of people.
-    error = np.sqrt(0.25 / people + (1 + np.clip(KNOTS, 0, 4) ** 2 / 2) / (pairs + _PRIOR_PAIRS))
-    return Scale.ascending(np.maximum(KNOTS, bounds + _MARGIN * spread * error))
+def corrected(trials: Floats, people: int) -> Scale:
+    """From z-scores to those that `trials` bear out, higher or lower."""
+    offsets, errors = _offsets(trials, people)
+    return Scale.ascending(KNOTS + offsets + _MARGIN * errors)
 
 
-def _normal_fit(values: Floats, pairs: float) -> tuple[float, float]:
-    """Centre and spread of the upper half, which one person enrolled twice hardly moves."""
-    # A few pairs may be alike by chance. The further they are from chance, the more they count.
-    centre = median = float(np.median(values))
-    if pairs < _ENOUGH_BEYOND:
-        centre = min(centre, 2.5)
-    centre *= pairs * centre**2 / (pairs * centre**2 + _CHANCE)
-    above = np.clip(values[values >= median] - median, 0, 4)
-    variance = (pairs * float(np.mean(above**2)) + _PRIOR_PAIRS) / (pairs + _PRIOR_PAIRS)
-    return centre, variance**0.5
+def tightened(trials: Floats, people: int, proof: float = 0.5) -> Scale | None:
+    """The same, but never higher; and None unless the need is `proof` standard errors."""
+    offsets, errors = _offsets(trials, people)
+    if not (offsets > proof * errors)[KNOTS >= 2].any():
+        return None
+    return Scale.ascending(KNOTS + np.maximum(offsets + _MARGIN * errors, 0))
+
+
+def _offsets(trials: Floats, people: int) -> tuple[Floats, Floats]:
+    """At each of `KNOTS`, how much higher impostors score than they should; and its error."""
+    values, pairs = trials[np.isfinite(trials)], people * (people - 1) / 2
+    seen = (KNOTS >= _LOWEST) & (KNOT_RATES * min(pairs, len(values)) >= _LEAST_BEYOND)
+    if not seen.any():
+        return np.zeros(len(KNOTS)), np.full(len(KNOTS), np.hypot(_SHIFT, _BEND))
+    knots, rates = KNOTS[seen], KNOT_RATES[seen]
+    offsets = np.quantile(values, 1 - rates) - knots
+
+    # The covariance of sample quantiles, and what the draw of people adds to all alike.
+    density = np.exp(-(knots**2) / 2) / np.sqrt(2 * np.pi)
+    noise = np.minimum.outer(rates, rates) * (1 - np.maximum.outer(rates, rates))
+    noise = noise / np.outer(density, density) / pairs + _OF_PEOPLE / people
+
+    # A sensor on which everyone looks alike is further off than any prior foresees.
+    shift = max(_SHIFT, 2 * float(offsets[0]))
+    # Beyond the trials the offset stays, rather than fade back to the prior.
+    places = np.clip(KNOTS, knots[0], knots[-1] + _REACH / 2)
+    prior = shift**2 + _BEND**2 * np.exp(-0.5 * ((places[:, None] - knots) / _REACH) ** 2)
+    gains = np.linalg.solve(prior[seen] + noise, prior.T).T
+    return gains @ offsets, np.sqrt(shift**2 + _BEND**2 - np.vecdot(gains, prior))

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from bioauth._service._arguments import as_policy as as_policy
     from bioauth._service._arguments import as_recordings as as_recordings
     from bioauth._service._calibrate import calibrate as calibrate
+    from bioauth._service._calibrate import undo_calibration as undo_calibration
     from bioauth._service._confirm import Confirmation as Confirmation
     from bioauth._service._confirm import confirm as confirm
     from bioauth._service._engine import Engine as Engine
@@ -23,9 +24,11 @@ if TYPE_CHECKING:
     from bioauth._service._frontends import measure as measure
     from bioauth._service._frontends import shipped_model as shipped_model
     from bioauth._service._identify import Identifier as Identifier
+    from bioauth._service._learn_site import learn_site as learn_site
     from bioauth._service._listen import verify_live as verify_live
     from bioauth._service._manifest import enrol_people as enrol_people
     from bioauth._service._manifest import people_in as people_in
+    from bioauth._service._status import status as status
     from bioauth._service._upkeep import prune_trail as prune_trail
     from bioauth._service._upkeep import repair as repair
     from bioauth._service._upkeep import restore_backup as restore_backup

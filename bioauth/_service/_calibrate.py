@@ -1,62 +1,54 @@
-"""Fits the site's own back end, from the enrolled people or from a manifest."""
+"""`calibrate`: a deliberate fit, to the users or a manifest's people, kept only if better."""
 
-import logging
-import os
-from itertools import islice
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
+from bioauth._calibration import CalibrationReport, Subject, adopting, calibrated
 from bioauth._service._engine import Engine
-from bioauth.errors import StoreError
-from bioauth.matching import Template
-from bioauth.store import ReadTransaction
+from bioauth._service._learn_site import learn_site, sample
+from bioauth.errors import CalibrationError, StoreError
 
-if TYPE_CHECKING:
-    from bioauth._calibration import CalibrationReport
-
-_log = logging.getLogger("bioauth")
-_MOST_PEOPLE = 3000  # 4.5 million pairs
+_MOST_PEOPLE = 2000  # 2 million pairs
 _TRIES = 3
 
 
 def calibrate(
-    engine: Engine, manifest: str | os.PathLike[str] | None, *, apply: bool
-) -> "CalibrationReport":
+    engine: Engine, listed: Mapping[str, Subject] | None, *, apply: bool
+) -> CalibrationReport:
     """Fitting is too slow for a transaction, so it starts over if the store changed meanwhile."""
-    listed = None if manifest is None else _from_manifest(engine, manifest)
     for _ in range(_TRIES):
         with engine.store.read() as snapshot:
             settings, matcher = snapshot.settings, engine.matcher(snapshot)
-            numbers, people = _from_store(snapshot) if listed is None else (set(), listed)
-        fitted, report = matcher.fit_site(people, settings.policy.fmr)
-        if not apply:
+            users = sample(snapshot, matcher.calibration, _MOST_PEOPLE if listed is None else 0)
+        people = listed or {name: Subject.of(matcher.refresh(t)) for name, t in users.items()}
+        fit, report = calibrated(matcher, people, settings.policy)
+        if not (apply and report.better):
             return report
         with engine.store.write() as transaction:
-            changed = transaction.users.changed_since(settings.cursor)
             now = transaction.settings
-            same = (now.calibration, now.policy) == (settings.calibration, settings.policy)
-            if same and changed is not None and not changed & numbers:
-                engine.adopt(transaction, fitted)
+            if (now.calibration, now.policy, now.cursor) == (
+                settings.calibration,
+                settings.policy,
+                settings.cursor,
+            ):
+                adopted = adopting(matcher, fit, {}, matcher.fit).calibration
+                # People of a manifest may have used another sensor, which the users must show.
+                engine.adopt(transaction, adopted if listed is None else adopted.overdue())
                 transaction.trail.record("calibrate", detail=f"{len(people)} people")
-                return report
-    raise StoreError("The store kept changing while it was calibrated: pause enrolment and retry.")
-
-
-def _from_store(snapshot: ReadTransaction) -> tuple[set[int], dict[str, Template]]:
-    names = dict(islice(snapshot.users.names(), _MOST_PEOPLE))
-    stored = snapshot.users.templates_by_id(sorted(names))
-    return set(names), {name: Template.from_bytes(data).original() for name, data in stored.items()}
-
-
-def _from_manifest(engine: Engine, manifest: str | os.PathLike[str]) -> dict[str, Template]:
-    from bioauth._service._manifest import Builder, people_in
-
-    with engine.store.read() as snapshot:
-        builder = Builder(engine.uncalibrated, snapshot.settings.policy)
-    people = {person: template for person, template, _ in builder.build(people_in(manifest))}
-    if builder.refused:
-        first = builder.refused[0]
-        _log.warning(
-            "Calibration left out %d recordings, such as %r: %s",
-            *(len(builder.refused), first.source, first.reason),
+                break
+    else:
+        raise StoreError(
+            "The store kept changing while it was calibrated: pause enrolment and retry."
         )
-    return people
+    learn_site(engine)
+    return report
+
+
+def undo_calibration(engine: Engine) -> None:
+    with engine.store.write() as transaction:
+        matcher = engine.matcher(transaction)
+        if matcher.calibration.before is None or not matcher.is_current:
+            raise CalibrationError("There is no calibration to undo: the store learns by itself.")
+        restored = adopting(matcher, matcher.calibration.before, {}, None).calibration
+        engine.adopt(transaction, restored.overdue())
+        transaction.trail.record("undo_calibration")
+    learn_site(engine)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from bioauth._service._engine import Engine
+from bioauth._service._learn_site import learn_site
 from bioauth._service._values import Caller
 from bioauth.errors import InputError
 from bioauth.matching import Template
@@ -30,6 +31,7 @@ def confirm(engine: Engine, attempt_id: str | None, caller: Caller) -> Confirmat
         user_id, outcome = _settle(engine, transaction, attempt_id)
         transaction.trail.record("confirm", user_id, outcome=outcome, actor=caller.name)
     learned = outcome == "learned"
+    learn_site(engine)
     if caller.terminal:
         time.sleep((started - time.perf_counter()) % _TICK_SECONDS)
     return Confirmation(outcome != "unknown_attempt", learned and not caller.terminal)

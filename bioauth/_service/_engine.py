@@ -1,7 +1,10 @@
 """A store together with the matcher that its calibration gives."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from bioauth import _replay
 from bioauth._calibration import Calibration, SiteMatcher
@@ -10,6 +13,11 @@ from bioauth.errors import TamperError
 from bioauth.matching import Template
 from bioauth.policy import Policy
 from bioauth.store import ReadTransaction, Store, Transaction, User
+
+if TYPE_CHECKING:
+    from bioauth._service._gallery import Gallery
+
+WITHOUT_INDEX = 32  # so few users are quicker to score than faiss is to import
 
 
 class Engine:
@@ -32,17 +40,33 @@ class Engine:
             self._cached = (snapshot.settings.calibration, matcher)
         return matcher
 
-    def adopt(self, transaction: Transaction, matcher: SiteMatcher) -> None:
-        """Make the calibration of `matcher` the store's."""
-        if matcher.calibration is not self.matcher(transaction).calibration:
-            transaction.put_calibration(matcher.calibration.to_bytes())
-            self._cached = (transaction.settings.calibration, matcher)
+    def adopt(self, transaction: Transaction, calibration: Calibration) -> None:
+        """Make `calibration` the store's."""
+        matcher = self.matcher(transaction)
+        if calibration is not matcher.calibration:
+            transaction.put_calibration(calibration.to_bytes())
+            self._cached = (transaction.settings.calibration, matcher.under(calibration))
+
+    def note(self, transaction: Transaction, user_ids: Iterable[str]) -> None:
+        """Count these users' new templates towards the next `learn_site`."""
+        self.adopt(transaction, self.matcher(transaction).calibration.noting(user_ids))
+
+    def forget(self, transaction: Transaction, user_id: str) -> None:
+        """Erase this user's part in what the store has learned."""
+        self.adopt(transaction, self.matcher(transaction).calibration.erased(user_id))
+
+    @cached_property
+    def gallery(self) -> "Gallery":
+        from bioauth._service._gallery import Gallery
+
+        return Gallery(self.store)
 
     def learn_day(self, transaction: Transaction, user: User, probe: Template) -> bool:
         """Let a user's template learn a confirmed probe, if it may. It needs `store.write()`."""
         learned = self.matcher(transaction).confirmed(Template.from_bytes(user.template), probe)
         if learned is not None:
             transaction.users.enrol_again(replace(user, template=learned.to_bytes()))
+            self.note(transaction, [user.id])
         return learned is not None
 
     def warm(self) -> None:

@@ -1,20 +1,20 @@
-"""Adds users, changes their templates and removes them, keeping the calibration in step.
+"""Adds users, changes their templates and removes them.
 
-Calibrating is slow and these transactions hold up every door. So each result is worked out ahead,
-and again within the transaction only if what it rests on has changed.
+These transactions hold up every door. So each template is worked out ahead, and again within the
+transaction only if what it rests on has changed. The store learns from it afterwards.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
-from itertools import islice
 from typing import Literal
 
-from bioauth._calibration import SiteMatcher
+from bioauth._calibration import twin_score, warnings_of
 from bioauth._replay import History
 from bioauth._service import _lockout
 from bioauth._service._attempt import measured
-from bioauth._service._engine import Engine
+from bioauth._service._engine import WITHOUT_INDEX, Engine
+from bioauth._service._learn_site import learn_site
 from bioauth._service._retries import Request, parse_enrolment
 from bioauth._service._values import Caller, Enrolment, Refusal
 from bioauth.errors import UnknownUserError, UserExistsError
@@ -24,6 +24,9 @@ from bioauth.recording import Recording
 from bioauth.store import Attempts, Failures, ReadTransaction, Transaction, User
 
 IfKnown = Literal["refuse", "add", "replace"]
+
+_FALSE_ALARMS = 0.01  # share of newcomers who are said by chance to resemble someone
+_RESEMBLING = 8  # users who are compared with a newcomer
 
 
 class Enroller:
@@ -46,39 +49,41 @@ class Enroller:
             raise poor[0]
 
         @cache
-        def plan(matcher: SiteMatcher, earlier: bytes | None) -> tuple[Template, SiteMatcher]:
+        def plan(earlier: bytes | None) -> Template:
             if earlier is not None and if_known == "add":
-                template = matcher.extend(Template.from_bytes(earlier), processed)
-            else:
-                template = matcher.template(processed)
-                matcher = matcher if earlier is None else matcher.removed(user_id)
-            return template, matcher.enrolled({user_id: template})
+                return matcher.extend(Template.from_bytes(earlier), processed)
+            return matcher.template(processed)
 
-        if not refusing:
-            plan(matcher, known.template if known else None)
+        doubles = (
+            () if refusing else self._doubles(user_id, plan(known.template if known else None))
+        )
         with self._store.write() as transaction:
             if earlier := request.recall(transaction, parse_enrolment):
                 return earlier
             known = transaction.users.get(user_id)
             if known is not None and if_known == "refuse":
                 raise _exists(user_id)
-            matcher = self._engine.matcher(transaction)
-            template, matcher = plan(matcher, known.template if known else None)
+            template = plan(known.template if known else None)
             history = History.from_bytes(known.history) if known else History()
-            _write(transaction, user_id, known, template, history.remember(processed, "enrolled"))
-            self._engine.adopt(transaction, matcher)
+            write_user(
+                transaction, user_id, known, template, history.remember(processed, "enrolled")
+            )
             detail = None if known is None else if_known
             if detail == "replace":
                 Attempts(transaction.records).forget(user_id)
+                self._engine.forget(transaction, user_id)
+            self._engine.note(transaction, [user_id])
             transaction.trail.record("enroll", user_id, actor=caller.name, detail=detail)
             refused = (
                 Refusal(f"recording {n + 1}", e.cause, str(e), user_id) for n, e in poor.items()
             )
-            warnings = matcher.warnings(policy.fmr) + _warnings(template, known, policy)
+            warnings = warnings_of(self._engine.matcher(transaction), policy)
+            warnings = doubles + warnings + _warnings(template, known, policy)
             result = Enrolment(user_id, len(processed), tuple(refused), warnings)
             request.remember(transaction, result, user_id)
         if detail == "replace":
             self._store.database.erase_journal()
+        learn_site(self._engine)
         return result
 
     def require_new(self, user_id: str) -> None:
@@ -86,49 +91,38 @@ class Enroller:
             if user_id in snapshot.users:
                 raise _exists(user_id)
 
-    def insert(self, people: Mapping[str, tuple[Template, History]]) -> int:
-        """Enrol, in one transaction, those who are not known yet. Return how many."""
-
-        @cache
-        def plan(matcher: SiteMatcher, user_ids: tuple[str, ...]) -> SiteMatcher:
-            return matcher.enrolled({user_id: people[user_id][0] for user_id in user_ids})
-
+    def _doubles(self, user_id: str, template: Template) -> tuple[str, ...]:
+        """A warning if another user looks like this very person."""
         with self._store.read() as snapshot:
-            matcher = self._engine.matcher(snapshot)
-        plan(matcher, tuple(people))
-        with self._store.write() as transaction:
-            new = tuple(user_id for user_id in people if user_id not in transaction.users)
-            for user_id in new:
-                _write(transaction, user_id, None, *people[user_id])
-                transaction.trail.record("enroll", user_id, detail="bulk")
-            self._engine.adopt(transaction, plan(self._engine.matcher(transaction), new))
-        return len(new)
+            matcher, count = self._engine.matcher(snapshot), snapshot.users.count
+            numbers = [n for n, _ in snapshot.users.names()] if count <= WITHOUT_INDEX else None
+        if numbers is None:
+            numbers = self._engine.gallery.shortlist(matcher, template, _RESEMBLING)
+        with self._store.read() as snapshot:
+            nearest = snapshot.users.templates_of(snapshot.users.named(numbers).values())
+        nearest.pop(user_id, None)
+        matches = matcher.matches([*map(Template.from_bytes, nearest.values())], template)
+        scores = [
+            (match.score, name) for name, match in zip(nearest, matches, strict=True) if match
+        ]
+        score, name = max(scores, default=(0, ""))
+        if score < twin_score(count, _FALSE_ALARMS):
+            return ()
+        return (
+            f"This person resembles the user {name!r} (score {score:.1f}). If they are one person, "
+            "remove one of the two; if not, each may pass for the other.",
+        )
 
     def remove(self, user_id: str, caller: Caller) -> None:
-        with self._store.read() as snapshot:
-            revision, matcher = snapshot.settings.revision, self._without(snapshot, user_id)
         with self._store.write() as transaction:
-            if transaction.settings.revision != revision:
-                matcher = self._without(transaction, user_id)
+            if user_id not in transaction.users:
+                raise _unknown(user_id)
             transaction.users.remove(user_id)
             Attempts(transaction.records).forget(user_id)
-            self._engine.adopt(transaction, matcher)
+            self._engine.forget(transaction, user_id)
             transaction.trail.record("remove", user_id, actor=caller.name)
         self._store.database.erase_journal()
-
-    def _without(self, snapshot: ReadTransaction, user_id: str) -> SiteMatcher:
-        """The calibration without this user, and with others in the place left in its sample."""
-        if user_id not in snapshot.users:
-            raise _unknown(user_id)
-        before = self._engine.matcher(snapshot)
-        matcher = before.removed(user_id)
-        taken = before.calibration.members | {user_id}
-        others = ((number, name) for number, name in snapshot.users.names() if name not in taken)
-        names = dict(islice(others, max(0, matcher.calibration.vacancies)))
-        filling = {
-            names[n]: Template.from_bytes(data) for n, data in snapshot.users.templates(names)
-        }
-        return matcher.enrolled(filling) if filling else matcher
+        learn_site(self._engine)
 
     def unlock(self, user_id: str, caller: Caller) -> None:
         with self._store.write() as transaction:
@@ -140,11 +134,15 @@ class Enroller:
             user = _known(transaction, user_id)
             template = Template.from_bytes(user.template)
             transaction.users.enrol_again(replace(user, template=template.original().to_bytes()))
+            if template.adapted:  # what it learned is in the site's back end too
+                self._engine.forget(transaction, user_id)
+                self._engine.note(transaction, [user_id])
             transaction.trail.record("undo_adaptation", user_id)
+        learn_site(self._engine)
         return template.adapted
 
 
-def _write(
+def write_user(
     transaction: Transaction, user_id: str, known: User | None, template: Template, history: History
 ) -> None:
     """A known user keeps their failures: enrolling is no way round the lockout."""

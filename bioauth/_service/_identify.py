@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from bioauth._replay import History
 from bioauth._service import _lockout
 from bioauth._service._attempt import REASONS, Attempt, Probe, calibration_in_force
-from bioauth._service._engine import Engine
+from bioauth._service._engine import WITHOUT_INDEX, Engine
 from bioauth._service._retries import Request, parse_identification
 from bioauth._service._values import Caller
 from bioauth.decision import Candidate, Identification, Outcome
@@ -17,12 +17,8 @@ from bioauth.matching import Match, Template, identify_threshold
 from bioauth.recording import Recording
 from bioauth.store import Failures, ReadTransaction, Throttle, Transaction
 
-if TYPE_CHECKING:
-    from bioauth._service._gallery import Gallery
-
 _SHORTLIST = 12  # rescored, however few candidates are asked for
-_SITE_SHORTLIST = 64  # a site's back end ranks otherwise than the index does
-_WITHOUT_INDEX = 32  # so few users are quicker to score than faiss is to import
+_SITE_SHORTLIST = 24  # a site's back end ranks otherwise than the index does
 
 
 class _Ranked(NamedTuple):
@@ -35,21 +31,13 @@ class Identifier:
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._gallery: Gallery | None = None
 
     def prepare(self) -> None:
         """Store the index now, so that no first search has to build it."""
         with self._engine.store.read() as snapshot:
             matcher, enrolled = self._engine.matcher(snapshot), snapshot.users.count
-        if enrolled > _WITHOUT_INDEX:
-            self._index().save(matcher)
-
-    def _index(self) -> "Gallery":
-        if self._gallery is None:
-            from bioauth._service._gallery import Gallery
-
-            self._gallery = self._gallery or Gallery(self._engine.store)
-        return self._gallery
+        if enrolled > WITHOUT_INDEX:
+            self._engine.gallery.save(matcher)
 
     def identify(self, recordings: Sequence[Recording], top: int, caller: Caller) -> Identification:
         store = self._engine.store
@@ -60,13 +48,13 @@ class Identifier:
                 self._engine.matcher(snapshot),
                 None,
             )
-            if snapshot.users.count <= max(_WITHOUT_INDEX, 2 * top):
+            if snapshot.users.count <= max(WITHOUT_INDEX, 2 * top):
                 everyone = list(snapshot.users.everyone())
         attempt = Attempt(self._engine, recordings)
         probe, shortlist = attempt.probe(policy), everyone or []
         if everyone is None and isinstance(probe, Probe):
             least = _SITE_SHORTLIST if matcher.calibration.backends else _SHORTLIST
-            shortlist = self._index().shortlist(matcher, probe.template, max(least, 2 * top))
+            shortlist = self._engine.gallery.shortlist(matcher, probe.template, max(least, 2 * top))
 
         # Scored ahead of the transaction, and again within it only if the store has changed.
         with store.read() as snapshot:

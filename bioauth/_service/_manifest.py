@@ -1,24 +1,28 @@
-"""Turns the people of a manifest into templates, for bulk enrolment and for calibration."""
+"""Enrols the people of a manifest."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from functools import cache
+from itertools import islice
+from typing import NamedTuple
 
-from bioauth._calibration import SiteMatcher
+from bioauth._calibration import SiteMatcher, warnings_of
 from bioauth._replay import History
 from bioauth._service._bulk import measure_entries
 from bioauth._service._engine import Engine
-from bioauth._service._enrol import Enroller
+from bioauth._service._enrol import write_user
+from bioauth._service._learn_site import learn_site
 from bioauth._service._values import BulkEnrolment, Refusal
 from bioauth.errors import BioauthError, InputError, PoorSignalError
 from bioauth.io import Entry, read_manifest
 from bioauth.matching import ProcessedRecording, Template
 from bioauth.policy import Policy
-from bioauth.store import clean_name
+from bioauth.store import User, clean_name
 
 Progress = Callable[[int, int], None]
 People = dict[str, list[Entry]]
+Session = list[tuple[Entry, ProcessedRecording]]
 
 _BATCH = 256  # people a transaction: it holds up the doors, and is what an interruption loses
 
@@ -35,72 +39,105 @@ def people_in(manifest: str | os.PathLike[str]) -> People:
     return people
 
 
-@dataclass
-class Builder:
-    """Makes a template of each person's sessions, and lists what it had to leave out."""
-
-    matcher: SiteMatcher
-    policy: Policy
-    workers: int | None = None
-    progress: Progress | None = None
-    refused: list[Refusal] = field(default_factory=list)
-
-    def build(self, people: People) -> Iterator[tuple[str, Template, History]]:
-        entries = [entry for own in people.values() for entry in own]
-        done = 0
-        with closing(measure_entries(entries, self.policy.max_heart_rate, self.workers)) as results:
-            for person, own in people.items():
-                sessions: dict[str, list[tuple[Entry, ProcessedRecording]]] = {}
-                for entry, result in zip(own, results, strict=False):
-                    if isinstance(result, BioauthError):
-                        self._refuse(person, entry, result)
-                    else:
-                        sessions.setdefault(entry.session, []).append((entry, result))
-                    done += 1
-                    if self.progress:
-                        self.progress(done, len(entries))
-                template, history = self._join(person, sessions)
-                if template is not None:
-                    yield person, template, history
-
-    def _join(
-        self, person: str, sessions: Mapping[str, Sequence[tuple[Entry, ProcessedRecording]]]
-    ) -> tuple[Template | None, History]:
-        template, history = None, History()
-        for session in sessions.values():
-            processed = [each for _, each in session]
-            try:
-                if template is None:
-                    template = self.matcher.template(processed)
-                else:
-                    template = self.matcher.extend(template, processed)
-            except PoorSignalError as error:
-                for entry, _ in session:
-                    self._refuse(person, entry, error)
-            else:
-                history = history.remember(processed, "enrolled")
-        return template, history
-
-    def _refuse(self, person: str, entry: Entry, error: BioauthError) -> None:
-        cause = error.cause if isinstance(error, PoorSignalError) else None
-        self.refused.append(Refusal(str(entry.path), cause, str(error), person))
+class _Plan(NamedTuple):
+    template: Template | None  # None if there is nothing new
+    history: History
+    refused: list[Refusal]
 
 
 def enrol_people(
-    engine: Engine, people: People, workers: int | None, progress: Progress | None
+    engine: Engine, people: People, workers: int | None, progress: Progress | None, add: bool
 ) -> BulkEnrolment:
     with engine.store.read() as snapshot:
-        builder = Builder(engine.uncalibrated, snapshot.settings.policy, workers, progress)
-        new = {person: own for person, own in people.items() if person not in snapshot.users}
-    enroller, batch = Enroller(engine), {}
-    built = enrolled = 0
-    for person, template, history in builder.build(new):
-        batch[person], built = (template, history), built + 1
-        if len(batch) == _BATCH:
-            enrolled, batch = enrolled + enroller.insert(batch), {}
-    if batch:
-        enrolled += enroller.insert(batch)
+        policy = snapshot.settings.policy
+        wanted = {name: own for name, own in people.items() if add or name not in snapshot.users}
+    refused: list[Refusal] = []
+    enrolled, skipped = 0, len(people) - len(wanted)
+    with closing(_sessions(wanted, policy, workers, progress, refused)) as measured:
+        while batch := dict(islice(measured, _BATCH)):
+            written, known = _insert(engine, batch, add, refused)
+            enrolled, skipped = enrolled + written, skipped + known
+    learn_site(engine, now=True)
     with engine.store.read() as snapshot:
-        warnings = engine.matcher(snapshot).warnings(snapshot.settings.policy.fmr)
-    skipped = len(people) - len(new) + built - enrolled
-    return BulkEnrolment(enrolled, skipped, tuple(builder.refused), warnings)
+        warnings = warnings_of(engine.matcher(snapshot), snapshot.settings.policy)
+    return BulkEnrolment(enrolled, skipped, tuple(refused), warnings)
+
+
+def _sessions(
+    people: People,
+    policy: Policy,
+    workers: int | None,
+    progress: Progress | None,
+    refused: list[Refusal],
+) -> Generator[tuple[str, list[Session]], None, None]:
+    """Each person's usable recordings, by session. The others join `refused`."""
+    entries, done = [entry for own in people.values() for entry in own], 0
+    with closing(measure_entries(entries, policy.max_heart_rate, workers)) as results:
+        for person, own in people.items():
+            sessions: dict[str, Session] = {}
+            for entry, result in zip(own, results, strict=False):
+                if isinstance(result, BioauthError):
+                    refused.append(_refusal(person, entry, result))
+                else:
+                    sessions.setdefault(entry.session, []).append((entry, result))
+                done += 1
+                if progress:
+                    progress(done, len(entries))
+            yield person, list(sessions.values())
+
+
+def _insert(
+    engine: Engine, batch: Mapping[str, list[Session]], add: bool, refused: list[Refusal]
+) -> tuple[int, int]:
+    """One transaction. Returns how many were written, and how many were known and left alone."""
+
+    @cache
+    def plan(person: str, known: User | None) -> _Plan:
+        if known is not None and not add:
+            return _Plan(None, History(), [])
+        return _planned(engine.uncalibrated, person, batch[person], known)
+
+    with engine.store.read() as snapshot:
+        users = {person: snapshot.users.get(person) for person in batch}
+    for person, known in users.items():
+        plan(person, known)
+    written, skipped = [], 0
+    with engine.store.write() as transaction:
+        for person in batch:
+            known = transaction.users.get(person)
+            template, history, left_out = plan(person, known)
+            refused += left_out
+            if template is not None:
+                write_user(transaction, person, known, template, history)
+                transaction.trail.record("enroll", person, detail="bulk add" if known else "bulk")
+                written.append(person)
+            skipped += template is None and known is not None
+        engine.note(transaction, written)
+    return len(written), skipped
+
+
+def _planned(
+    matcher: SiteMatcher, person: str, sessions: Sequence[Session], known: User | None
+) -> _Plan:
+    earlier = template = Template.from_bytes(known.template) if known else None
+    seen = history = History.from_bytes(known.history) if known else History()
+    refused = []
+    for session in sessions:
+        processed = [each for _, each in session]
+        # What was enrolled before is passed over, so that a second run resumes.
+        if known and History(enrolled=seen.enrolled).has_seen(processed):
+            continue
+        try:
+            template = (
+                matcher.extend(template, processed) if template else matcher.template(processed)
+            )
+        except PoorSignalError as error:
+            refused += [_refusal(person, entry, error) for entry, _ in session]
+        else:
+            history = history.remember(processed, "enrolled")
+    return _Plan(None if template is earlier else template, history, refused)
+
+
+def _refusal(person: str, entry: Entry, error: BioauthError) -> Refusal:
+    cause = error.cause if isinstance(error, PoorSignalError) else None
+    return Refusal(str(entry.path), cause, str(error), person)

@@ -86,10 +86,8 @@ def repair(engine: Engine) -> tuple[str, ...]:
 
 def _forget(engine: Engine, transaction: Transaction, user_ids: Sequence[str]) -> None:
     """Take users who are gone out of the calibration."""
-    matcher = engine.matcher(transaction)
     for user_id in user_ids:
-        matcher = matcher.removed(user_id)
-    engine.adopt(transaction, matcher)
+        engine.forget(transaction, user_id)
 
 
 def restore_backup(

@@ -33,13 +33,20 @@ def standard(shapes: Vectors, periods: Vectors) -> Vectors:
 
 
 def at_usual_period(shapes: Vectors, periods: Vectors, times: Floats) -> Vectors:
-    """Undo what the heart rate does to a beat: the T side as in Bazett's rule, the P side less."""
+    columns = np.arange(shapes.shape[1])
+    rows = zip(BEFORE + real_times(times, periods) * RATE, shapes, strict=True)
+    return np.array([np.interp(places, columns, shape) for places, shape in rows], np.float32)
+
+
+def real_times(times: Floats, periods: Vectors, power: float = 1.0) -> Floats:
+    """When each heart reaches what lies at `times` at the usual period; with `power` −1, back.
+
+    The T side stretches as in Bazett's rule, the P side less, and the QRS not at all.
+    """
     pace = np.minimum(np.maximum(periods, _PERIODS[0]), _PERIODS[1])[:, None] / USUAL_PERIOD
     fixed = np.minimum(np.maximum(times, -QRS_REACH), QRS_REACH)
-    real = fixed + (times - fixed) * np.where(times > 0, pace**_T_POWER, pace**_P_POWER)
-    columns = np.arange(shapes.shape[1])
-    rows = zip(BEFORE + real * RATE, shapes, strict=True)
-    return np.array([np.interp(places, columns, shape) for places, shape in rows], np.float32)
+    stretch = np.where(times > 0, pace ** (power * _T_POWER), pace ** (power * _P_POWER))
+    return np.asarray(fixed + (times - fixed) * stretch)
 
 
 def levelled(beats: Vectors) -> Vectors:

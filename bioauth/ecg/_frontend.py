@@ -6,17 +6,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from bioauth._dsp import Flags, Floats, Vectors
-from bioauth.ecg._beats import RATE, Beats
+from bioauth.ecg._beats import BEFORE, RATE, Beats
 from bioauth.ecg._gate import usable_beats
 from bioauth.ecg._leads import lead_names
 from bioauth.ecg._model import shipped_model
 from bioauth.errors import Cause, InputError, PoorSignalError
-from bioauth.matching import LeadFeatures, ProcessedRecording, ReplayTraits
+from bioauth.matching import JOINT, LeadFeatures, ProcessedRecording, ReplayTraits
 from bioauth.recording import Recording
 
 _RATES = (99.0, 50_000.0)  # a nominal 100 Hz may measure slightly less
 EXCERPT_SECONDS, _MAX_EXCERPTS = 120.0, 5
 _HALF_QUALITY = 0.15  # the noise at which a lead counts half
+_QRS_REACH = 18  # samples on either side
 _TRAITS = ReplayTraits(may_be_paced=True, ragged_ends=True)
 
 
@@ -26,9 +27,10 @@ def measure(recording: Recording, max_heart_rate: float) -> ProcessedRecording:
     # Else a replayed lead could hide behind a clearer one, and a later stretch pass as new.
     replay_segments = [(start, beats) for beats in usable.values() if beats is not best]
     replay_segments += [(its_start, clearest(leads)[1]) for its_start, leads in later]
+    leads = usable | _joint_lead(recording, start, usable, max_heart_rate)
     return ProcessedRecording(
         "ecg",
-        tuple(lead_features(name, beats) for name, beats in usable.items()),
+        tuple(lead_features(name, beats) for name, beats in leads.items()),
         *_rows(start, best),
         recording.duration,
         _TRAITS,
@@ -37,6 +39,28 @@ def measure(recording: Recording, max_heart_rate: float) -> ProcessedRecording:
             for segment in replay_segments
         ),
     )
+
+
+def _joint_lead(
+    recording: Recording, start: float, usable: dict[str, Beats], max_heart_rate: float
+) -> dict[str, Beats]:
+    """The difference of the first two leads, as II − I is Einthoven's lead III.
+
+    Each lead alone is aligned and scaled by itself. Their difference keeps what that loses: how the
+    two stand to each other in time and size.
+    """
+    pair = sorted(usable, key=lambda name: (name not in ("I", "II"), name))[:2]
+    if len(pair) < 2 or "III" in usable:
+        return {}
+    names = lead_names(recording.leads, recording.samples.shape[1])
+    first = round(start * recording.fs)
+    excerpt = recording.samples[first : first + round(EXCERPT_SECONDS * recording.fs)]
+    with np.errstate(all="ignore"):
+        difference = excerpt[:, names.index(pair[1])] - excerpt[:, names.index(pair[0])]
+    try:
+        return {JOINT.join(pair[::-1]): usable_beats(difference, recording.fs, max_heart_rate)}
+    except PoorSignalError:
+        return {}
 
 
 def _rows(start: float, beats: Beats) -> tuple[Floats, Flags, Vectors]:
@@ -96,7 +120,10 @@ def _excerpts(length: int, fs: float) -> list[slice]:
 
 def lead_features(lead: str, beats: Beats) -> LeadFeatures:
     shape = (beats.mean / np.abs(beats.mean).max()).astype(np.float32)
-    return LeadFeatures(lead, shape, beats.period, 1 / (1 + (beats.noise / _HALF_QUALITY) ** 2))
+    qrs = beats.mean[BEFORE - _QRS_REACH : BEFORE + _QRS_REACH + 1].tolist()
+    height = math.log(max(qrs) - min(qrs) + 1e-300) + math.log(beats.gain)
+    quality = 1 / (1 + (beats.noise / _HALF_QUALITY) ** 2)
+    return LeadFeatures(lead, shape, beats.period, quality, height)
 
 
 def warm() -> None:

@@ -19,9 +19,11 @@ class EcgModel:
 
     def __init__(self, weights: Mapping[str, Vectors]) -> None:
         self.id = str(weights["id"])
-        self.cohort = weights["cohort"].astype(np.float32)
+        self.crowding_share = float(weights["crowding_share"])
+        self._crowding = [weights[f"crowding{part}"].astype(np.float32) for part in range(4)]
+        self.site_scale = weights["site_scale"].astype(np.float64)
         self.scale = weights["scale"].astype(np.float64)
-        self.cosine_warp = float(weights["bend"])
+        self.cosine_warp = float(weights["cosine_warp"])
         self.separation = float(weights["separation"])
         self._network, self._polarity = Network(weights), weights["polarity"]
         self._mean, self._projection = weights["wavelet_mean"], weights["wavelet_projection"]
@@ -30,17 +32,19 @@ class EcgModel:
 
     def embed(self, leads: Sequence[LeadFeatures]) -> Vectors:
         beats, odds = self._upright(*_features.stacked(leads))
-        vectors = self._embed_beats(beats)
+        vectors = self.embed_beats(beats)
         # Another day may turn a doubtful beat the other way, so it is embedded as both.
         if min(map(abs, odds.tolist())) < _SURE_POLARITY:
             doubt = 0.5 - np.abs(odds) / (2 * _SURE_POLARITY)
             rows = doubt > 0
-            vectors[rows] += doubt[rows, None] * (self._embed_beats(-beats[rows]) - vectors[rows])
+            vectors[rows] += doubt[rows, None] * (self.embed_beats(-beats[rows]) - vectors[rows])
             vectors = unit(vectors)
         return vectors
 
-    def describe(self, leads: Sequence[LeadFeatures]) -> Vectors:
-        return _features.wavelet_features(self._upright(*_features.stacked(leads))[0])
+    def crowding(self, vectors: Vectors) -> Vectors:
+        """A small network's estimate of what a cohort from the same sensor and lead would give."""
+        first, bias, last, offset = self._crowding
+        return np.asarray(np.minimum(np.maximum(vectors @ first + bias, 0) @ last + offset, 1))
 
     def refine(self, probes: Sequence[LeadFeatures], enrolled: Sequence[LeadFeatures]) -> Vectors:
         shapes = np.array([lead.shape for lead in (*probes, *enrolled)], np.float32)
@@ -52,7 +56,8 @@ class EcgModel:
         odds = _features.polarity_features(beats) @ self._polarity
         return np.where(odds[:, None] < 0, -beats, beats), odds
 
-    def _embed_beats(self, beats: Vectors) -> Vectors:
+    def embed_beats(self, beats: Vectors) -> Vectors:
+        """Of standard beats that are the right way up."""
         linear = (_features.wavelet_features(beats) - self._mean) @ self._projection
         learned = unit(self._network(beats)) * self._network_gain
         return np.concatenate((learned, unit(linear) * self._wavelet_gain), axis=1)

@@ -27,9 +27,8 @@ class Network:
         for layer, stride in enumerate(weights["strides"].tolist()):
             filters = weights[f"kernel{layer}"].astype(np.float32)  # taps, inputs, outputs
             taps = len(filters)
-            # A dense layer has stride 0: one kernel that covers the whole length.
-            starts = np.arange(0, length, stride) - taps // 2 if stride else np.zeros(1, np.intp)
-            windows = np.clip(starts[:, None] + np.arange(taps), 0, length - 1)
+            starts = np.arange(0, length - taps + 1, stride)  # a dense layer has room for one
+            windows = starts[:, None] + np.arange(taps)
             flat = filters.reshape(-1, filters.shape[2])
             self._layers.append((windows, flat, weights[f"bias{layer}"].astype(np.float32)))
             length = len(starts)

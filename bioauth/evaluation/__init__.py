@@ -11,11 +11,14 @@ from bioauth.evaluation._rates import (
     threshold_for_fmr,
     threshold_for_sensitivity,
 )
+from bioauth.evaluation._subjects import subjects_in as subjects_in
 from bioauth.evaluation._tables import group as group
 from bioauth.evaluation._tables import headline as headline
 from bioauth.evaluation._tables import protocols as protocols
 from bioauth.evaluation._tables import summary as summary
 from bioauth.evaluation._tables import thresholds as thresholds
+from bioauth.evaluation._tables import visits as visits
+from bioauth.evaluation._verdict import verdict as verdict
 
 __all__ = [
     "METHODS",

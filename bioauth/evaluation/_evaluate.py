@@ -15,9 +15,10 @@ from bioauth.evaluation._evaluation import Evaluation
 from bioauth.evaluation._figures import Figures, figures
 from bioauth.evaluation._protocol import Calendar, Plan, by_person, split
 from bioauth.evaluation._result import Settings
-from bioauth.evaluation._scoring import Method, StoreMethod, run_trials
+from bioauth.evaluation._scoring import AnyMethod, StoreMethod, run_trials
 from bioauth.evaluation._thesis import THESIS_METHODS
 from bioauth.evaluation._trials import Trials
+from bioauth.evaluation._visits import by_visit
 from bioauth.policy import Policy
 
 METHODS = ("default", *sorted(THESIS_METHODS))
@@ -98,7 +99,7 @@ def evaluate(
         manifest, settings.where, fs=fs, modality=modality, channels=settings.channels
     )
     require_columns(filter(None, [*settings.group_by, settings.within]), entries[0].columns)
-    chosen: Method[Any, Any] = THESIS_METHODS.get(settings.method) or StoreMethod()
+    chosen: AnyMethod = THESIS_METHODS.get(settings.method) or StoreMethod()
     items, unreadable = _corpus.load(
         progress(entries, "Reading"), chosen.measure, skip_unreadable=skip_unreadable
     )
@@ -107,7 +108,7 @@ def evaluate(
 
 def assess(
     items: Items,
-    method: Method[Any, Any],
+    method: AnyMethod,
     settings: Settings,
     unreadable: Sequence[Refusal] = (),
     progress: Progress = _silently,
@@ -115,7 +116,7 @@ def assess(
     """`evaluate` on recordings that `method` has already measured."""
     calendar = Calendar(items)
     stores = _stores(items, method, settings, calendar, progress)
-    protocols = [
+    protocols: list[Callable[[Items], Plan[Any]]] = [
         partial(calendar.later_day, enroll_sessions=settings.enroll_sessions),
         calendar.same_day,
     ]
@@ -130,6 +131,11 @@ def assess(
             f"recording. Of {len(items)} recordings by {len(by_person(items))} people, "
             f"{len(poor)} were refused." + (f" The first: {refused[0].reason}" if refused else "")
         )
+    plans = [
+        (store.method, {person: protocols[0](own) for person, own in store.people.items()})
+        for store in stores
+        if later and store.people and isinstance(store.method, StoreMethod)
+    ]
     duplicates = _corpus.duplicates(items)
     undated = later is not None and not all(calendar.day(item) for item in items)
     return Evaluation(
@@ -142,19 +148,20 @@ def assess(
         unreadable=list(unreadable),
         duplicates=duplicates,
         warnings=_warnings(later, same, settings.fmr, len(duplicates), len(unreadable), undated),
+        visits=by_visit(plans, Policy(fmr=settings.fmr), settings.probe_recordings),
     )
 
 
 @dataclass(frozen=True)
 class _Store:
     name: str
-    method: Method[Any, Any]
+    method: AnyMethod
     people: dict[str, list[Item[Any]]]
 
 
 def _stores(
     items: Items,
-    method: Method[Any, Any],
+    method: AnyMethod,
     settings: Settings,
     calendar: Calendar,
     progress: Progress,
@@ -235,7 +242,7 @@ def _warnings(
     if obtained and obtained.low > fmr:
         messages.append(
             f"Impostors were accepted more often than promised: {obtained.value:.2g} against "
-            f"{fmr:g}. Check the closest impostors for wrong labels, then calibrate."
+            f"{fmr:g}. Check the closest impostors for wrong labels."
         )
     if later is None:
         messages.append("There are no later-day figures, and same-day ones flatter any matcher.")

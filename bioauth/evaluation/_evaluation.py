@@ -16,6 +16,7 @@ class Evaluation(Findings):
         refused: poor signals and refused enrolment sessions. They count as failures.
         unreadable: the files that `skip_unreadable` left out.
         duplicates: groups of files that hold the same samples.
+        visits: the later days in order, each confirmed before the next. Of the default method only.
     """
 
     def to_json(self) -> str:

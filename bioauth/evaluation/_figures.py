@@ -13,12 +13,12 @@ from bioauth.evaluation._columns import groups
 from bioauth.evaluation._curves import Curves, curves
 from bioauth.evaluation._rates import OperatingPoint
 from bioauth.evaluation._trials import Trials
+from bioauth.evaluation._visits import TRIES
 from bioauth.matching import identify_threshold
 from bioauth.policy import Policy
 
 FMR_TARGETS = (1e-2, 1e-3, 1e-4)
 _RANKS = (1, 5, 10)
-_TRIES = 3
 _PAIRS_LISTED = 10
 
 
@@ -28,6 +28,7 @@ class PolicyRates:
 
     threshold: float
     fmr: Estimate | None
+    fmr_of_enrolled: Estimate | None
     fnmr: Estimate | None
     accepted: Estimate | None
     accepted_in_three_tries: Estimate | None
@@ -145,6 +146,7 @@ def _at_policy(trials: Trials, draws: Bootstrap, policy: Policy) -> PolicyRates:
     return PolicyRates(
         threshold=policy.threshold,
         fmr=draws.false_matches(policy.threshold),
+        fmr_of_enrolled=Bootstrap(trials.among_users()).false_matches(policy.threshold),
         fnmr=draws.share(~accepted[mated], trials.who[mated]),
         accepted=draws.share(accepted, trials.who),
         accepted_in_three_tries=_in_three_tries(trials, draws, accepted),
@@ -157,7 +159,7 @@ def _in_three_tries(trials: Trials, draws: Bootstrap, accepted: Flags) -> Estima
     visits: dict[tuple[str, ...], list[int]] = {}
     for row, attempt in enumerate(trials.attempts):
         visits.setdefault(attempt.visit, []).append(row)
-    got_in = np.array([accepted[rows[:_TRIES]].any() for rows in visits.values()])
+    got_in = np.array([accepted[rows[:TRIES]].any() for rows in visits.values()])
     return draws.share(got_in, trials.who[[rows[0] for rows in visits.values()]])
 
 

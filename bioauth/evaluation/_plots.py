@@ -1,6 +1,7 @@
 """Each plot draws one protocol's figures on the axes that it is given."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from io import BytesIO
 from statistics import NormalDist
 
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from bioauth._dsp import Floats
 from bioauth.evaluation._figures import Figures
+from bioauth.evaluation._visits import Visit
 
 _GENUINE, _IMPOSTOR, _GUIDE = "#0b6fb0", "#c8501e", "#777777"
 _DET_TICKS = (1e-4, 1e-3, 1e-2, 0.05, 0.2, 0.5, 0.8)
@@ -19,7 +21,7 @@ _DET_TICKS = (1e-4, 1e-3, 1e-2, 0.05, 0.2, 0.5, 0.8)
 
 def svg_plots(figures: Figures) -> dict[str, bytes]:
     """By title."""
-    plots: dict[str, Callable[[Axes, Figures], None]] = {
+    plots: dict[str, Callable[..., None]] = {
         "ROC": _roc,
         "DET": lambda axes, figures: det(axes, {"": figures}),
         "Score histograms": _histograms,
@@ -28,14 +30,29 @@ def svg_plots(figures: Figures) -> dict[str, bytes]:
     }
     if figures.curves.promised_fmr:
         plots["Promised and obtained false matches"] = _promise
-    return {title: _svg(draw, figures) for title, draw in plots.items()}
+    return {title: _svg(partial(draw, figures=figures)) for title, draw in plots.items()}
+
+
+def svg_of_visits(visits: Sequence[Visit]) -> bytes:
+    def draw(axes: Axes) -> None:
+        numbers = [visit.visit for visit in visits]
+        in_three = [visit.accepted_in_three_tries for visit in visits]
+        axes.plot(numbers, in_three, "s--", color=_GUIDE, label="Within three tries")
+        axes.plot(
+            numbers, [visit.accepted for visit in visits], "o-", color=_GENUINE, label="Each try"
+        )
+        axes.set(xlabel="Return after enrolment", ylabel="Accepted", ylim=(0, 1.02), xticks=numbers)
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.legend(frameon=False, loc="lower right")
+
+    return _svg(draw)
 
 
 def det(axes: Axes, named: Mapping[str, Figures]) -> None:
     """Both error rates on normal-deviate axes."""
     for name, figures in named.items():
-        axes.plot(_deviates(figures.curves.fmr), _deviates(figures.curves.fnmr), label=name)
-    ticks, labels = _deviates(_DET_TICKS), [f"{100 * tick:g}%" for tick in _DET_TICKS]
+        axes.plot(_z_scores(figures.curves.fmr), _z_scores(figures.curves.fnmr), label=name)
+    ticks, labels = _z_scores(_DET_TICKS), [f"{100 * tick:g}%" for tick in _DET_TICKS]
     axes.plot(ticks, ticks, color=_GUIDE, linestyle=":")
     axes.set_xticks(ticks, labels)
     axes.set_yticks(ticks, labels)
@@ -45,19 +62,19 @@ def det(axes: Axes, named: Mapping[str, Figures]) -> None:
         axes.text(0.5, 0.6, "Scores do not overlap", ha="center", transform=axes.transAxes)
 
 
-def _svg(draw: Callable[[Axes, Figures], None], figures: Figures) -> bytes:
+def _svg(draw: Callable[[Axes], None]) -> bytes:
     figure = Figure(figsize=(4.2, 3.3))
     figure.subplots_adjust(left=0.18, right=0.95, bottom=0.15, top=0.92)
     axes = figure.subplots()
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
-    draw(axes, figures)
+    draw(axes)
     image = BytesIO()
     figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
     return image.getvalue()
 
 
-def _deviates(rates: ArrayLike) -> Floats:
+def _z_scores(rates: ArrayLike) -> Floats:
     return np.array([NormalDist().inv_cdf(rate) for rate in np.clip(rates, 1e-9, 1 - 1e-9)])
 
 

@@ -1,7 +1,7 @@
 """One HTML page that loads nothing. Text from a manifest is escaped, and never enters a plot."""
 
 from base64 import b64encode
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from html import escape
 from importlib.resources import files
@@ -10,8 +10,9 @@ from string import Template
 from bioauth import __version__
 from bioauth.evaluation import _tables
 from bioauth.evaluation._figures import Figures, Pair
-from bioauth.evaluation._plots import svg_plots
+from bioauth.evaluation._plots import svg_of_visits, svg_plots
 from bioauth.evaluation._result import Findings
+from bioauth.evaluation._verdict import verdict
 
 _PROTOCOLS = {
     "Later day": "Each person's first sessions are enrolled, and every recording from a later day "
@@ -19,6 +20,9 @@ _PROTOCOLS = {
     "Same day": "Each person's first recording is enrolled, and the rest of that day is tried "
     "against everyone. A door in daily use does worse than this.",
 }
+_VISITS = (
+    "The later days in order. Each attempt is confirmed, as after a fallback, before the next day."
+)
 
 
 def page(result: Findings) -> str:
@@ -31,11 +35,16 @@ def page(result: Findings) -> str:
 
 
 def _body(result: Findings) -> Iterator[str]:
+    yield from (f"<p><strong>{escape(line)}</strong></p>" for line in verdict(result))
     yield f"<p>{escape(_tables.headline(result))}</p>"
     yield from (f'<p class="warning">{escape(warning)}</p>' for warning in result.warnings)
     yield _table(_tables.summary(result))
     if result.settings.method == "default":
         yield "<p>A score of 3 means that one impostor in 1,000 does as well.</p>"
+    if result.visits:
+        yield f"<h2>Visit by visit</h2><p>{_VISITS}</p>"
+        yield from _plots("Visits", {"Accepted by visit": svg_of_visits(result.visits)})
+        yield _table(_tables.visits(result))
     for name, figures in _tables.protocols(result).items():
         yield f"<h2>{name}</h2><p>{_PROTOCOLS[name]}</p>"
         yield from _protocol(result, name, figures)
@@ -53,13 +62,18 @@ def _body(result: Findings) -> Iterator[str]:
     yield _folded("Settings", ["Setting", "Value"], settings)
 
 
-def _protocol(result: Findings, name: str, figures: Figures) -> Iterator[str]:
+def _plots(name: str, plots: Mapping[str, bytes]) -> Iterator[str]:
     yield '<div class="plots">'
-    for title, svg in svg_plots(figures).items():
+    for title, svg in plots.items():
         source = f"data:image/svg+xml;base64,{b64encode(svg).decode()}"
         yield f'<figure><figcaption>{title}</figcaption><img alt="{name}: {title}" src="{source}">'
         yield "</figure>"
-    yield "</div><h3>Thresholds</h3>"
+    yield "</div>"
+
+
+def _protocol(result: Findings, name: str, figures: Figures) -> Iterator[str]:
+    yield from _plots(name, svg_plots(figures))
+    yield "<h3>Thresholds</h3>"
     yield "<p>Chosen on these same trials, so new people will do somewhat worse.</p>"
     yield _table(_tables.thresholds(result, figures))
     for column, groups in figures.groups.items():

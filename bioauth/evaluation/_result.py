@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from bioauth.evaluation._corpus import Refusal
 from bioauth.evaluation._figures import Figures
+from bioauth.evaluation._visits import Visit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,3 +38,4 @@ class Findings:
     unreadable: list[Refusal] = field(repr=False)
     duplicates: list[list[str]] = field(repr=False)
     warnings: list[str]
+    visits: list[Visit] = field(default_factory=list)

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from bioauth._calibration import SiteMatcher
+from bioauth._calibration import SiteMatcher, rehearse, under_fit, with_users
 from bioauth._dsp import Floats
 from bioauth._service import measure, shipped_model
 from bioauth.errors import PoorSignalError
@@ -46,26 +46,38 @@ class StoreMethod:
             return self.matcher.template(session)
         return self.matcher.extend(earlier, session)
 
-    def scores(
-        self, users: Mapping[str, Template], attempts: Sequence[Sequence[ProcessedRecording]]
-    ) -> Floats:
-        matcher = self.matcher.enrolled(users)
-        probes = [matcher.probe(readings) for readings in attempts]
-        return matcher.score_matrix(list(users.values()), probes)
+    def rehearse(
+        self, users: Mapping[str, Template], probes: Sequence[tuple[str, Template]]
+    ) -> tuple[Floats, Floats]:
+        """Scores with each impostor as a stranger, and as one of the `users`."""
+        return rehearse(self.matcher, users, probes)
+
+    def confirmed(
+        self, users: Mapping[str, Template], probes: Sequence[tuple[str, Template]], day: int
+    ) -> dict[str, Template]:
+        """The templates after `confirm` of each person's own probes."""
+        matcher, learned = with_users(self.matcher, users), dict(users)
+        for person, probe in probes:
+            if person in learned:
+                learned[person] = matcher.confirmed(learned[person], probe, day) or learned[person]
+        return learned
 
     def calibrated(
         self, people: Mapping[str, Sequence[Sequence[Item[ProcessedRecording]]]], fmr: float
     ) -> "StoreMethod":
         """After `calibrate` on every session of these people."""
         templates, _ = enrol_all(self, people)
-        return StoreMethod(self.matcher.fit_site(templates, fmr)[0])
+        return StoreMethod(under_fit(self.matcher, templates, fmr))
+
+
+AnyMethod = Method[Any, Any] | StoreMethod
 
 
 def enrol_all(
-    method: Method[Feature, Enrolled], people: Mapping[str, Sequence[Sequence[Item[Feature]]]]
-) -> tuple[dict[str, Enrolled], list[Refusal]]:
+    method: AnyMethod, people: Mapping[str, Sequence[Sequence[Item[Any]]]]
+) -> tuple[dict[str, Any], list[Refusal]]:
     """The templates of those who could enrol, and the sessions that were refused as a whole."""
-    users: dict[str, Enrolled] = {}
+    users: dict[str, Any] = {}
     refusals = []
     for person, sessions in people.items():
         for session in sessions:
@@ -78,8 +90,8 @@ def enrol_all(
 
 
 def run_trials(
-    method: Method[Feature, Enrolled],
-    plans: Mapping[str, Plan[Feature]],
+    method: AnyMethod,
+    plans: Mapping[str, Plan[Any]],
     probe_recordings: int = 1,
     store: str = "",
 ) -> tuple[Trials, list[Refusal]]:
@@ -105,9 +117,14 @@ def run_trials(
     ]
     scores = np.full((len(attempts), len(users)), np.nan)
     rows = [row for row, attempt in enumerate(attempts) if attempt.usable]
-    if rows and users:
-        scores[rows] = method.scores(users, [usable(tries[row][1]) for row in rows])
-    return Trials(attempts, list(users), [p for p in plans if p not in users], scores), refusals
+    enrolled, given = scores.copy(), [(tries[row][0], usable(tries[row][1])) for row in rows]
+    if rows and users and isinstance(method, StoreMethod):
+        probes = [(person, method.matcher.probe(own)) for person, own in given]
+        scores[rows], enrolled[rows] = method.rehearse(users, probes)
+    elif rows and users and not isinstance(method, StoreMethod):
+        scores[rows] = enrolled[rows] = method.scores(users, [own for _, own in given])
+    missing = [person for person in plans if person not in users]
+    return Trials(attempts, list(users), missing, scores, enrolled), refusals
 
 
 def _name(items: Sequence[Item[Feature]]) -> str:

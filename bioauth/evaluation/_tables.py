@@ -61,6 +61,15 @@ def thresholds(result: Findings, figures: Figures) -> Table:
     return rows
 
 
+def visits(result: Findings) -> Table:
+    rows: Table = [["Return", "People", "Accepted", "Within three tries", "Strangers let in"]]
+    for each in result.visits:
+        shares = each.accepted, each.accepted_in_three_tries, each.fmr
+        cells = ("no trials" if share is None else percent(share) for share in shares)
+        rows.append([str(each.visit), str(each.people), *cells])
+    return rows
+
+
 def group(column: str, groups: Mapping[str, Rates]) -> Table:
     cells: dict[str, Callable[[Rates], str]] = {
         "People": lambda rates: str(rates.people_probing),
@@ -82,6 +91,7 @@ def _described(figures: Figures, fmr: float) -> dict[str, str]:
     if policy := figures.at_policy:
         rates |= {
             f"Policy: false match, {100 * fmr:g}% promised": policy.fmr,
+            "Policy: false match by enrolled users": policy.fmr_of_enrolled,
             "Policy: false non-match": policy.fnmr,
             "Policy: accepted, of all attempts": policy.accepted,
             "Policy: accepted within three tries": policy.accepted_in_three_tries,

@@ -26,7 +26,8 @@ class Trials:
     attempts: Sequence[Attempt]
     owners: Sequence[str]  # of the templates
     not_enrolled: Sequence[str]
-    scores: Floats  # (attempts, templates), NaN where nothing was compared
+    scores: Floats  # (attempts, templates), NaN where nothing was compared; impostors are strangers
+    as_enrolled: Floats  # the same where the impostors are users too, which flatters them
 
     @classmethod
     def joined(cls, stores: Sequence["Trials"]) -> "Trials":
@@ -36,7 +37,7 @@ class Trials:
         attempts: list[Attempt] = []
         owners: list[str] = []
         shape = sum(len(s.attempts) for s in stores), sum(len(s.owners) for s in stores)
-        scores = np.full(shape, np.nan)
+        scores = np.full((2, *shape), np.nan)
         for store in stores:
             top, left = len(attempts), len(owners)
             attempts += [
@@ -44,13 +45,19 @@ class Trials:
                 for each in store.attempts
             ]
             owners += store.owners
-            scores[top : len(attempts), left : len(owners)] = store.scores
-        return cls(attempts, owners, [p for s in stores for p in s.not_enrolled], scores)
+            scores[:, top : len(attempts), left : len(owners)] = store.scores, store.as_enrolled
+        return cls(attempts, owners, [p for s in stores for p in s.not_enrolled], *scores)
+
+    def among_users(self) -> "Trials":
+        return replace(self, scores=self.as_enrolled)
 
     def only(self, rows: Sequence[int]) -> "Trials":
         """Some of the attempts, still against everyone."""
         return replace(
-            self, attempts=[self.attempts[row] for row in rows], scores=self.scores[rows]
+            self,
+            attempts=[self.attempts[row] for row in rows],
+            scores=self.scores[rows],
+            as_enrolled=self.as_enrolled[rows],
         )
 
     @cached_property

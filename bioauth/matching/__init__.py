@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 from bioauth import _lazy_door
 
 if TYPE_CHECKING:
-    from bioauth.matching._backend import Backend as Backend
-    from bioauth.matching._backend import discriminants as discriminants
+    from bioauth.matching._cohort import closeness as closeness
+    from bioauth.matching._cohort import crowding_of as crowding_of
+    from bioauth.matching._cohort import normalised as normalised
     from bioauth.matching._enrolment import Models as Models
     from bioauth.matching._enrolment import refreshed as refreshed
     from bioauth.matching._index import Ids as Ids
@@ -28,12 +29,15 @@ if TYPE_CHECKING:
     from bioauth.matching._scale import identify_threshold as identify_threshold
     from bioauth.matching._scale import score_of as score_of
     from bioauth.matching._scale import z_score_of as z_score_of
-    from bioauth.matching._scorer import Scorer as Scorer
+    from bioauth.matching._scorer import Comparison as Comparison
     from bioauth.matching._template import ADAPTED as ADAPTED
+    from bioauth.matching._template import JOINT as JOINT
+    from bioauth.matching._template import OTHER_GAIN as OTHER_GAIN
     from bioauth.matching._template import Channel as Channel
     from bioauth.matching._template import Summary as Summary
     from bioauth.matching._template import Template as Template
     from bioauth.matching._template import TemplateEntry as TemplateEntry
+    from bioauth.matching._template import as_stored as as_stored
     from bioauth.matching._template import counterpart as counterpart
 else:
     __getattr__, __dir__ = _lazy_door(__name__)

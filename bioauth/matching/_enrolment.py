@@ -7,7 +7,7 @@ import numpy as np
 
 from bioauth.errors import Cause, PoorSignalError
 from bioauth.matching._modality import LeadFeatures, Model, ProcessedRecording
-from bioauth.matching._scorer import Scorer
+from bioauth.matching._scorer import Comparison
 from bioauth.matching._template import (
     ADAPTED,
     Channel,
@@ -20,7 +20,7 @@ from bioauth.matching._template import (
 Models = Callable[[str], Model]
 
 _MAX_RECORDINGS = 24  # of one modality
-_MAX_ADAPTED = 4
+_MAX_DAYS, _MAX_A_DAY = 4, 3  # learned days, and recordings of each
 # How far below a person's typical later-day z-score two recordings are clearly of two people.
 _SLACK = 2.2
 _OTHER_SESSION_SLACK = 0.5  # more, since another day is what `add` is for
@@ -44,35 +44,47 @@ def refreshed(models: Models, template: Template) -> Template:
     """Embedded by the current models; the same object if it already is."""
     if all(entry.model_id == models(entry.modality).id for entry in template.entries):
         return template
-    entries = []
-    for entry in template.entries:
-        model = models(entry.modality)
-        vector = as_stored(model.embed([entry.features]))[0]
-        entries.append(replace(entry, model_id=model.id, vector=vector))
-    return Template(tuple(entries))
+    vectors = {
+        name: iter(as_stored(models(name).embed([e.features for e in template.only(name).entries])))
+        for name in template.modalities
+    }
+    return Template(
+        tuple(
+            replace(entry, model_id=models(entry.modality).id, vector=next(vectors[entry.modality]))
+            for entry in template.entries
+        )
+    )
 
 
-def joined(template: Template, addition: Template, *, adapted: bool = False) -> Template:
-    """With `addition` as a further session."""
-    session = ADAPTED if adapted else 1 + max(entry.session for entry in template.entries)
+def joined(template: Template, addition: Template, day: int | None = None) -> Template:
+    """With `addition` as a further session of the enrolment, or as learned on `day`."""
+    session = 1 + max(entry.session for entry in template.entries) if day is None else ADAPTED
     first = 1 + max(entry.recording for entry in template.entries)
-    entries = [replace(v, session=session, recording=first + v.recording) for v in addition.entries]
+    entries = [
+        replace(entry, session=session, recording=first + entry.recording, day=day or 0)
+        for entry in addition.entries
+    ]
     added = _under_known_leads(entries, template)
-    if adapted:  # adaptation refreshes leads; only an operator adds one
-        added = tuple(v for v in added if (v.modality, v.features.lead) in template.channels)
+    if day is not None:  # learning refreshes leads; only an operator adds one
+        added = tuple(e for e in added if (e.modality, e.features.lead) in template.channels)
     return bounded(Template(template.entries + added))
 
 
 def bounded(template: Template) -> Template:
-    """Of too many recordings, the first and the latest stay."""
+    """Of an enrolment the first and last recordings stay; of what was learned, the latest days."""
     kept: set[int] = set()
     for modality in template.modalities:
-        entries = [entry for entry in template.entries if entry.modality == modality]
-        enrolled = sorted({entry.recording for entry in entries if entry.session != ADAPTED})
-        adapted = sorted({entry.recording for entry in entries if entry.session == ADAPTED})
-        half = _MAX_RECORDINGS // 2
-        kept.update(enrolled[:half], enrolled[-half:], adapted[-_MAX_ADAPTED:])
+        own = template.only(modality)
+        enrolled, half = _numbers(own.original()), _MAX_RECORDINGS // 2
+        kept.update(enrolled[:half], enrolled[-half:])
+        days = [visit for visit in own.by_visit() if visit.entries[0].session == ADAPTED]
+        for visit in days[-_MAX_DAYS:]:
+            kept.update(_numbers(visit)[-_MAX_A_DAY:])
     return Template(tuple(entry for entry in template.entries if entry.recording in kept))
+
+
+def _numbers(template: Template) -> list[int]:
+    return sorted({entry.recording for entry in template.entries})
 
 
 def check_one_person(models: Models, session: Template, earlier: Template | None = None) -> None:
@@ -107,14 +119,14 @@ def _margin(models: Models, first: Template, second: Template) -> float:
     for channel, summary in first.channels.items():
         if other := counterpart(channel, first.channels, second.channels):
             model = models(channel[0])
-            z_score = Scorer(model).z_scores([summary], [second.channels[other]])[0, 0]
+            z_score = Comparison(model, [summary], [second.channels[other]]).z_scores()[0, 0]
             margins.append(z_score - model.separation + _SLACK)
     return float(np.mean(margins)) if margins else 0.0
 
 
 def _as_stored(features: LeadFeatures) -> LeadFeatures:
-    period, quality = np.array([features.period, features.quality], np.float32).tolist()
-    return LeadFeatures(features.lead, as_stored(features.shape), period, quality)
+    numbers = np.array([features.period, features.quality, features.height], np.float32)
+    return LeadFeatures(features.lead, as_stored(features.shape), *numbers.tolist())
 
 
 def _under_known_leads(

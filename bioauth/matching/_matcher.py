@@ -1,24 +1,24 @@
 """Scores probes against templates, lead by lead, and fuses the leads."""
 
 import math
+import time
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bioauth._dsp import Flags, Floats
-from bioauth.errors import PoorSignalError
 from bioauth.matching import _enrolment
 from bioauth.matching._enrolment import Models
 from bioauth.matching._fusion import fused
 from bioauth.matching._modality import ProcessedRecording
 from bioauth.matching._scale import score_of
-from bioauth.matching._scorer import Scorer
-from bioauth.matching._template import Channel, Template, TemplateEntry, counterpart
+from bioauth.matching._scorer import Comparison
+from bioauth.matching._template import Channel, Template, counterpart
 
 _ADAPT_MARGIN = 1.0  # ten times rarer than the threshold asks
+_LEAST_CONFIRMED = 1.0  # the score that one stranger in ten reaches
 
 
 @dataclass(frozen=True)
@@ -51,31 +51,32 @@ class Matcher:
     def adapt(
         self, template: Template, probe: Template, match: Match, threshold: float
     ) -> Template | None:
-        """With the probe learned, or None if it is not sure enough.
+        """With an accepted probe learned, or None if it is not sure enough.
 
-        Each modality of the probe must also pass against the enrolment alone. So a template cannot
-        be walked away step by step, and a strong ECG cannot carry a stranger's sound in.
+        It must also pass against the enrolment alone, so that a template cannot be walked away
+        step by step.
         """
         if match.score < threshold + _ADAPT_MARGIN:
             return None
-        original, sure = template.original(), list[TemplateEntry]()
-        for modality in probe.modalities:
-            part = probe.only(modality)
-            anchored = self.match(original, part)
-            if anchored and anchored.score >= threshold:
-                sure += part.entries
+        return self._learned(template, probe, template.original(), threshold, None)
+
+    def confirmed(
+        self, template: Template, probe: Template, day: int | None = None
+    ) -> Template | None:
+        """With a probe that the fallback vouches for, or None if it is plainly another heart."""
+        return self._learned(template, probe, template, _LEAST_CONFIRMED, day)
+
+    def _learned(
+        self, template: Template, probe: Template, anchor: Template, least: float, day: int | None
+    ) -> Template | None:
+        """Each modality must reach `least` by itself: an ECG cannot carry a stranger's sound in."""
+        parts = map(self.refresh(probe).only, probe.modalities)
+        sure = [p for p in parts if (match := self.match(anchor, p)) and match.score >= least]
         if not sure:
             return None
-        return _enrolment.joined(self.refresh(template), Template(tuple(sure)), adapted=True)
-
-    def confirmed(self, template: Template, probe: Template) -> Template | None:
-        """With a probe that the fallback vouches for, or None if it is plainly another heart."""
-        template, probe = self.refresh(template), self.refresh(probe)
-        try:
-            _enrolment.check_one_person(self.models, probe, template.original())
-        except PoorSignalError:
-            return None
-        return _enrolment.joined(template, probe, adapted=True)
+        addition = Template(tuple(entry for part in sure for entry in part.entries))
+        today = int(time.time() // 86_400) if day is None else day
+        return _enrolment.joined(self.refresh(template), addition, today)
 
     def refresh(self, template: Template) -> Template:
         return _enrolment.refreshed(self.models, template)
@@ -89,7 +90,8 @@ class Matcher:
     def matches(
         self, templates: Sequence[Template], probe: Template, required: Collection[str] = ()
     ) -> list[Match | None]:
-        scores, by_site = self._compare(templates, [probe], required)
+        z_scores, by_site = self._compare(templates, [probe], required)
+        scores = score_of(z_scores)
         return [
             Match(score, "site" if site else "shipped") if math.isfinite(score) else None
             for score, site in zip(scores[0].tolist(), by_site[0].tolist(), strict=True)
@@ -97,11 +99,14 @@ class Matcher:
 
     def score_matrix(self, templates: Sequence[Template], probes: Sequence[Template]) -> Floats:
         """A row for each probe; NaN where nothing can be compared."""
+        return score_of(self.z_scores(templates, probes))
+
+    def z_scores(self, templates: Sequence[Template], probes: Sequence[Template]) -> Floats:
         return self._compare(templates, probes, ())[0]
 
     def _compare(
         self, templates: Sequence[Template], probes: Sequence[Template], required: Collection[str]
-    ) -> tuple[Floats, NDArray[np.bool_]]:
+    ) -> tuple[Floats, Flags]:
         templates = [self.refresh(template) for template in templates]
         probes = [self.refresh(probe) for probe in probes]
         shape = len(probes), len(templates)
@@ -114,39 +119,42 @@ class Matcher:
             z_scores[block], by_site[block] = self._compare_alike(
                 [templates[column] for column in columns], [probes[row] for row in rows], pairs
             )
-        return score_of(z_scores), by_site
+        return z_scores, by_site
 
     def _compare_alike(
         self,
         templates: Sequence[Template],
         probes: Sequence[Template],
         pairs: Sequence[tuple[Channel, Channel]],
-    ) -> tuple[Floats, NDArray[np.bool_]]:
+    ) -> tuple[Floats, Flags]:
         """All templates have the same leads here, and so have all probes."""
-        leads = [self._compare_lead(templates, probes, *pair) for pair in pairs]
-        if len(leads) == 1:
-            return leads[0]
-        by_lead = np.stack([z_scores for z_scores, _ in leads], axis=1)
-        separations = [self.models(probed[0]).separation for probed, _ in pairs]
-        joint = [
-            fused(z_scores, [probe.channels[probed] for probed, _ in pairs], separations)
-            for probe, z_scores in zip(probes, by_lead, strict=True)
-        ]
-        return np.array(joint), np.any([by_site for _, by_site in leads], axis=0)
+        siblings, by_lead, by_site = templates[0].channels, [], False
+        for probed, kept in pairs:
+            sides = [p.channels[probed] for p in probes], [t.channels[kept] for t in templates]
+            z_scores, site = self._compare_lead(
+                Comparison(self.models(kept[0]), *sides), kept, siblings
+            )
+            by_lead.append(z_scores)
+            by_site |= site
+        if len(pairs) > 1:
+            separations = [self.models(probed[0]).separation for probed, _ in pairs]
+            rows = [
+                fused(row, [probe.channels[probed] for probed, _ in pairs], separations)
+                for probe, row in zip(probes, np.stack(by_lead, axis=1), strict=True)
+            ]
+            z_scores = self._correct_fused(np.array(rows), [kept for _, kept in pairs], siblings)
+        return z_scores, np.full(z_scores.shape, by_site)
 
     def _compare_lead(
-        self,
-        templates: Sequence[Template],
-        probes: Sequence[Template],
-        probed: Channel,
-        kept: Channel,
-    ) -> tuple[Floats, Flags]:
-        """z-scores, and where the site's own calibration decided them."""
-        z_scores = Scorer(self.models(kept[0])).z_scores(
-            [probe.channels[probed] for probe in probes],
-            [template.channels[kept] for template in templates],
-        )
-        return z_scores, np.zeros(z_scores.shape, bool)
+        self, comparison: Comparison, channel: Channel, siblings: Collection[Channel]
+    ) -> tuple[Floats, bool]:
+        """z-scores, and whether the site's own calibration had a part in them."""
+        return comparison.z_scores(), False
+
+    def _correct_fused(
+        self, z_scores: Floats, channels: Sequence[Channel], siblings: Collection[Channel]
+    ) -> Floats:
+        return z_scores
 
 
 def _comparable(

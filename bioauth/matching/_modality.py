@@ -1,5 +1,6 @@
 """The small interface through which ECG and heart sound meet matching."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -15,10 +16,11 @@ from bioauth.recording import Recording
 class LeadFeatures:
     """What one lead of one recording says about its person, independent of any model."""
 
-    lead: str  # a standard name such as "I" or "V2"; else "#0", "#1"... by position
+    lead: str  # a standard name such as "I" or "V2"; "#0", "#1"... by position; "II-I"
     shape: Vectors  # flat: the mean beat, or band spectra by heart state
     period: float  # seconds a beat
     quality: float  # 0 to 1: how well the recording pins `shape` down
+    height: float = math.nan  # log of the QRS's height, in the recording's unit; NaN if unknown
 
 
 @dataclass(frozen=True)
@@ -54,16 +56,17 @@ class Model(Protocol):
     """A trained comparison of leads' features."""
 
     id: str  # changes with the weights, so that stored embeddings are made again
-    cohort: Vectors  # embeddings of strangers, against which similarities are normalised
-    scale: Floats  # the shipped score scale: see `Scale`
+    scale: Floats  # what impostors' similarities reach: see `Scale`
+    site_scale: Floats  # the same under a site's own back end, before the site has corrected it
     cosine_warp: float  # 0 to under 1: stretches cosines near 1, where impostors thin out fast
-    separation: float  # how many impostor deviations a person's later-day probe typically scores
+    crowding_share: float  # how much of `crowding` is taken off a cosine
+    separation: float  # the z-score that a person's later-day probe typically reaches
 
     def embed(self, leads: Sequence[LeadFeatures]) -> Vectors:
         """Unit rows whose dot product is the similarity."""
 
-    def describe(self, leads: Sequence[LeadFeatures]) -> Vectors:
-        """Rows of plain features, to which a site fits its own linear back end."""
+    def crowding(self, vectors: Vectors) -> Vectors:
+        """For each embedding, the cosine that the nearest strangers are expected to have."""
 
     def refine(self, probes: Sequence[LeadFeatures], enrolled: Sequence[LeadFeatures]) -> Vectors:
         """Evidence that no dot product can hold, a row a probe; added after normalising."""

@@ -1,38 +1,33 @@
-"""Compares one lead of many probes with one lead of many templates."""
+"""Compares one lead of many probes with one lead of many references, by the shipped model alone."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from bioauth._dsp import Floats
-from bioauth.matching._backend import Backend
+from bioauth._dsp import Floats, Vectors
 from bioauth.matching._cohort import normalised
 from bioauth.matching._modality import Model
 from bioauth.matching._scale import Scale
 from bioauth.matching._template import Summary
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Scorer:
-    """The shipped model alone, or under a site's back end."""
+class Comparison:
+    """Each result has a row for each probe and a column for each reference."""
 
-    model: Model
-    backend: Backend | None = None
+    def __init__(
+        self, model: Model, probes: Sequence[Summary], enrolled: Sequence[Summary]
+    ) -> None:
+        self.model, self.probes, self.enrolled = model, probes, enrolled
+        self.vectors: Vectors = np.array([each.vector for each in (*probes, *enrolled)])
+        self.refinement = model.refine([s.features for s in probes], [s.features for s in enrolled])
 
-    def similarities(self, probes: Sequence[Summary], enrolled: Sequence[Summary]) -> Floats:
-        both = [*probes, *enrolled]
-        if self.backend is None:
-            vectors, cohort = np.array([summary.vector for summary in both]), self.model.cohort
-        else:
-            vectors, cohort = self.backend.vectors(self.model, both), self.backend.cohort
-        refinement = self.model.refine([s.features for s in probes], [s.features for s in enrolled])
-        split = len(probes)
+    def similarities(self) -> Floats:
+        model, split, crowding = self.model, len(self.probes), self.model.crowding(self.vectors)
+        cosines = self.vectors[:split] @ self.vectors[split:].T
+        sides = crowding[:split, None], crowding[split:]
         return (
-            normalised(vectors[:split], vectors[split:], cohort, self.model.cosine_warp)
-            + refinement
+            normalised(cosines, *sides, model.crowding_share, model.cosine_warp) + self.refinement
         )
 
-    def z_scores(self, probes: Sequence[Summary], enrolled: Sequence[Summary]) -> Floats:
-        scale = self.backend.scale if self.backend else Scale(self.model.scale)
-        return scale.z_scores(self.similarities(probes, enrolled))
+    def z_scores(self) -> Floats:
+        return Scale(self.model.scale).z_scores(self.similarities())

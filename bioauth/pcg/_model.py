@@ -13,6 +13,7 @@ from bioauth.models import shipped_arrays
 from bioauth.pcg._shape import Shape, unflatten
 
 _NEARNESS_WEIGHT = 2
+_NEAREST = 20  # strangers
 _SYSTOLE_POWER = 0.55  # systole lasts as this power of the period
 _CYCLE_GAIN, _SOUNDS_GAIN, _SYSTOLE_GAIN = 0.8, 0.7, 15  # against the spectra of the four states
 
@@ -47,14 +48,21 @@ class SoundModel:
     projection: Vectors
     cohort: Vectors
     scale: Floats
+    site_scale: Floats
     separation: float
     cosine_warp: float = 0.0
+    crowding_share: float = 0.65
 
     def embed(self, leads: Sequence[LeadFeatures]) -> Vectors:
         return unit(self.describe(leads))
 
     def describe(self, leads: Sequence[LeadFeatures]) -> Vectors:
         return (features(shapes_of(leads)) - self.centre) @ self.projection
+
+    def crowding(self, vectors: Vectors) -> Vectors:
+        """Each one's mean cosine with the nearest of the shipped cohort."""
+        nearest = np.partition(vectors @ self.cohort.T, -_NEAREST)[:, -_NEAREST:]
+        return np.asarray(nearest.sum(axis=1) / _NEAREST)
 
     def refine(self, probes: Sequence[LeadFeatures], enrolled: Sequence[LeadFeatures]) -> Vectors:
         return nearness(self.describe(probes), self.describe(enrolled))
@@ -71,4 +79,5 @@ def shipped_model() -> SoundModel:
         cohort=arrays["cohort"].astype(np.float32),
         separation=float(arrays["separation"]),
         scale=arrays["scale"].astype(np.float64),
+        site_scale=arrays["site_scale"].astype(np.float64),
     )

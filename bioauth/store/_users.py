@@ -144,11 +144,18 @@ class Users:
 
     def templates(self, numbers: Iterable[int]) -> Iterator[tuple[int, bytes]]:
         """The same by number, for work that one damaged user must not stop."""
-        wanted = [str(number) for number in numbers]
-        names = self._records.get_many(Kind.NAME, wanted, skip_damaged=True)
-        numbered = {_as_name(name): int(number) for number, name in names.items()}
-        templates = self._records.get_many(Kind.TEMPLATE, list(numbered), skip_damaged=True)
-        return ((numbered[user_id], template) for user_id, template in templates.items())
+        numbered = {user_id: number for number, user_id in self.named(numbers).items()}
+        return (
+            (numbered[name], template) for name, template in self.templates_of(numbered).items()
+        )
+
+    def named(self, numbers: Iterable[int]) -> dict[int, str]:
+        names = self._records.get_many(Kind.NAME, [*map(str, numbers)], skip_damaged=True)
+        return {int(number): _as_name(name) for number, name in names.items()}
+
+    def templates_of(self, user_ids: Iterable[str]) -> dict[str, bytes]:
+        """The templates that are whole, of those who are still enrolled."""
+        return self._records.get_many(Kind.TEMPLATE, list(user_ids), skip_damaged=True)
 
     def add(self, user_id: str, template: bytes, history: bytes) -> None:
         user = User(user_id, self._settings.next_number, template, history, Failures())

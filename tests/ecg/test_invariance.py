@@ -144,7 +144,7 @@ def test_low_voltage_in_few_steps():
 def test_a_dead_lead_leaves_the_others():
     samples = Person(6).ecg(leads=["I", "II", "V2"]).samples * (1, 0, 1)
     reading = measure(Recording(samples, 250, leads=["Lead I", "MLII", "ECG V2"]))
-    assert [trace.lead for trace in reading.leads] == ["I", "V2"]
+    assert [trace.lead for trace in reading.leads] == ["I", "V2", "V2-I"]
 
 
 def test_of_a_long_recording_the_first_usable_excerpt_is_taken():

@@ -40,9 +40,17 @@ def test_scores_are_those_of_verify(result, manifest, tmp_path):
     with bioauth.Authenticator.create(tmp_path / "store.db", key, policy=policy) as auth:
         for seed in range(8):
             auth.enroll(f"p{seed}", [read(f"{4 * seed + take}.csv") for take in range(2)])
-        for pair in result.later_day.weakest_genuine + result.later_day.closest_impostors:
+        for pair in result.later_day.weakest_genuine:
             score = auth.verify(pair.claimed, read(pair.probe)).score
             assert score == pytest.approx(pair.score, rel=1e-4)
+
+
+def test_visits_are_played_in_order_and_the_verdict_leads(result):
+    (visit,) = result.visits
+    assert visit.accepted == result.later_day.at_policy.accepted.value
+    lines = bioauth.evaluation.verdict(result)
+    assert [line.split()[1] for line in lines[:2]] == ["of", "promise"]
+    assert len(lines) == 3
 
 
 @pytest.mark.parametrize(
@@ -59,7 +67,7 @@ def test_options_change_the_trials(manifest, options, genuine, impostor):
 
 
 def test_nobody_is_tested_under_a_calibration_that_saw_them(manifest, monkeypatch):
-    seen, scores = [], StoreMethod.scores
+    seen, scores = [], StoreMethod.rehearse
 
     def calibrated(self, people, fmr):
         seen.append(set(people))
@@ -70,7 +78,7 @@ def test_nobody_is_tested_under_a_calibration_that_saw_them(manifest, monkeypatc
         return scores(self, users, attempts)
 
     monkeypatch.setattr(StoreMethod, "calibrated", calibrated)
-    monkeypatch.setattr(StoreMethod, "scores", spied)
+    monkeypatch.setattr(StoreMethod, "rehearse", spied)
     assert evaluate(manifest, calibrate_folds=2).later_day.genuine_trials == 16
     everyone = {f"p{seed}" for seed in range(8)}
     assert [everyone - fitted for fitted in seen[:2]] == seen[2:4]
@@ -96,7 +104,9 @@ def test_refusals_and_duplicates_are_counted(write_manifest, rows):
 
 
 def test_a_broken_promise_is_announced(manifest, monkeypatch, result):
-    monkeypatch.setattr(StoreMethod, "scores", lambda _, users, tries: np.full((len(tries), 8), 9))
+    monkeypatch.setattr(
+        StoreMethod, "rehearse", lambda _, __, tries: np.full((2, len(tries), 8), 9)
+    )
     assert "more often than promised" in evaluate(manifest).warnings[0]
     assert "more often than promised" not in result.warnings[0]
 
@@ -146,6 +156,7 @@ def test_every_json_field_is_documented(result):
     manual = (Path(__file__).parents[2] / "docs" / "evaluation.md").read_text(encoding="utf-8")
     later = result.later_day
     parts = result, later, later.at_policy, later.curves, later.eer, later.closest_impostors[0]
+    parts += (result.visits[0],)
     names = {field.name for part in parts for field in fields(part)}
     assert names - set(re.findall(r"`(\w+)`", manual)) == set()
 
@@ -174,7 +185,7 @@ def test_the_command_and_its_report_keep_names_as_text(write_manifest, rows, tmp
     assert "EER" in shown.stdout and "\x1b" not in shown.output
     page = Page(report.read_text(encoding="utf-8"))
     assert HOSTILE in page.texts and "script" not in page.tags
-    assert len(page.sources) == 6 and all(each.startswith("data:") for each in page.sources)
+    assert len(page.sources) == 7 and all(each.startswith("data:") for each in page.sources)
 
     report.write_text("mine")
     assert CliRunner().invoke(main, [*command, "--report", str(report)]).exit_code == 2

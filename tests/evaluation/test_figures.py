@@ -24,7 +24,7 @@ def trials_of(people, owners, scores, not_enrolled=()):
         )
         for row, person in enumerate(people)
     ]
-    return Trials(attempts, owners, not_enrolled, scores)
+    return Trials(attempts, owners, not_enrolled, scores, scores)
 
 
 def crowd(seed, people, repeats=1):

@@ -97,7 +97,8 @@ def test_removal_and_policy_reach_another_handle_at_once(auth, location, key, fr
 
 @ON_SQLITE
 def test_the_calibration_sample_is_refilled_after_a_removal(auth, fresh, monkeypatch):
-    monkeypatch.setattr("bioauth._calibration._state.SAMPLE_SIZE", 3)
+    for module in ("_calibration._state", "_service._learn_site"):
+        monkeypatch.setattr(f"bioauth.{module}.SAMPLE_SIZE", 3)
     auth.enroll("dave", fresh("mallory"))
     with auth._store.read() as view:
         member = min(auth._engine.matcher(view).calibration.members)
@@ -121,7 +122,10 @@ def test_a_new_model_embeds_again_and_nobody_enrols_again(auth, location, key, f
     old = _frontends.shipped_model("ecg")
 
     class Newer:
-        id, cohort = "newer", -old.cohort
+        id = "newer"
+
+        def crowding(self, vectors):
+            return old.crowding(-vectors)
 
         def embed(self, traces):
             return -old.embed(traces)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bioauth.ecg._features import TIMES
-from bioauth.ecg._network import Network, network_input
+from bioauth.ecg._network import Network
 
 
 def test_the_shipped_twin_computes_what_pytorch_does():
@@ -11,7 +11,7 @@ def test_the_shipped_twin_computes_what_pytorch_does():
 
     torch.manual_seed(0)
     beats = np.random.default_rng(0).normal(size=(32, len(TIMES))).astype(np.float32)
-    inputs = torch.from_numpy(network_input(beats)).transpose(1, 2)
+    inputs = ecg_network.as_images(beats)
     network = ecg_network.build()
     with torch.no_grad():
         for _ in range(20):  # so that the batch normalisations have something to fold in

@@ -1,18 +1,14 @@
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 
 from bioauth import Cause, PoorSignalError, Recording
-from bioauth._calibration import Calibration, SiteMatcher
-from bioauth._calibration._state import SAMPLE_SIZE
 from bioauth._service import _frontends
-from bioauth.errors import CalibrationError
-from bioauth.matching import Template
+from bioauth.matching import Matcher, Template
 from bioauth.simulate import Person
 
-PLAIN = SiteMatcher(_frontends.shipped_model)
+PLAIN = Matcher(_frontends.shipped_model)
 
 
 @cache
@@ -26,15 +22,6 @@ def template(seed, **how):
 
 def score(enrolled, probe, matcher=PLAIN):
     return matcher.match(enrolled, probe).score
-
-
-@cache
-def through_a_ringing_sensor(seed, day=0):
-    """Its own echo dominates every beat, so everyone looks alike."""
-    clean = reading(seed, day)
-    features = clean.leads[0]
-    shape = 0.25 * features.shape + 0.75 * reading(999).leads[0].shape
-    return PLAIN.probe([replace(clean, leads=(replace(features, shape=shape),))])
 
 
 def test_a_stored_template_scores_the_same():
@@ -112,55 +99,28 @@ def test_adaptation_learns_only_sure_probes_and_can_be_undone():
     assert PLAIN.adapt(adapted, template(2), match, 2) is None  # fails against the enrolment
 
 
-def test_the_store_tightens_itself_on_a_sensor_that_makes_people_alike():
-    enrolled = {str(seed): through_a_ringing_sensor(seed) for seed in range(20)}
-    strangers = [through_a_ringing_sensor(seed) for seed in range(20, 64)]
-    matcher = PLAIN.enrolled(enrolled)
-    before, after = (m.score_matrix(list(enrolled.values()), strangers) for m in (PLAIN, matcher))
-    assert np.mean(before >= 2) > 0.2
-    assert np.mean(after >= 2) <= 0.02
-    assert (after <= before + 1e-9).all()
-    assert matcher.status(1e-2).kind == matcher.match(enrolled["0"], strangers[0]).calibration
-    assert matcher.status(1e-2).kind == "site"
+def test_two_leads_are_also_matched_jointly_in_either_order():
+    one, other = (template(1, leads=leads) for leads in (("I", "II"), ("II", "I")))
+    assert set(one.channels) == set(other.channels) == {("ecg", n) for n in ("I", "II", "II-I")}
+    first, second = Person(1).ecg(day=1, leads=("I", "II")).samples.T
+    honest, skewed = (
+        PLAIN.probe([_frontends.measure(Recording(np.c_[first, each], 250, leads=("I", "II")))])
+        for each in (second, np.roll(second, 10))
+    )
+    assert score(one, skewed) < score(one, honest) - 0.5
 
 
-def test_removing_a_user_leaves_the_calibration_as_if_they_never_came():
-    people = {str(seed): template(seed) for seed in range(6)}
-    without = PLAIN.enrolled({name: people[name] for name in "01234"})
-    removed = PLAIN.enrolled(people).removed("5")
-    assert removed.calibration.to_bytes() == without.calibration.to_bytes()
+def test_confirmed_days_are_bounded_and_each_counts_alike():
+    enrolled = living = template(1)
+    for day in range(1, 7):
+        for take in range(5 if day == 6 else 1):
+            living = PLAIN.confirmed(living, template(1, day=day, take=take), day)
+    assert [entry.day for entry in living.entries] == [0, 3, 4, 5, 6, 6, 6]
+    weights = Template.from_bytes(living.to_bytes()).channels["ecg", "#0"].weights
+    assert weights[-3:].sum() == pytest.approx(weights[0], rel=0.1)
+    assert living.original().to_bytes() == enrolled.to_bytes()
 
 
-def test_the_sample_is_bounded_so_most_enrolments_change_nothing():
-    matcher = PLAIN.enrolled({str(n): template(n % 30) for n in range(10 * SAMPLE_SIZE)})
-    assert len(matcher.calibration.members) == SAMPLE_SIZE
-    unchanged = [matcher.enrolled({f"new {n}": template(1)}) is matcher for n in range(20)]
-    assert sum(unchanged) >= 15
-
-
-def test_status_lists_one_person_under_two_names_and_warns_of_few():
-    people = {str(seed): template(seed) for seed in range(20)}
-    status = PLAIN.enrolled(people | {"twin": template(7, take=1)}).status(1e-3)
-    assert status.look_alikes[0][:2] == ("7", "twin")
-    assert status.interval[0] <= status.false_match_rate <= status.interval[1]
-    assert not status.warnings
-    assert "Too few people" in PLAIN.enrolled({"0": people["0"]}).warnings(1e-3)[0]
-
-
-def test_calibrate_says_how_many_people_it_needs():
-    with pytest.raises(CalibrationError, match="needs 201 people"):
-        PLAIN.fit_site({str(seed): template(seed) for seed in range(40)}, 1e-4)
-
-
-def test_a_site_back_end_holds_on_other_people_and_survives_storing():
-    people = {str(s): PLAIN.extend(template(s), [reading(s, day=1)]) for s in range(40)}
-    fitted, report = PLAIN.fit_site(people, 1e-2)
-    assert report.leads[0].later_day
-    stored = SiteMatcher(PLAIN.models, Calibration.from_bytes(fitted.calibration.to_bytes()))
-    enrolled = [template(seed) for seed in range(40, 64)]
-    probes = [template(seed, day=1) for seed in range(40, 64)]
-    scores, own = stored.score_matrix(enrolled, probes), np.eye(24, dtype=bool)
-    assert np.array_equal(scores, fitted.score_matrix(enrolled, probes))
-    assert np.mean(scores[~own] >= 2) <= 0.025
-    assert np.mean(scores[own] >= 2) >= 0.9
-    assert "3" not in next(iter(stored.removed("3").calibration.backends.values())).owners
+def test_plainly_another_heart_is_not_confirmed():
+    other = min(range(2, 12), key=lambda seed: score(template(1), template(seed)))
+    assert PLAIN.confirmed(template(1), template(other)) is None

@@ -1,0 +1,133 @@
+"""The people of each set, as a site would meet them: an enrolment, then visits."""
+
+import argparse
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import signal
+
+from bioauth import PoorSignalError, Recording
+from bioauth._dsp import Floats
+from bioauth._service import measure, shipped_model
+from bioauth.evaluation._corpus import Item, load, select
+from bioauth.evaluation._protocol import Calendar, by_person
+from bioauth.matching import Matcher, Template
+from training.data import data_dir
+
+_FINGER_RATE = 250
+
+
+def _iir(
+    design: Callable[..., Floats], *arguments: object, **options: object
+) -> Callable[[Floats], Floats]:
+    return partial(signal.sosfilt, design(*arguments, **options, fs=_FINGER_RATE, output="sos"))
+
+
+def _pan_tompkins(samples: Floats) -> Floats:
+    """Their integer band-pass of about 5 to 12 Hz, scaled to this rate."""
+    low = np.convolve(np.ones(7), np.ones(7))
+    return signal.lfilter(np.convolve(low, np.eye(40)[20] - 1 / 40), 1, samples)
+
+
+# All are causal. Training draws analogue Butterworth and Chebyshev I filters at random, so it has
+# met neighbours of the first three, and nothing of the others' kinds.
+FILTERS = {
+    "high-pass 2 Hz": _iir(signal.butter, 2, 2, "highpass"),
+    "low-pass 20 Hz": _iir(signal.butter, 4, 20),
+    "band 7-24 Hz": _iir(signal.butter, 2, (7, 24), "bandpass"),
+    "elliptic 1-30 Hz": _iir(signal.ellip, 4, 1, 50, (1, 30), "bandpass"),
+    "Bessel 4-25 Hz": _iir(signal.bessel, 3, (4, 25), "bandpass", norm="mag"),
+    "Chebyshev II to 32 Hz": _iir(signal.cheby2, 6, 40, 32),
+    "moving average 40 ms": partial(signal.lfilter, np.ones(10) / 10, 1),
+    "Pan-Tompkins": _pan_tompkins,
+}
+
+
+@dataclass(frozen=True)
+class Take:
+    recording: Recording
+    probe: Template | None  # None if the gate refuses it
+
+
+@dataclass(frozen=True)
+class Person:
+    name: str
+    enrolment: list[Take]
+    visits: list[list[Take]]
+
+    @property
+    def takes(self) -> list[Take]:
+        return [take for visit in (self.enrolment, *self.visits) for take in visit]
+
+
+@dataclass(frozen=True)
+class Set:
+    folder: str
+    where: Sequence[str] = ()
+    channels: Sequence[str] | None = None
+    sensor: str | None = None  # of `FILTERS`
+    same_day: bool = False  # nobody came back: the first recording enrols
+    keep: Callable[[str], bool] | None = None  # by person
+    folds: int = 3
+
+
+def sets(tuning: bool) -> dict[str, Set]:
+    """With `tuning`, only the people on whom models and constants may be chosen."""
+    fingers = partial(Set, "heartprint", keep=(lambda name: int(name) % 2 == 1) if tuning else None)
+    split = ["split=train" if tuning else "split=test"]
+    patients = partial(Set, "ptb-xl", keep=(lambda name: int(name) % 6 == 0) if tuning else None)
+    found = {
+        "heartprint": fingers(),
+        "ptb-xl I": patients(split),
+        "ptb-xl I and II": patients(split, ["I", "II"]),
+        "ptb-xl V2, normal": patients([*split, "normal=1"], ["V2"]),
+    }
+    for kind in ("gel", "metal", "textile"):
+        found[f"straps, {kind}"] = Set("chest-straps", [f"electrode={kind}"], folds=5)
+    if not tuning:
+        found["ecg-id"] = Set("ecg-id")
+        found["cinc2016-b"] = Set("cinc2016-b", same_day=True)
+        found["circor"] = Set("circor", [*split, "site=MV"])
+    return found | {f"heartprint, {name}": fingers(sensor=name) for name in FILTERS}
+
+
+def chosen(description: str | None) -> dict[str, Set]:
+    """The sets that the command line asks for."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("sets", nargs="*", help="words in the names of the sets; by default all")
+    parser.add_argument("--tuning", action="store_true", help="leave the test people alone")
+    options = parser.parse_args()
+    return {
+        name: each
+        for name, each in sets(options.tuning).items()
+        if not options.sets or any(word in f"{name}." for word in options.sets)
+    }
+
+
+def people_of(source: Set) -> list[Person]:
+    entries = select(
+        data_dir(source.folder) / "manifest.csv", source.where, channels=source.channels
+    )
+    entries = [entry for entry in entries if not source.keep or source.keep(entry.person)]
+    items = load(entries, partial(_take, source.sensor), skip_unreadable=bool(source.channels))[0]
+    calendar, people = Calendar(items), []
+    for name, own in by_person(items).items():
+        plan = calendar.same_day(own) if source.same_day else calendar.later_day(own)
+        people.append(Person(name, _takes(plan.enrolment[0]), [*map(_takes, plan.probes)]))
+    return people
+
+
+def _takes(items: Sequence[Item[Take]]) -> list[Take]:
+    return [item.feature for item in items if item.feature]
+
+
+def _take(sensor: str | None, recording: Recording) -> Take:
+    if sensor:
+        samples = recording.samples.ravel()
+        recording = Recording(FILTERS[sensor](samples - samples[0]), recording.fs)
+    try:
+        return Take(recording, Matcher(shipped_model).probe([measure(recording)]))
+    except PoorSignalError:
+        return Take(recording, None)

@@ -1,0 +1,52 @@
+"""The QRS's height as evidence: it differs three times as much between people as between days.
+
+Only a site can tell how much it is worth: some sensors set their own gain, and make it worthless.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bioauth._dsp import Flags, Floats, Vectors, median
+from bioauth.matching import OTHER_GAIN, Comparison
+
+# Deviations of the log height. The widest keeps a mixture of gains from passing for people.
+_BETWEEN_DAYS, _BETWEEN_PEOPLE, _WIDEST = 0.14, 0.4, 0.55
+_PRIOR_PEOPLE = 2  # how many people `_BETWEEN_PEOPLE` is worth
+_DEGREES = 4  # of the Student t that days follow: now and then the height is far off
+_LEAST_RATIO = -4.0  # nats, so that no height outweighs a clear match of shape
+_WEIGHT = 0.5  # against a similarity
+
+
+@dataclass(frozen=True)
+class Heights:
+    """Of a site's people. `usual` is NaN if none is known."""
+
+    usual: float
+    spread: float
+
+    @classmethod
+    def of(cls, heights: Vectors) -> "Heights":
+        known = heights[np.isfinite(heights)]
+        if not len(known):
+            return cls(math.nan, _BETWEEN_PEOPLE)
+        usual = float(median(known))
+        seen = 1.4826 * float(median(np.abs(known - usual)))  # as a normal deviation
+        squares = (len(known) - 1) * seen**2 + _PRIOR_PEOPLE * _BETWEEN_PEOPLE**2
+        return cls(usual, min(math.sqrt(squares / (len(known) - 1 + _PRIOR_PEOPLE)), _WIDEST))
+
+    def evidence(self, comparison: Comparison) -> tuple[Floats, Flags]:
+        """What to add to each similarity; and where both heights are in the site's unit and gain.
+
+        It is a log likelihood ratio: one person on two days, against two of this site's people.
+        """
+        probed = np.array([probe.height for probe in comparison.probes])[:, None] - self.usual
+        kept = np.array([reference.height for reference in comparison.enrolled]) - self.usual
+        usable = (np.abs(probed) < OTHER_GAIN) & (np.abs(kept) < OTHER_GAIN)
+        apart = np.square((probed - kept) / _BETWEEN_DAYS)
+        same = -(_DEGREES + 1) / 2 * np.log1p(apart / _DEGREES)
+        variance = self.spread**2 + _BETWEEN_DAYS**2
+        rarity = np.minimum(np.square(probed + kept) / (8 * variance), 2)
+        ratio = same + rarity + math.log(math.sqrt(variance) / _BETWEEN_DAYS)
+        return np.where(usable, _WEIGHT * np.maximum(ratio, _LEAST_RATIO), 0), usable

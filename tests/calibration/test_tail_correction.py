@@ -1,0 +1,39 @@
+from statistics import NormalDist
+
+import numpy as np
+import pytest
+
+from bioauth._calibration._tail_correction import corrected, tightened
+from bioauth.matching import KNOTS, z_score_of
+
+
+def trials(rng, people, centre, spread):
+    return rng.normal(centre, spread, people * (people - 1) // 2)
+
+
+def obtained(correct, people, centre, spread):
+    rng, asked, rates = np.random.default_rng(2), z_score_of(3), []
+    for _ in range(40):
+        scale = correct(trials(rng, people, centre, spread), people)
+        bar = np.interp(asked, KNOTS, scale.similarities) if scale else asked
+        rates.append(1 - NormalDist(centre, spread).cdf(bar))
+    return np.mean(rates)
+
+
+@pytest.mark.parametrize("correct", [corrected, tightened])
+@pytest.mark.parametrize(("centre", "spread"), [(0, 1), (1.5, 1), (0.5, 1.1), (4, 0.7)])
+@pytest.mark.parametrize("people", [15, 100])
+def test_the_rate_is_restored_on_a_lax_sensor(correct, people, centre, spread):
+    assert 5e-5 < obtained(correct, people, centre, spread) < 2e-3
+
+
+def test_many_people_loosen_a_strict_scale_and_few_hardly_do():
+    assert 4e-4 < obtained(corrected, 200, -0.7, 1) < 1.5e-3
+    assert obtained(corrected, 8, -0.7, 1) < 2e-4
+    assert (corrected(np.zeros(10), 5).z_scores(KNOTS) < KNOTS).all()
+
+
+def test_tightening_never_loosens_and_needs_proof():
+    rng = np.random.default_rng(3)
+    assert tightened(trials(rng, 60, -3, 0.3), 60) is None
+    assert (tightened(trials(rng, 60, 2, 0.5), 60).z_scores(KNOTS) <= KNOTS + 1e-9).all()

@@ -1,0 +1,87 @@
+"""Made-up sensors: the filters that a board puts between the skin and its samples.
+
+A network that has met only hospital recorders takes such a filter for a person's trait, and then
+everyone behind it looks alike.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, signal
+
+from bioauth._dsp import Vectors
+from bioauth.ecg._beats import RATE
+from training.ecg_data import WINDOW
+
+Response = NDArray[np.complex128]
+
+_PADDED = 384
+_HERTZ = np.maximum(np.fft.rfftfreq(_PADDED, 1 / RATE), 1e-3)
+_TAPER = signal.windows.tukey(len(WINDOW), 0.12).astype(np.float32)  # or the ends would ring
+_HARSH_SHARE = 0.4
+_HIGH_PASS, _LOW_PASS = (0.3, 8.0), (14.0, 55.0)  # hertz
+_NOTCH_QUALITY = (0.7, 20.0)
+
+
+@dataclass(frozen=True)
+class Sensor:
+    response: Response  # at `_HERTZ`
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator, harsh_share: float = _HARSH_SHARE) -> "Sensor":
+        return cls.harsh(rng) if rng.random() < harsh_share else cls.mild(rng)
+
+    @classmethod
+    def mild(cls, rng: np.random.Generator) -> "Sensor":
+        """One that keeps an ECG's shape, as a diagnostic or hand-held recorder does."""
+        response = np.ones(len(_HERTZ), complex)
+        if rng.random() < 0.5:
+            response *= _analogue(rng.integers(1, 3), _log_uniform(0.15, 1, rng), "highpass")
+        if rng.random() < 0.4:
+            response *= _undelayed(_analogue(2, rng.uniform(25, 60), "lowpass"))
+        if rng.random() < 0.6:
+            response /= np.sqrt(1 + (_HERTZ / rng.uniform(26, 45)) ** rng.uniform(6, 20))
+        return cls(response)
+
+    @classmethod
+    def harsh(cls, rng: np.random.Generator) -> "Sensor":
+        """One made for the heart rate or against movement. It is mostly causal, and may ring."""
+        response = np.ones(len(_HERTZ), complex)
+        if rng.random() < 0.75:
+            order = rng.choice((1, 2, 2, 2, 3, 4))
+            response *= _analogue(order, _log_uniform(*_HIGH_PASS, rng), "highpass")
+        if rng.random() < 0.8:
+            ripple = _log_uniform(0.1, 3, rng) if rng.random() < 0.4 else 0
+            order = rng.choice((1, 2, 2, 3, 4, 4, 5, 6, 8))
+            response *= _undelayed(
+                _analogue(order, _log_uniform(*_LOW_PASS, rng), "lowpass", ripple)
+            )
+        if rng.random() < 0.35:
+            s = 1j * _HERTZ / rng.choice((50, 60))
+            response *= (s**2 + 1) / (s**2 + s / _log_uniform(*_NOTCH_QUALITY, rng) + 1)
+        return cls(response if rng.random() < 0.9 else np.abs(response) + 0j)
+
+    def record(self, beats: Vectors) -> Vectors:
+        """Mean beats along the last axis, as this sensor would have given them."""
+        level = (beats[..., :8].mean(axis=-1) + beats[..., -8:].mean(axis=-1))[..., None] / 2
+        spectra = fft.rfft(((beats - level) * _TAPER).astype(np.float32), _PADDED)
+        return fft.irfft(spectra * self.response.astype(np.complex64), _PADDED)[..., : len(WINDOW)]
+
+
+def _analogue(order: int, edge: float, kind: str, ripple: float = 0) -> Response:
+    """Butterworth, or Chebyshev with `ripple` in decibels."""
+    prototype = signal.cheb1ap(order, ripple) if ripple else signal.buttap(order)
+    s = 1j * _HERTZ / edge
+    return prototype[2] / ((1 / s if kind == "highpass" else s)[:, None] - prototype[1]).prod(
+        axis=1
+    )
+
+
+def _undelayed(response: Response) -> Response:
+    """Without the delay of its slow waves, which the front end's alignment takes out."""
+    return response * np.exp(-1j * np.angle(response[1]) * _HERTZ / _HERTZ[1])
+
+
+def _log_uniform(low: float, high: float, rng: np.random.Generator) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
