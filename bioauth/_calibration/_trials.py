@@ -55,9 +55,9 @@ def as_strangers(
     return z_scores, np.array(owners, object)[:, None] == np.array(list(references), object)
 
 
-def twin_score(comparisons: int, by_chance: float = _CHANCE_TWINS) -> float:
+def _twin_score(comparisons: int) -> float:
     """The score from which two enrolments are taken for one person."""
-    return max(_LEAST_TWIN_SCORE, math.log10(max(comparisons, 1) / by_chance))
+    return max(_LEAST_TWIN_SCORE, math.log10(max(comparisons, 1) / _CHANCE_TWINS))
 
 
 def twins(matcher: Matcher, people: People) -> list[tuple[str, str, float]]:
@@ -74,6 +74,6 @@ def twins(matcher: Matcher, people: People) -> list[tuple[str, str, float]]:
     mutual = np.nan_to_num(np.minimum(z_scores, z_scores.T)[first, second], nan=0)
     scores = score_of(mutual - (max(0.0, float(np.median(mutual))) if len(names) > 2 else 0))
     closest = np.argsort(-scores)[: max(1, len(names) // 8)]
-    found = [n for n in closest if scores[n] >= twin_score(len(mutual))]
+    found = [n for n in closest if scores[n] >= _twin_score(len(mutual))]
     pairs = [(names[first[n]], names[second[n]]) for n in found]
     return [(min(pair), max(pair), float(scores[n])) for pair, n in zip(pairs, found, strict=True)]

@@ -4,12 +4,13 @@ These transactions hold up every door. So each template is worked out ahead, and
 transaction only if what it rests on has changed. The store learns from it afterwards.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Literal
 
-from bioauth._calibration import twin_score, warnings_of
+from bioauth._calibration import warnings_of
 from bioauth._replay import History
 from bioauth._service import _lockout
 from bioauth._service._attempt import measured
@@ -25,7 +26,9 @@ from bioauth.store import Attempts, Failures, ReadTransaction, Transaction, User
 
 IfKnown = Literal["refuse", "add", "replace"]
 
-_FALSE_ALARMS = 0.01  # share of newcomers who are said by chance to resemble someone
+# The score that suggests one person, and its rise with each tenfold of users. At 1 it would keep
+# false alarms level, but in a large store no real double would reach it.
+_DOUBLE, _DOUBLE_GROWTH = 3.0, 0.5
 _RESEMBLING = 8  # users who are compared with a newcomer
 
 
@@ -106,7 +109,7 @@ class Enroller:
             (match.score, name) for name, match in zip(nearest, matches, strict=True) if match
         ]
         score, name = max(scores, default=(0, ""))
-        if score < twin_score(count, _FALSE_ALARMS):
+        if score < _DOUBLE + _DOUBLE_GROWTH * math.log10(max(count, 1)):
             return ()
         return (
             f"This person resembles the user {name!r} (score {score:.1f}). If they are one person, "
