@@ -34,7 +34,7 @@ class Inbox:
         self._read_at = 0.0
         self._pin = bytearray()
         self._pin_whole_at = float("inf")
-        self._guard = False
+        self._guard = self._ended = False
 
     def present(self, badge: Badge) -> None:
         with self._changed:
@@ -65,6 +65,12 @@ class Inbox:
             self._guard = True
             self._changed.notify()
 
+    def end(self) -> None:
+        """No more badges will come: close once the last is served."""
+        with self._changed:
+            self._ended = True
+            self._changed.notify()
+
     def close(self) -> None:
         with self._changed:
             self.closed = True
@@ -73,7 +79,8 @@ class Inbox:
 
     def next_badge(self, seconds: float) -> Badge | None:
         with self._changed:
-            self._wait(lambda: False, seconds)
+            if self._wait(lambda: self._ended, seconds):
+                self.closed = True
             if self.closed:
                 return None
             badge, self._badge = self._badge, None

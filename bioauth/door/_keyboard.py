@@ -43,9 +43,12 @@ class Keyboard(Device):
             data = None
             if select.select([file], [], [], 0.2)[0]:
                 data = os.read(file, 64 * _INPUT_EVENT.size)
-            if data == b"":
+            if data == b"" and self._device != "-":
                 raise Fault(self.part, f"The badges from {self._device} have ended.")
             self._working()
+            if data == b"":
+                self._inbox.end()
+                return
             if not data:
                 continue
             if time.monotonic() - typed_at > _GAP_SECONDS:

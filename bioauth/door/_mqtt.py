@@ -1,6 +1,7 @@
 """Events to an MQTT broker. The door subscribes to nothing, so no message can open it."""
 
 import json
+import queue
 from contextlib import suppress
 
 from paho.mqtt.client import Client
@@ -31,8 +32,10 @@ class Broker(Device):
         client.will_set(f"{self._topic}/status", _OFFLINE, qos=1, retain=True)
         client.max_queued_messages_set(_MOST_QUEUED)
         client.reconnect_delay_set(1, 5)
-        client.on_connect = lambda _client, _data, _flags, reason, _more: self._connected(reason)
-        client.on_connect_fail = client.on_disconnect = self._lost
+        # paho calls back holding locks that `_publish` needs, so the news is reported from outside.
+        self._news: queue.SimpleQueue[object] = queue.SimpleQueue()
+        client.on_connect = lambda _client, _data, _flags, reason, _more: self._news.put(reason)
+        client.on_connect_fail = client.on_disconnect = lambda *_: self._news.put(None)
         port = config.port or (8883 if tls else 1883)
         self._name = f"{config.host}:{port}"
         client.connect_async(config.host, port, _KEEPALIVE_SECONDS)
@@ -40,23 +43,23 @@ class Broker(Device):
 
     def _serve(self) -> None:
         self._client.loop_start()  # paho's own thread reconnects
-        self._closing.wait()
+        while not self._closing.is_set():
+            with suppress(queue.Empty):
+                self._report(self._news.get(timeout=0.25))
         last = self._client.publish(f"{self._topic}/status", _OFFLINE, qos=1, retain=True)
         with suppress(RuntimeError, ValueError):  # the broker is away, and has the will
             last.wait_for_publish(2)
         self._client.disconnect()
         self._client.loop_stop()
 
-    def _connected(self, reason: object) -> None:
-        if reason != 0:
+    def _report(self, reason: object) -> None:
+        if reason is None:
+            self._failed(f"No connection to the broker at {self._name}.")
+        elif reason != 0:
             self._failed(f"The broker at {self._name} refused the door: {reason}.")
         else:
             self._working()
             self._publish_status()
-
-    def _lost(self, *_: object) -> None:
-        if not self._closing.is_set():
-            self._failed(f"No connection to the broker at {self._name}.")
 
     def _publish(self, event: Event) -> None:
         # A prompt is of no use late, so it is not kept.

@@ -7,7 +7,7 @@ fallback's card goes to a second address, where the panel demands that card's PI
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import partial
 
@@ -32,6 +32,7 @@ _CAPABILITIES = [
     (Capability.OutputControl, 4, 2),
 ]
 _OUTPUT_ON = (osdp.OutputControlCode.TemporaryOn, osdp.OutputControlCode.PermanentOn)
+_NORMAL = b"\0\0"  # no tamper, no loss of power
 _LOCAL = osdp.StatusReportType.Local
 
 
@@ -48,7 +49,7 @@ class Panel(Device):
         self._pin_address = fallback.address if fallback else None
         self._granted_by = fallback.granted_by if fallback else "green"
         self._links: dict[int, osdp.PeripheralDevice] = {}
-        self._status = b"\0\0"
+        self._status = _NORMAL
         self._held_open = False
         self._delivered = threading.Event()
         self._granted, self._denied = threading.Event(), threading.Event()
@@ -80,21 +81,17 @@ class Panel(Device):
 
     def report(self, status: bytes) -> None:
         """Pass on the reader's tamper and power bytes."""
-        changed, self._status = status != self._status, status
-        link = self._links.get(self._config.address)
-        if changed and link and self._is_up(link):
-            link.submit_event(osdp.events.Status(type=_LOCAL, report=status))
+        self._status = status
 
     def _deliver(self, address: int, event: osdp.Event) -> None:
         link = self._links.get(address)
         self._delivered.clear()
-        if link and self._is_up(link) and link.submit_event(event):
-            if self._delivered.wait(_DELIVERY_SECONDS):
-                return
-            link.flush_events()
-            if self._delivered.is_set():
-                return
-        raise Fault(self.part, f"The panel is not polling address {address}.")
+        with suppress(RuntimeError):  # the link was torn down just now
+            queued = link and self._is_up(link) and link.submit_event(event)
+            if link and queued and not self._delivered.wait(_DELIVERY_SECONDS):
+                link.flush_events()
+        if not self._delivered.is_set():
+            raise Fault(self.part, f"The panel is not polling address {address}.")
 
     def _is_up(self, link: osdp.PeripheralDevice) -> bool:
         return link.is_online() and (link.is_sc_active() or not self._config.secure)
@@ -113,13 +110,14 @@ class Panel(Device):
             }
             for link in links.values():
                 link.start()
-                stack.callback(link.stop)
+                stack.callback(link.teardown)
             self._links = links
             stack.callback(setattr, self, "_links", {})
             self._watch(bus)
 
     def _watch(self, bus: Bus) -> None:
         main, up_at = self._links[self._config.address], time.monotonic()
+        reported = _NORMAL
         while not self._closing.wait(0.1):
             bus.check()
             for link in self._links.values():
@@ -128,6 +126,9 @@ class Panel(Device):
             if self._is_up(main) and time.monotonic() - bus.heard < _DELIVERY_SECONDS:
                 up_at = time.monotonic()
                 self._working()
+                if reported != self._status:
+                    reported = self._status
+                    main.submit_event(osdp.events.Status(type=_LOCAL, report=reported))
             elif time.monotonic() - up_at > _DELIVERY_SECONDS:
                 self._failed("The panel is not polling. Check its wires, baud, address and key.")
 
@@ -154,6 +155,8 @@ class Panel(Device):
     def _read_verdict(self, command: osdp.Command) -> None:
         """OSDP has no word for "granted": a panel shows it by the light, or works the lock."""
         if isinstance(command, commands.Output) and self._granted_by == "output":
+            if command.output_no:
+                return
             held = command.control_code == osdp.OutputControlCode.PermanentOn
             if command.control_code in _OUTPUT_ON and not self._held_open:
                 self._granted.set()

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 
 import osdp
 from osdp import Capability, commands
@@ -69,8 +69,9 @@ class Reader(Device):
         if isinstance(command, commands.LED) and command.permanent and not command.led_number:
             self._resting = commands.LED(permanent=command.permanent)
         link, address = self._link, self._config.address
-        if link and all(link.check_capability(address, _NEEDS[type(command)])):
-            link.submit_command(address, command)
+        with suppress(RuntimeError):  # the link was torn down just now
+            if link and all(link.check_capability(address, _NEEDS[type(command)])):
+                link.submit_command(address, command)
 
     def _write(self, text: str, seconds: int) -> None:
         code = osdp.TextControlCode.TemporaryWrap
@@ -85,7 +86,7 @@ class Reader(Device):
                     self._listen(bus, link)
                 finally:
                     self._link = None
-                    link.stop()
+                    link.teardown()  # `stop` alone would never free it
         finally:
             self.on_status(b"\1\0")  # the panel used to watch the reader: tell it of the loss
 
@@ -141,6 +142,6 @@ def pair(config: BusConfig) -> None:
                 up = link.online_wait(config.address, _HANDSHAKE_SECONDS)
                 secure = up and link.is_sc_active(config.address)
             finally:
-                link.stop()
+                link.teardown()
             if not secure:
                 raise InputError("The reader did not take the key. Put it in install mode.")

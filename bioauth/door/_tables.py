@@ -50,14 +50,18 @@ def _table(kind: Any, given: dict[str, Any], folder: Path) -> Any:
             close = difflib.get_close_matches(key, hints, 1)
             hint = f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(hints)}."
             raise Mistake(key, f"is not known. {hint}")
-        try:
-            values[key] = _value(hints[key], value, folder)
-        except Mistake as mistake:
-            raise Mistake(f"{key}.{mistake.key}".rstrip("."), mistake.problem) from None
+        values[key] = _entry(key, hints[key], value, folder)
     for field in dataclasses.fields(kind):
         if field.name not in values and field.default is dataclasses.MISSING:
             raise Mistake(field.name, "is missing.")
     return kind(**values)
+
+
+def _entry(key: str, hint: Any, value: Any, folder: Path) -> Any:
+    try:
+        return _value(hint, value, folder)
+    except Mistake as mistake:
+        raise Mistake(f"{key}.{mistake.key}".rstrip("."), mistake.problem) from None
 
 
 def _value(hint: Any, value: Any, folder: Path) -> Any:
@@ -79,10 +83,7 @@ def _value(hint: Any, value: Any, folder: Path) -> Any:
         return tuple(_value(arguments[0], item, folder) for item in items)
     if origin is dict:
         _require(isinstance(value, dict), "a table")
-        for key, item in value.items():
-            if not isinstance(item, str) or not item.strip():
-                raise Mistake(key, f"must be {_KINDS[str]}.")
-        return value
+        return {key: _entry(key, arguments[1], item, folder) for key, item in value.items()}
     if dataclasses.is_dataclass(hint):
         _require(isinstance(value, dict), "a table, with its name in [brackets]")
         return _table(hint, value, folder)

@@ -12,7 +12,7 @@ from pathlib import Path
 import click
 import pytest
 
-from benchmarks.door._rig import free_port, running
+from benchmarks.door._rig import free_port
 from benchmarks.server._server import BIOAUTH, serving
 from bioauth import Authenticator, Key
 from bioauth.door._config import Config
@@ -83,12 +83,14 @@ def test_the_first_door_of_the_guide(tmp_path):
     (tmp_path / "door.toml").write_text(hurried("toml"))
     for line in hurried("sh").splitlines():
         subprocess.run([*BIOAUTH, *shlex.split(line)[1:]], check=True, **options)
-    check = [*BIOAUTH, "door", "door.toml", "--check"]
-    assert subprocess.run(check, input="", **options).returncode == 2  # its badges have ended
-    with running(*check[:-1], stdin=subprocess.PIPE, **options) as (door, log):
-        for badge, end in (("1042", "admitted"), ("1043", "refused")):
-            print(badge, file=door.stdin, flush=True)
-            assert log.next("admitted", "refused")["event"] == end
+    door = [*BIOAUTH, "door", "door.toml"]
+    for badge, end in (("1042", "admitted  alice"), ("1043", "refused  unlisted badge 1043")):
+        assert end in subprocess.check_output(door, input=f"{badge}\n", text=True, **options)
+
+    (tmp_path / "door.toml").write_text(hurried("toml").replace("sim:0,speed=inf", "absent"))
+    done = subprocess.run([*door, "--check"], input="", capture_output=True, text=True, **options)
+    assert done.returncode == 2
+    assert "fault  sensor" in done.stdout
 
 
 def test_the_guide_has_every_key():

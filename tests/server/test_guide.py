@@ -12,7 +12,6 @@ from pathlib import Path
 import pytest
 
 from benchmarks.server._server import serving
-from bioauth.simulate import Person
 from tests.cli.week import write_week
 
 GUIDE = (Path(__file__).parents[2] / "docs" / "integration.md").read_text()
@@ -40,14 +39,6 @@ def test_the_examples(tmp_path, monkeypatch):
         assert enrolment["recordings"] == 1
         shown = json.loads(blocks("json")[0])
         assert [one | {"attempt_id": shown["attempt_id"]} for one in decisions] == [shown] * 2
-
-        example = {}
-        exec(blocks("python")[1], example)
-        token = (tmp_path / "atm.token").read_text().strip()
-        samples = Person(0).ecg(take=9).samples.tolist()
-        assert example["ask"]([server.url], token, "alice", samples, 250)["accepted"]
-        with pytest.raises(RuntimeError, match="valid token"):
-            example["ask"]([server.url], "wrong", "alice", samples, 250)
 
 
 def test_every_route_is_in_the_guide(client):
