@@ -29,6 +29,6 @@ def vouched(recent: tuple[int, ...], use: Use) -> tuple[int, ...]:
         if recent[at + 1] > use.read:
             raise damaged("a user's old failure counter was put back")
         recent = recent[:at] + recent[at + 2 :]
-    # Those with no failures enter half way down, so that a busy door never pushes out a lockout.
+    # Those with no failures enter half way down, so that they push out no recent failure.
     at = 0 if use.failing else 2 * (REMEMBERED // 2)
     return (*recent[:at], use.number, use.left, *recent[at:])[: 2 * REMEMBERED]
