@@ -207,13 +207,13 @@ def free_port() -> int:
 
 
 @contextmanager
-def broker(folder: Path, port: int) -> Iterator[None]:
+def broker(folder: Path, port: int, more: str = "allow_anonymous true") -> Iterator[None]:
     def listening() -> bool:
         with socket.socket() as client:
             return client.connect_ex(("127.0.0.1", port)) == 0
 
     settings = folder / "mosquitto.conf"
-    settings.write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\nlog_dest none\n")
+    settings.write_text(f"listener {port} 127.0.0.1\nlog_dest none\n{more}\n")
     with subprocess.Popen([str(MOSQUITTO), "-c", settings]) as process:
         try:
             until(listening)

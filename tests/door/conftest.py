@@ -1,5 +1,6 @@
 import threading
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import pytest
 
@@ -63,7 +64,7 @@ def mosquitto(tmp_path):
     if not _rig.MOSQUITTO:
         pytest.skip("events: install mosquitto")
     port = _rig.free_port()
-    return port, lambda: _rig.broker(tmp_path, port)
+    return port, partial(_rig.broker, tmp_path, port)
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks.door._rig import MAIN, WITH_PIN, Panel, Reader, card, free_port, until
 from benchmarks.server._server import serving
+from tests.server.test_process import self_signed
 
 
 def remote(tmp_path, token, *urls):
@@ -48,6 +49,18 @@ def test_a_door_on_the_service(tmp_path, auth, door, stack, keyboard):
     assert panel.cards() == [card(1)]
     acts = [(entry.action, entry.user_id) for entry in auth.audit() if entry.actor == "front"]
     assert acts == [("verify", "7-2"), ("confirm", "7-2"), ("verify", "7-1")]
+
+
+def test_the_server_must_prove_itself_and_the_door_can(tmp_path, auth, door, keyboard):
+    own, client = (self_signed(tmp_path / f"{name}.pem") for name in ("server", "door"))
+    options = "--tls-cert", own, "--tls-client-ca", client
+    with serving(tmp_path / "doors.db", tmp_path / "doors.key", *options) as server:
+        tables = remote(tmp_path, auth.tokens.create("front", "verify"), server.url)
+        for trusted, end in ((client, "refused"), (own, "admitted")):
+            tables["server"] |= {"ca_file": trusted, "cert_file": client}
+            with door(**tables, **keyboard.tables) as log:
+                keyboard.swipe("7-1")
+                assert log.next("admitted", "refused")["event"] == end
 
 
 GOOD = {"accepted": True, "outcome": "accepted", "reason": "", "attempt_id": None}

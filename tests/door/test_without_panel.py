@@ -1,5 +1,6 @@
 """A keyboard-style reader, a relay on gpiozero's mock pins, and a real broker."""
 
+import getpass
 import json
 import os
 import signal
@@ -13,6 +14,7 @@ import pytest
 from benchmarks.door._rig import running, until, write_config
 from benchmarks.server._server import BIOAUTH
 from bioauth.door import _keyboard
+from tests.server.test_process import self_signed
 
 # Loaded by the relay's process. Like a real pin, this one keeps its level when that is killed.
 PINS = """
@@ -141,6 +143,19 @@ def test_a_lost_broker_is_reported_and_shuts_the_door(
         log.next("fault", part="broker")
         keyboard.swipe("7-1")
         assert log.next("admitted", "refused")["event"] == ("refused" if required else "admitted")
+
+
+def test_a_broker_with_tls_and_a_password(tmp_path, door, keyboard, mosquitto):
+    port, broker = mosquitto
+    pem, users = self_signed(tmp_path / "broker.pem"), tmp_path / "users"
+    subprocess.run(["mosquitto_passwd", "-b", "-c", users, "front", "right"], check=True)
+    settings = f"user {getpass.getuser()}\ncertfile {pem}\nkeyfile {pem}\npassword_file {users}"
+    mqtt = {"host": "127.0.0.1", "port": port, "ca_file": pem, "username": "front"}
+    with broker(settings):
+        for password, first in (("wrong", "refused the door"), ("right", "started")):
+            (tmp_path / "password").write_text(f"{password}\n")
+            with door(**keyboard.tables, mqtt=mqtt | {"password_file": "password"}) as log:
+                assert first in str(log.past[0])
 
 
 def test_a_listed_badge_names_its_user_and_no_other_text_does(door, keyboard):
