@@ -5,6 +5,8 @@ from contextlib import suppress
 import numpy as np
 
 import bioauth
+from benchmarks.accuracy._sets import people_of, sets
+from benchmarks.accuracy._site import site_of
 from bioauth import Authenticator, Key, Policy, PoorSignalError
 from bioauth.evaluation import evaluate
 
@@ -31,3 +33,20 @@ def test_fingers_are_recognised_on_later_days_at_the_promised_rate(data):
     assert figures.rank[1].value >= 0.73
     assert figures.failure_to_acquire.value <= 0.03
     assert 2e-4 <= figures.at_policy.fmr.value <= 2e-3
+
+
+def test_a_store_that_is_never_calibrated_lets_fingers_in_and_keeps_strangers_out(data):
+    people = people_of(sets(tuning=False)["heartprint"])
+    users = [person for n, person in enumerate(people) if n % 3]
+    with site_of(users) as site:
+        first = np.concatenate([site.attempts(u.name, visit) for u in users for visit in u.visits])
+        strangers = [site.impostors(people[::3])]
+        for user in users:
+            site.attempts(user.name, user.visits[0] if user.visits else [], confirm=True)
+        third = np.concatenate([site.attempts(u.name, v) for u in users for v in u.visits[1:]])
+        strangers.append(site.impostors(people[::3]))
+    assert np.mean(first >= 3) >= 0.55
+    assert np.mean(third >= 3) >= 0.68
+    for scores in strangers:
+        assert 2e-4 <= np.mean(scores >= 3) <= 1.5e-3
+        assert 4e-3 <= np.mean(scores >= 2) <= 1.5e-2

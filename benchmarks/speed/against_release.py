@@ -3,7 +3,6 @@
 python -m benchmarks against_release [COMMIT]
 """
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -12,11 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks._releases import FIRST_RELEASE, installed
 from training.data import data_dir
 from training.tables import print_table
 
-_ROOT = Path(__file__).parents[2]
-_FIRST_RELEASE = "56133e8"
 _DEMO = "from bioauth_cli import main; main(['demo'])"
 # Only public names, so that any release can run it. Each line read asks for one timed attempt.
 _DOOR = """
@@ -36,18 +34,6 @@ with bioauth.Authenticator.create(store, bioauth.Key.generate(), policy=policy) 
             auth.verify(person, recording)
             print(time.perf_counter() - start, flush=True)
 """
-
-
-def _install(folder: Path, commit: str | None) -> dict[str, str]:
-    """The environment of a copy whose kernels were never compiled."""
-    folder.mkdir()
-    if commit:
-        archive = subprocess.check_output(["git", "archive", commit, "bioauth", "cli"], cwd=_ROOT)
-        subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
-    else:
-        (folder / "bioauth").symlink_to(_ROOT / "bioauth")
-    (folder / "bioauth_cli").symlink_to((folder if commit else _ROOT) / "cli")
-    return os.environ | {"PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": str(folder / "kernels")}
 
 
 def _first_demo(environment: dict[str, str]) -> float:
@@ -73,9 +59,9 @@ def _verify(environments: list[dict[str, str]]) -> list[float]:
 
 
 def main() -> None:
-    commit = sys.argv[1] if len(sys.argv) > 1 else _FIRST_RELEASE
+    commit = sys.argv[1] if len(sys.argv) > 1 else FIRST_RELEASE
     with tempfile.TemporaryDirectory() as folder:
-        both = [_install(Path(folder, "then"), commit), _install(Path(folder, "now"), None)]
+        both = [installed(Path(folder, "then"), commit), installed(Path(folder, "now"), None)]
         rows = [
             ("First `bioauth demo`, s", *map(_first_demo, both)),
             ("`verify()`, median, ms", *(1e3 * seconds for seconds in _verify(both))),

@@ -13,7 +13,7 @@ from bioauth._calibration._state import Calibration, Case, Fit, Tails
 from bioauth._calibration._tail_correction import corrected, tightened
 from bioauth._calibration._trials import People
 from bioauth._dsp import Floats
-from bioauth.matching import Channel, Scale, Template, counterpart
+from bioauth.matching import KNOTS, Channel, Scale, Template, counterpart
 
 _LEAST_RETURNING = 15  # people with several visits, from whom to learn what days change
 _MOST_LAYOUTS = 3  # sets of leads that get a tail of their own; the others keep Stouffer's
@@ -37,8 +37,8 @@ def relearned(matcher: SiteMatcher, templates: People, *, frozen: bool) -> SiteM
     people = {name: matcher.refresh(templates[name]) for name in old.members if name in templates}
     before = old.before if matcher.is_current else None
     limits: Tails = {}
-    if old.fit.deliberate and not matcher.is_current:  # its owner chose to learn from the site
-        fit = replace(fitted(matcher, people), deliberate=True)
+    if not matcher.is_current and (frozen or old.fit.deliberate):
+        fit = _carried_over(fitted(matcher, people), old.fit)
     elif frozen or (
         fit.deliberate and fit.owners - people.keys() and len(people) <= _OUTGROWN * fit.people
     ):
@@ -46,6 +46,14 @@ def relearned(matcher: SiteMatcher, templates: People, *, frozen: bool) -> SiteM
     else:
         fit, before = fitted(matcher, people), None
     return adopting(matcher.under(replace(old, changes=0)), fit, limits, before)
+
+
+def _carried_over(fit: Fit, old: Fit) -> Fit:
+    """In place of a fit that a new model has voided. It loosens only if its owner had chosen to."""
+    if old.deliberate:
+        return replace(fit, deliberate=True)
+    tails = {case: Scale(np.maximum(tail.similarities, KNOTS)) for case, tail in fit.tails.items()}
+    return replace(fit, tails=tails)
 
 
 def adopting(matcher: SiteMatcher, fit: Fit, limits: Tails, before: Fit | None) -> SiteMatcher:
