@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -94,11 +95,17 @@ def _fitted_lead(
     if sum(len(own.by_visit()) > 1 for own in people.values()) >= _LEAST_RETURNING:
         choices = backend, Backend.of(summaries, with_days=True)
         backend = max(choices, key=lambda b: _merit(matcher.trying(Fit({channel: b})), people))
-    bare, tails = matcher.trying(Fit({channel: backend})), {}
-    for with_height in (False, True) if np.isfinite(backend.heights).any() else (False,):
-        trials = _impostors(bare, people, with_height)
-        tails[Case((channel,), with_height)] = corrected(trials, len(people))
-    return backend, tails
+    probes = _trials.latest(people)
+    kinds = {False: [(name, _trials.without_height(probe)) for name, probe in probes]}
+    if np.isfinite(backend.heights).any():
+        kinds[True] = probes
+    bare = matcher.trying(Fit({channel: backend}))
+    z_scores, mated = _trials.as_strangers(bare, people, [*chain.from_iterable(kinds.values())])
+    trials = np.split(z_scores[~mated], len(kinds))
+    return backend, {
+        Case((channel,), with_height): corrected(own, len(people))
+        for with_height, own in zip(kinds, trials, strict=True)
+    }
 
 
 def _merit(matcher: SiteMatcher, people: People) -> float:
@@ -120,11 +127,8 @@ def _limits(matcher: SiteMatcher, people: People) -> Tails:
     return limits
 
 
-def _impostors(matcher: SiteMatcher, people: People, with_height: bool = True) -> Floats:
-    probes = _trials.latest(people)
-    if not with_height:
-        probes = [(name, _trials.without_height(probe)) for name, probe in probes]
-    z_scores, mated = _trials.as_strangers(matcher, people, probes)
+def _impostors(matcher: SiteMatcher, people: People) -> Floats:
+    z_scores, mated = _trials.as_strangers(matcher, people, _trials.latest(people))
     return np.asarray(z_scores[~mated])
 
 
