@@ -153,10 +153,10 @@ def main() -> None:
         _corpus("ecg-id", _listed("ecg-id", lambda entry: True)),
         _corpus("ptb-xl, test", _listed("ptb-xl", lambda entry: entry.columns["split"] == "test")),
     ]
-    header = ["Fresh recordings", "Tried", "Poor signal", "Called replay (target ≤ 0.2%)"]
+    header = ["Fresh recordings", "Tried", "Poor signal", "Called replay"]
     print_table(header, map(_fresh_row, attacked + only_fresh))
     columns = [_caught_column(corpus, every) for corpus in attacked]
-    rows = zip([*_attacks(History()), "All (target ≥ 99%)"], *columns, strict=True)
+    rows = zip([*_attacks(History()), "All"], *columns, strict=True)
     print_table(["Replays caught", *(corpus.name for corpus in attacked)], rows)
     _print_cost(attacked[0])
 

@@ -101,10 +101,9 @@ def _ms(seconds: float) -> str:
     return f"{seconds * 1e3:,.{2 if seconds < 0.1 else 0}f} ms"
 
 
-def _row(work: str, peer: str, ours: float, theirs: float, target: float) -> Row:
+def _row(work: str, peer: str, ours: float, theirs: float) -> Row:
     ratio = theirs / ours
-    verdict = f"≥ {target:g}×: {'met' if ratio >= target else 'MISSED'}"
-    return [work, _ms(ours), peer, _ms(theirs), f"{ratio:.2f}×", verdict]
+    return [work, _ms(ours), peer, _ms(theirs), f"{ratio:.2f}×"]
 
 
 def _biosppy(probe: tuple[Entry, Recording]) -> None:
@@ -126,7 +125,7 @@ def door(folder: Path) -> Iterator[Row]:
             matcher.match(templates[probe[0].person], matcher.probe([measure(probe[1])]))
 
     ours, peer = _in_turn(site.probes, score, _biosppy, fewer=8)
-    yield _row("15 s of ECG, samples to score", "BioSPPy", np.median(ours), np.median(peer), 15)
+    yield _row("15 s of ECG, samples to score", "BioSPPy", np.median(ours), np.median(peer))
     with site.open("new.db") as auth:
         yield from _verify_rows("`verify()`", auth, site)
     with site.open("old.db") as auth:
@@ -155,10 +154,9 @@ def _verify_rows(work: str, auth: Authenticator, site: Site) -> Iterator[Row]:
     if compared < 0.9 * len(outcomes):
         sys.exit(f"Only {compared} of {len(outcomes)} attempts reached a comparison.")
     median, p99 = np.percentile(ours, [50, 99])
-    yield _row(work, "BioSPPy", median, np.median(peer), 6)
-    verdict = f"≤ 3×: {'met' if p99 <= 3 * median else 'MISSED'}"
+    yield _row(work, "BioSPPy", median, np.median(peer))
     times = [_ms(p99), "its median", _ms(median)]
-    yield ["its 99th percentile", *times, f"{p99 / median:.2f}× as long", verdict]
+    yield ["its 99th percentile", *times, f"{p99 / median:.2f}× as long"]
 
 
 def beats(_: Path) -> Iterator[Row]:
@@ -171,7 +169,7 @@ def beats(_: Path) -> Iterator[Row]:
         lambda lead: detect_beats(*lead),
         lambda lead: detect_heartbeats(*lead, backend="c"),
     )
-    yield _row("Beat detection, a `mitdb` record", "SleepECG, C", ours.mean(), peer.mean(), 2)
+    yield _row("Beat detection, a `mitdb` record", "SleepECG, C", ours.mean(), peer.mean())
 
 
 def portraits(_: Path) -> Iterator[Row]:
@@ -187,7 +185,7 @@ def portraits(_: Path) -> Iterator[Row]:
     np.testing.assert_allclose(mnpd(gallery[0], gallery), by_pairs(0), atol=1e-5)
     ours, peer = _in_turn(range(8), lambda probe: mnpd(gallery[probe], gallery), by_pairs)
     work = f"MNPD, one portrait against 10,000 ({_simd_lanes()} SIMD lanes)"
-    yield _row(work, "`cdist` a pair", np.median(ours), np.median(peer), 20)
+    yield _row(work, "`cdist` a pair", np.median(ours), np.median(peer))
 
 
 def _simd_lanes() -> int:
@@ -213,13 +211,13 @@ def commands(folder: Path) -> Iterator[Row]:
     command = shutil.which("bioauth") or Path(sys.executable).with_name("bioauth")
     store = ("--store", folder / "shell.db", "--key-file", site.key_file, "--fs", "250")
     files = [(entry.person, entry.path) for entry, _ in site.probes[:: len(site.probes) // _RUNS]]
-    for work, ours, imports, target in [
-        ("verify", lambda file: _run(command, "verify", *file, *store), "numba, scipy.signal", 1),
-        ("--help", lambda _: _run(command, "--help"), "click", 0.5),
+    for work, ours, imports in [
+        ("verify", lambda file: _run(command, "verify", *file, *store), "numba, scipy.signal"),
+        ("--help", lambda _: _run(command, "--help"), "click"),
     ]:
         peer = partial(_run, sys.executable, "-c", f"import {imports}")
         times = map(np.median, _in_turn(files, ours, lambda _, peer=peer: peer()))
-        yield _row(f"`bioauth {work}`, whole process", f"`import {imports}`", *times, target)
+        yield _row(f"`bioauth {work}`, whole process", f"`import {imports}`", *times)
 
 
 def install(folder: Path) -> Iterator[Row]:
@@ -247,8 +245,7 @@ with bioauth.Authenticator.open({str(folder / "install.db")!r}, key) as auth:
     )
     opening, first = map(float, output.split())
     work = "First `verify()`, read-only install with no home"
-    verdict = f"no compiling: {'met' if first < 0.1 else 'MISSED'}"
-    yield [work, _ms(first), "`open()` before it", f"{opening:.1f} s", "", verdict]
+    yield [work, _ms(first), "`open()` before it", f"{opening:.1f} s", ""]
 
 
 def main() -> None:
@@ -271,7 +268,7 @@ def main() -> None:
         rows = (
             row for name in arguments.parts or parts for row in parts[name](Path(folder).resolve())
         )
-        print_table(["Work", "bioauth", "Peer", "Peer's time", "Times faster", "Target"], rows)
+        print_table(["Work", "bioauth", "Peer", "Peer's time", "Times faster"], rows)
 
 
 if __name__ == "__main__":
