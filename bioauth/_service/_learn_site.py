@@ -35,12 +35,16 @@ def _attempt(engine: Engine, now: bool) -> bool:
         if matcher.is_current and not (seen.is_due or (now and seen.changes)):
             return True
         people = sample(snapshot, seen, SAMPLE_SIZE)
+        # The calibration does not know these yet, so erasing one leaves its edition as it is.
+        joining = snapshot.users.templates_of(people.keys() - seen.members)
     refilled = matcher.under(replace(seen, members=()).noting(people))
     learned = relearned(refilled, people, frozen=not settings.policy.learn_site).calibration
     with engine.store.write() as transaction:
         current = engine.matcher(transaction).calibration
         # Others may have enrolled meanwhile. But whoever was removed or replaced must not return.
         if transaction.settings.policy != settings.policy or current.edition != seen.edition:
+            return False
+        if transaction.users.templates_of(joining) != joining:
             return False
         newcomers = set(current.members) - set(seen.members)
         merged = replace(learned.noting(newcomers), changes=current.changes - seen.changes)

@@ -105,3 +105,23 @@ def test_evaluate_calibrate_and_a_store_agree_and_calibrate_can_be_undone(site, 
         real.enroll_manifest(write_manifest(tmp_path / "first", takes[::2]))
         accepted = [bool(real.verify(name, recording)) for name, _, recording in takes[1::2]]
     assert sum(accepted) / len(accepted) == lead.before.accepted
+
+
+def test_one_who_was_only_about_to_join_the_sample_is_erased_too(site, monkeypatch):
+    for module in ("_calibration._state", "_service._learn_site"):
+        monkeypatch.setattr(f"bioauth.{module}.SAMPLE_SIZE", 5)
+    enrol(site, range(6))
+    members = calibration(site).members
+    (outsider,) = set(site.users()) - set(members)
+    mark, relearned = stored(site, outsider).channels.popitem()[1].mark, _learn_site.relearned
+
+    def meanwhile(*arguments, **options):
+        monkeypatch.setattr(_learn_site, "relearned", relearned)
+        with monkeypatch.context() as patch:  # as if its own turn to learn had yet to come
+            patch.setattr("bioauth._service._enrol.learn_site", lambda _: None)
+            site.remove(outsider)
+        return relearned(*arguments, **options)
+
+    monkeypatch.setattr(_learn_site, "relearned", meanwhile)
+    site.remove(members[0])
+    assert all(mark not in backend.marks for backend in calibration(site).backends.values())
