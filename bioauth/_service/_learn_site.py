@@ -17,7 +17,7 @@ _TRIES = 3
 def learn_site(engine: Engine, *, now: bool = False) -> None:
     """Call it after the transaction that brought the data; with `now`, for any change at all.
 
-    The work is done outside any transaction, so no door waits for it. If it cannot be saved it
+    The work is done outside any transaction, so no door waits for it. If it fails it
     stays due, and the caller's own work is done all the same.
     """
     try:
@@ -26,6 +26,8 @@ def learn_site(engine: Engine, *, now: bool = False) -> None:
                 return
     except StoreError as error:
         _log.warning("The store will learn from its people later: %s", error)
+    except Exception as error:  # else one odd template would keep the store from opening
+        _log.error("The store could not learn from its people: %s.", type(error).__name__)
 
 
 def _attempt(engine: Engine, now: bool) -> bool:

@@ -125,3 +125,12 @@ def test_one_who_was_only_about_to_join_the_sample_is_erased_too(site, monkeypat
     monkeypatch.setattr(_learn_site, "relearned", meanwhile)
     site.remove(members[0])
     assert all(mark not in backend.marks for backend in calibration(site).backends.values())
+
+
+def test_a_fit_that_fails_stops_neither_an_enrolment_nor_the_opening(site, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(_learn_site, "relearned", lambda *_, **__: 1 / 0)
+        enrol(site, range(4))
+        Authenticator.open(tmp_path / "site.db", KEY, warm=False).close()
+    enrol(site, [4])
+    assert calibration(site).fit.people == 5
