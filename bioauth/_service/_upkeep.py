@@ -2,10 +2,13 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
 from datetime import datetime
 from pathlib import Path
 
 from bioauth._service._engine import Engine
+from bioauth._service._learn_site import learn_site
+from bioauth.errors import StoreError
 from bioauth.store import (
     SHARDS,
     UPKEEP_PATIENCE,
@@ -81,6 +84,7 @@ def repair(engine: Engine) -> tuple[str, ...]:
         transaction.trail.record("repair", detail=f"{lost} audit entries given up")
         transaction.finish()
     engine.store.database.erase_journal()
+    learn_site(engine)
     return tuple(dropped)
 
 
@@ -96,4 +100,8 @@ def restore_backup(
     def forget(copy: Store, transaction: Transaction, user_ids: Sequence[str]) -> None:
         _forget(Engine(copy), transaction, user_ids)
 
-    return restore(location, key, backup, backup_key, forget, force=force, apply=apply)
+    done = restore(location, key, backup, backup_key, forget, force=force, apply=apply)
+    if apply:  # forgetting may have voided the fit, and running doors would not make another
+        with suppress(StoreError), closing(Store.open(location, key)) as store:
+            learn_site(Engine(store))
+    return done

@@ -4,11 +4,13 @@ from dataclasses import replace
 import pytest
 
 from bioauth import Authenticator, Key, Policy
-from bioauth._service import _learn_site
+from bioauth._service import _learn_site, restore_backup
 from bioauth.errors import CalibrationError
 from bioauth.evaluation import evaluate
 from bioauth.simulate import Person
+from bioauth.store._records import Kind
 from tests.service.test_enrolment import stored, write_manifest
+from tests.store.fixtures import Rows
 
 KEY, POLICY = Key.generate(), Policy(fmr=1e-2, detect_replay=False, max_failures=None)
 
@@ -134,3 +136,18 @@ def test_a_fit_that_fails_stops_neither_an_enrolment_nor_the_opening(site, tmp_p
         Authenticator.open(tmp_path / "site.db", KEY, warm=False).close()
     enrol(site, [4])
     assert calibration(site).fit.people == 5
+
+
+@pytest.mark.parametrize("mend", ["repair", "restore"])
+def test_a_fit_that_upkeep_voids_is_made_again_at_once(site, tmp_path, mend):
+    enrol(site, range(9))
+    site.backup(tmp_path / "monday.db")
+    rows = Rows(site, tmp_path / "site.db")
+    for name in site.users()[:5]:
+        site.remove(name) if mend == "restore" else rows.flip(Kind.TEMPLATE, name)
+    if mend == "restore":
+        backup = tmp_path / "monday.db"
+        restore_backup(tmp_path / "site.db", KEY, backup, KEY, force=False, apply=True)
+    else:
+        site.repair()
+    assert calibration(site).fit.owners == set(site.users())
