@@ -12,6 +12,7 @@ from bioauth.errors import StoreError
 from bioauth.store import (
     SHARDS,
     UPKEEP_PATIENCE,
+    Attempts,
     AuditEntry,
     Key,
     Location,
@@ -77,6 +78,7 @@ def repair(engine: Engine) -> tuple[str, ...]:
         transaction.calibration()  # nothing could stand in for it, so it must not be dropped
         dropped = drop_unreadable(transaction)
         for user_id in dropped:
+            Attempts(records).forget(user_id)
             transaction.trail.record("remove", user_id, detail="damaged")
         _forget(engine, transaction, dropped)
         lost = restart_broken_chains(records)

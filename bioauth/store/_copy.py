@@ -3,7 +3,7 @@
 from bioauth.store._audit import AUDIT_COLUMNS, SHARDS, entries_after
 from bioauth.store._database import Session
 from bioauth.store._format import HEADER_COLUMNS
-from bioauth.store._records import ERASABLE, RECORD_COLUMNS, rows_after
+from bioauth.store._records import ERASABLE, RECORD_COLUMNS, Kind, rows_after
 
 
 def copy_rows(source: Session, target: Session) -> None:
@@ -14,6 +14,7 @@ def copy_rows(source: Session, target: Session) -> None:
     records = (
         (row.kind, row.tag, row.expires, filler if row.kind in ERASABLE else None, row.sealed)
         for row in rows_after(source, 0)
+        if row.kind != Kind.ATTEMPT  # a probe, perhaps a stranger's, is kept for minutes only
     )
     target.insert(RECORD_COLUMNS, records)
     for shard in range(SHARDS):

@@ -8,7 +8,7 @@ from bioauth import Authenticator, Caller, Outcome, Recording
 from bioauth._service import Engine
 from bioauth.errors import InputError
 from bioauth.store._records import Kind
-from tests.store.fixtures import ON_SQLITE
+from tests.store.fixtures import ON_SQLITE, Rows
 
 TERMINAL = Caller("door", terminal=True)
 
@@ -117,3 +117,12 @@ def test_a_terminal_cannot_tell_a_decoy_by_confirming(auth, fresh, clock):
     clock.now += 1
     assert seen("nobody") == known
     assert last_outcome(auth) == "unknown_user"
+
+
+def test_a_pending_probe_is_in_no_backup_and_goes_with_a_dropped_user(auth, rows, fresh, tmp_path):
+    auth.verify("alice", fresh("mallory"))
+    auth.backup(tmp_path / "monday.db")
+    assert Rows(auth, tmp_path / "monday.db").count(Kind.ATTEMPT) == 0
+    rows.flip(Kind.TEMPLATE, "alice")
+    auth.repair()
+    assert rows.count(Kind.ATTEMPT) == 0
