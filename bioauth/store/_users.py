@@ -81,7 +81,8 @@ class Users:
         return self._settings.cursor
 
     def __contains__(self, user_id: str) -> bool:
-        return any(self._records.has(kind, user_id) for kind in (Kind.USER_STATE, Kind.TEMPLATE))
+        stored = (self._records.has(kind, user_id) for kind in (Kind.USER_STATE, Kind.TEMPLATE))
+        return any(stored) or user_id in self.roster
 
     def lock(self, user_id: str) -> None:
         self._records.lock(f"user {user_id}")

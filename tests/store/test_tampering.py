@@ -262,3 +262,10 @@ def test_check_tests_that_records_belong_together(auth):
     with auth._store.write() as transaction:
         transaction.records.put(Kind.TEMPLATE, "alice", b"not what the guard names")
     assert not auth.check()
+
+
+def test_a_user_whose_records_are_hidden_can_be_removed(auth, rows):
+    for kind in (Kind.USER_STATE, Kind.TEMPLATE):
+        rows.delete(kind, "bob")
+    auth.remove("bob")
+    assert auth.users() == ["alice", "carol"]
