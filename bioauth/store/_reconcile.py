@@ -1,7 +1,7 @@
 """Carries into a backup what must not be undone, from a store that may be damaged anywhere."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import islice
 
@@ -81,14 +81,16 @@ def _keep_users(
             users.remove(user_id)
             restored.trail.record("remove", user_id, detail="before the restore")
             found.still_removed.append(user_id)
-        elif (later := _readable(old, user_id)) is None or later.number != number:
+            continue
+        user = kept = users.require(user_id)
+        if (later := _readable(old, user_id)) is None or later.number != number:
             found.returned.append(user_id)
-        else:
-            user = users.require(user_id)
-            if user.template != later.template:
-                found.reverted.append(user_id)
-            if (user.failures, user.history) != (later.failures, later.history):
-                users.save(replace(user, failures=later.failures, history=later.history))
+        elif user.template != later.template:
+            found.reverted.append(user_id)
+        with suppress(StoreError):  # also where the template is damaged
+            kept = old.with_state(user)
+        if kept != user:
+            users.save(kept)
     with suppress(StoreError):
         for number, user_id in old.names(skip_damaged=True):
             if listed.get(number) != user_id:

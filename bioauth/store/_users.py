@@ -122,6 +122,15 @@ class Users:
         state = _State.of(self._records.require(Kind.USER_STATE, user_id))
         return Failures(state.failures, state.last_failure)
 
+    def with_state(self, user: User) -> User:
+        """`user`, from another copy of this store, with the failures and history kept here."""
+        payload = self._records.require(Kind.USER_STATE, user.id)
+        state = _State.of(payload)
+        if state.number != user.number:
+            return user
+        failures = Failures(state.failures, state.last_failure)
+        return replace(user, failures=failures, history=payload[_STATE.size :])
+
     def names(self, *, skip_damaged: bool = False) -> Iterator[tuple[int, str]]:
         """Every number and user id, shuffled."""
         stored = self._records.scan(Kind.NAME, skip_damaged=skip_damaged)

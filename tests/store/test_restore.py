@@ -212,3 +212,14 @@ def test_the_command_lists_what_changes(auth, location, key, backup, fresh):
     done = json.loads(CliRunner().invoke(main, [*command, "--json"]).stdout)
     assert (done["kept"], done["users"]) == (f"{location}.before-restore-1", 2)
     assert "store itself" in CliRunner().invoke(main, [command[0], location, *command[2:]]).stderr
+
+
+def test_a_damaged_template_does_not_lose_its_lockout_or_history(auth, rows, fresh, restore):
+    assert auth.verify("alice", seen := fresh("alice"))
+    for _ in range(5):
+        auth.verify("alice", fresh("mallory"))
+    rows.flip(Kind.TEMPLATE, "alice")
+    assert restore().differences.returned == ["alice"]
+    assert auth.verify("alice", fresh("alice")).outcome is Outcome.LOCKED
+    auth.unlock("alice")
+    assert auth.verify("alice", seen).outcome is Outcome.REPLAY
