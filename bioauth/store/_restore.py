@@ -52,12 +52,15 @@ def restore(
         old = _open_old(location, key, copy, force=force)
         if old is not None:
             key = stack.enter_context(closing(old)).key
+        wrapped_key = old and old.header.wrapped_key
         same_keys = copy.opener(key) is key if old is None else copy.header == old.header
         if apply and (copy.is_rotating() or not same_keys):
             copy.rotate(key)
         # From here on the doors wait, so that no removal can slip in between.
         with _held(location, Mode.EXCLUSIVE if apply else Mode.READ) as session:
             before = None if old is None or session is None else old.records_in(session)
+            if before is not None and before.sealer.header.wrapped_key != wrapped_key:
+                raise StoreError("Nothing was restored, as the key was rotated meanwhile: retry.")
             differences = _reconcile(before, copy, forget, backup)
             if not apply:
                 return Restoration(differences, None)

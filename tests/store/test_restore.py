@@ -11,6 +11,7 @@ from click.testing import CliRunner
 from bioauth import Authenticator, Key, Outcome
 from bioauth._service import restore_backup
 from bioauth.errors import StoreError, TamperError, WrongKeyError
+from bioauth.store import _restore
 from bioauth.store._records import Kind
 from bioauth_cli import main
 from tests.fixtures.make_format_1 import FOLDER, PEOPLE
@@ -223,3 +224,16 @@ def test_a_damaged_template_does_not_lose_its_lockout_or_history(auth, rows, fre
     assert auth.verify("alice", fresh("alice")).outcome is Outcome.LOCKED
     auth.unlock("alice")
     assert auth.verify("alice", seen).outcome is Outcome.REPLAY
+
+
+def test_a_rotation_during_a_restore_is_not_undone(auth, location, key, restore, monkeypatch):
+    held = _restore._held
+
+    def rotated_first(*arguments):
+        auth.rotate_key(key)
+        return held(*arguments)
+
+    monkeypatch.setattr(_restore, "_held", rotated_first)
+    with pytest.raises(StoreError, match="rotated meanwhile"):
+        restore()
+    assert "rotate_key" in [entry.action for entry in auth.audit()]
