@@ -15,7 +15,7 @@ from bioauth.store import _format
 from bioauth.store._audit import LATEST, SHARDS, Trail, entries_after, place
 from bioauth.store._database import Session, batches
 from bioauth.store._records import ANCHORS, Kind, Records, StoredRow, rows_after
-from bioauth.store._roster import put_removed
+from bioauth.store._roster import put_removed, removed_numbers
 from bioauth.store._seal import Sealer
 from bioauth.store._settings import Settings
 from bioauth.store._transaction import Transaction
@@ -87,7 +87,8 @@ def migrate(session: Session, old: Sealer, new: Sealer) -> None:
         settings.calibration = hashes.get(calibration, calibration).hex()
     if not settings.roster:
         users.roster.rebuild(user_id for _, user_id in users.names(skip_damaged=True))
-        put_removed(after, users.removed())
+        # A damaged name stays under the old key's tag, and is no sign of a removal.
+        put_removed(after, users.removed() & removed_numbers(before, users.next_number))
     transaction.trail.record("migrate")
     transaction.finish()
     session.database.owe_erasure(session)

@@ -10,6 +10,7 @@ import pytest
 
 from benchmarks.store.store_common import FORK
 from bioauth import Authenticator, Key, Outcome
+from bioauth._service import restore_backup
 from bioauth.errors import StoreError
 from bioauth.simulate import Person
 from bioauth.store import _format
@@ -113,3 +114,13 @@ def test_a_failed_migration_leaves_the_old_format(auth, location, key, rows, mon
     with pytest.raises(InterruptedError):
         Authenticator.open(location, key)
     assert rows.everything() == before
+
+
+def test_a_name_damaged_before_the_migration_is_not_taken_for_a_removal(format_1, tmp_path):
+    path, key = format_1
+    backup = shutil.copy(path, tmp_path / "monday.db")
+    with closing(sqlite3.connect(path)) as connection, connection:
+        first = f"SELECT min(id) FROM bioauth_records WHERE kind = {Kind.NAME}"
+        connection.execute(f"UPDATE bioauth_records SET sealed = x'00' WHERE id = ({first})")
+    found = restore_backup(path, key, backup, key, force=False, apply=True).differences
+    assert (found.still_removed, found.users) == ([], len(PEOPLE))
