@@ -116,13 +116,14 @@ class TokenKey:
                 _loaded_in[module] = os.getpid()
             tokens = [token for token in library.get_tokens() if self._is_named(token)]
         except RuntimeError as error:
+            # Not its path, into which a wrong separator puts the PIN.
             raise StoreError(
-                f"Cannot use the PKCS #11 module {module}: {type(error).__name__}. Check "
+                f"Cannot use the PKCS #11 module: {type(error).__name__}. Check "
                 "module-path, and the module's own configuration."
             ) from None
         if not tokens:
             raise StoreError(
-                f"The module {module} has no token that matches the URI: plug it in, or check "
+                "The PKCS #11 module has no token that matches the URI: plug it in, or check "
                 "its name and that this user may use it."
             )
         if len(tokens) > 1:

@@ -170,3 +170,9 @@ def test_another_scheme_plugs_in_through_an_entry_point(run, tmp_path, monkeypat
     for uri in ("kms://doors", "bioauth.key", "", None):
         with pytest.raises(InputError):
             Key.from_uri(uri)
+
+
+def test_a_pin_behind_the_wrong_separator_is_not_quoted(hsm):
+    with pytest.raises(StoreError, match="module-path") as raised:
+        Key.from_uri(hsm("typo", pin=f";pin-value={PIN}"), create=True)
+    assert PIN not in str(raised.value)
