@@ -28,6 +28,7 @@ _PRIVATE = {Attribute.PRIVATE: True, Attribute.SENSITIVE: True, Attribute.EXTRAC
 
 _using = threading.Lock()  # a login belongs to the whole process, and ends with any session
 _loaded_in: dict[str, int] = {}  # the process that initialised each module
+_refused: dict[bytes, str] = {}  # by a token's serial number, the PIN that it last refused
 
 
 class TokenKey:
@@ -40,7 +41,6 @@ class TokenKey:
             raise InputError(f"A pkcs11: URI needs module-path, and object or id: {_EXAMPLE}")
         if self._given.get("type", b"secret-key") != b"secret-key":
             raise InputError("A store's key is an AES key: its URI's type must be secret-key.")
-        self._refused_pin: str | None = None
         if create:
             self._create_if_missing()
 
@@ -92,12 +92,12 @@ class TokenKey:
                 f"Wrong PIN for the token {token.label!r}. Check it before you try again: a few "
                 "wrong ones lock a token."
             )
-            if pin == self._refused_pin:  # a service would lock the token within seconds
+            if pin == _refused.get(token.serial):  # a service would lock it within seconds
                 raise wrong_pin
             try:
                 session = token.open(rw=writable, user_pin=pin)
             except (exceptions.PinIncorrect, exceptions.PinInvalid, exceptions.PinLenRange):
-                self._refused_pin = pin
+                _refused[token.serial] = pin
                 raise wrong_pin from None
             except exceptions.PKCS11Error as error:
                 raise StoreError(

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from click.testing import CliRunner
@@ -133,7 +134,8 @@ def test_a_refused_pin_is_not_tried_again_until_it_changes(hsm, run, monkeypatch
     with pytest.raises(StoreError, match="Wrong PIN"):
         Authenticator.open("bioauth.db", key)
     with monkeypatch.context() as patch, pytest.raises(StoreError, match="Wrong PIN"):
-        patch.setattr(key._wrapper, "_token", lambda: type("NoLogin", (), {"label": ""}))
+        no_login = SimpleNamespace(label="", serial=key._wrapper._token().serial)
+        patch.setattr(key._wrapper, "_token", lambda: no_login)
         Authenticator.open("bioauth.db", key)
     Path("pin").write_text(PIN)
     assert in_processes(lambda _: Authenticator.open("bioauth.db", key, warm=False).users(), 1) == [
@@ -176,3 +178,22 @@ def test_a_pin_behind_the_wrong_separator_is_not_quoted(hsm):
     with pytest.raises(StoreError, match="module-path") as raised:
         Key.from_uri(hsm("typo", pin=f";pin-value={PIN}"), create=True)
     assert PIN not in str(raised.value)
+
+
+def test_one_command_tries_a_wrong_pin_once(hsm, run, monkeypatch):
+    from bioauth.store._pkcs11 import TokenKey
+
+    class Counted:
+        def __init__(self, token):
+            self.token = token
+
+        def __getattr__(self, name):
+            used.append(name)
+            return getattr(self.token, name)
+
+    run("init", "--key", hsm("first"))
+    used, token = [], TokenKey._token
+    monkeypatch.setattr(TokenKey, "_token", lambda key: Counted(token(key)))
+    keys = "--key", hsm("first", pin=""), "--new-key", hsm("second", pin="")
+    assert "Wrong PIN" in run("rotate-key", *keys, status=2, BIOAUTH_PIN="mistyped")
+    assert used.count("open") == 1
