@@ -78,7 +78,7 @@ def test_a_second_restore_still_tells_the_removed_from_the_lost(auth, fresh, res
 
 
 def test_a_running_process_identifies_those_enrolled_afterwards(auth, fresh, restore, monkeypatch):
-    monkeypatch.setattr("bioauth._service._identify._WITHOUT_INDEX", 0)
+    monkeypatch.setattr("bioauth._service._identify.WITHOUT_INDEX", 0)
     for name in ("dave", "erin"):
         auth.enroll(name, fresh("alice"))
     assert auth.identify(fresh("bob"), top=1).candidates[0].user_id == "bob"
