@@ -26,7 +26,7 @@ from bioauth.store import Transaction, User
 Takes = Callable[[Policy, float], Generator[Recording, None, None]]
 
 # Chosen on the odd-numbered people of Heartprint: `python -m benchmarks early --tuning`.
-FIRST_LOOK_SECONDS = 5.0
+FIRST_LOOK_SECONDS = 5.5
 EARLY_MARGIN = 0.3  # over the threshold, to pay for the many looks
 _FEWEST_BEATS = 6  # that the replay check can judge at all
 _AMPLE_BEATS = 10  # clean ones, from which a last look needs only the usual check

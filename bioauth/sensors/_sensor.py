@@ -151,12 +151,8 @@ class Sensor:
                     return
                 if take.status.done:
                     break
-                # The status is a new object whenever the signal has been assessed.
-                if (
-                    take.status.heart_rate
-                    and take.status is not shown
-                    and round(take.contact, 6) >= first
-                ):
+                assessed = take.status is not shown  # each assessment makes a new status
+                if assessed and take.status.heart_rate and round(take.contact, 6) >= first:
                     shown = take.status
                     yield take.recording()
         yield take.recording()
@@ -194,12 +190,9 @@ class Sensor:
 
     def _warn_of_rate(self) -> None:
         stated, measured = self._stated, self.measured_fs
-        if (
-            stated
-            and measured
-            and abs(measured / stated - 1) > _RATE_TOLERANCE
-            and not self._warned
-        ):
+        if self._warned or not (stated and measured):
+            return
+        if abs(measured / stated - 1) > _RATE_TOLERANCE:
             self._warned = True
             warnings.warn(
                 f"The sensor {self._feed.name} sends {measured:.0f} samples a second, not "

@@ -95,7 +95,7 @@ def test_what_was_accepted_cannot_be_played_again(auth, fresh, seconds):
 
 
 def test_letting_go_after_a_few_beats_opens_nothing(auth, fresh):
-    take = fresh("alice", seconds=5.2, heart_rate=58)
+    take = fresh("alice", seconds=5.6, heart_rate=52)
     decision = auth.verify("alice", Played(take, OPEN, fresh("alice")))
     assert decision.score > decision.threshold
     assert "too few beats" in decision.reason and not decision
