@@ -2,6 +2,8 @@
 
 import signal
 import sys
+import threading
+from collections.abc import Callable
 from pathlib import Path
 
 import click
@@ -40,11 +42,17 @@ def door(config: Path, check: bool, pair: bool, shut: bool, as_json: bool) -> No
     if shut:
         release_relay(config)
         return emit(as_json, {"shut": True}, "No relay is on.")
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: sys.exit())
+    _on_stop(sys.exit)
     with open_door(config, show) as controller:
         if not check:
+            # Not by an exception, which could fall between an opening and its report.
+            _on_stop(lambda: threading.Thread(target=controller.inbox.close).start())
             return controller.run()
         if controller.events.faults:
             raise click.exceptions.Exit(ERROR)
     return emit(as_json, {"faults": []}, "Every part works.")
+
+
+def _on_stop(stop: Callable[[], object]) -> None:
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stop())

@@ -21,6 +21,11 @@ if TYPE_CHECKING:
 
 _TURN_SECONDS = 5.0  # between two signs of life to systemd
 _PIN_AFTER_SECONDS = 20.0  # for a panel that wants a PIN besides the heartbeat
+_WORTH_A_RETRY = (Outcome.NO_MATCH, Outcome.POOR_SIGNAL)
+
+
+class _OutOfOrder(Exception):
+    """A part is at fault, and has said so itself."""
 
 
 @dataclass(kw_only=True)
@@ -52,8 +57,9 @@ class Controller:
         self.events.emit("badge", user=user)
         try:
             self._visit(badge, user)
-        except Fault as fault:
-            self.events.fault(fault.part, str(fault))
+        except (Fault, _OutOfOrder) as fault:
+            if isinstance(fault, Fault):
+                self.events.fault(fault.part, str(fault))
             self._refuse(user, "fault")
 
     def _visit(self, badge: Badge, user: str) -> None:
@@ -69,10 +75,7 @@ class Controller:
                 self._admit(badge, user, "heartbeat")
                 return self._pass_pin()
             why, attempt_id = verdict.outcome, verdict.attempt_id or attempt_id
-            if self.inbox.interrupted.is_set() or why not in (
-                Outcome.NO_MATCH,
-                Outcome.POOR_SIGNAL,
-            ):
+            if self.inbox.interrupted.is_set() or why not in _WORTH_A_RETRY:
                 break
         fallback = None if "fallback" in self.events.faults else self.config.fallback
         if self.inbox.interrupted.is_set():
@@ -154,10 +157,11 @@ class Controller:
 
     def _require_sound(self) -> None:
         notify("WATCHDOG=1")
-        optional = self.config.mqtt is not None and not self.config.mqtt.required
-        for part, message in self.events.faults.items():
-            if part != "fallback" and not (part == "broker" and optional):
-                raise Fault(part, message)
+        needed = self.events.faults.keys() - {"fallback"}
+        if self.config.mqtt and not self.config.mqtt.required:
+            needed -= {"broker"}
+        if needed:
+            raise _OutOfOrder
 
     def _prompt(self, prompt: Prompt | None) -> None:
         if self.reader:
