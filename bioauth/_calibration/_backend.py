@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from bioauth._calibration._height import Heights
-from bioauth._dsp import Floats, Positions, Vectors, unit
+from bioauth._dsp import Floats, Positions, Vectors, median, unit
 from bioauth.matching import (
     Comparison,
     Scale,
@@ -29,6 +29,7 @@ _CROWDING_SHARE, _COSINE_WARP = 0.9, 0.83
 # Whitening shrinks a direction by 1 / √(1 + strength × its variance / the mean variance).
 _CHANGES_STRENGTH, _PEOPLE_STRENGTH = 0.7, 0.1
 _HALF_STRENGTH = 40  # rows from which a scatter is half believed
+_FOREIGN = (0.12, 0.2)  # cosines above the usual crowding, between which a reference grows foreign
 _MOST_CHANGES = 2  # of one person: between recordings, and again between visits
 
 
@@ -70,22 +71,49 @@ class Backend:
     def height(self) -> Heights:
         return Heights.of(self.heights)
 
-    def z_scores(self, comparison: Comparison, height_evidence: Floats) -> Floats:
-        """The shipped model's and the site's, weighted by how many people the site has."""
-        if len(self.owners) < 2:
-            return comparison.z_scores()
+    def z_scores(self, comparison: Comparison, shipped: Floats, height_evidence: Floats) -> Floats:
+        """The `shipped` model's and the site's, weighted by how many people the site has."""
         similarities = self.similarities(comparison) + height_evidence
         own = Scale(comparison.model.site_scale).z_scores(similarities)
         share = len(self.owners) / (len(self.owners) + _EVEN_AT)
-        return share * own + (1 - share) * comparison.z_scores()
+        return share * own + (1 - share) * shipped
+
+    def foreignness(self, comparison: Comparison) -> Floats:
+        """For each reference, from 0 to 1: how surely it comes from a sensor that the site lacks.
+
+        The model then expects an unusual crowd around it, and the site has none to show. Left to
+        the site, it would pass for a rare heart, and everyone on that sensor would match it.
+        """
+        model, split = comparison.model, len(comparison.probes)
+        if model.id not in self._usual_crowding:
+            own = self._crowding(self.vectors, self.marks, model.crowding(self.vectors))
+            self._usual_crowding[model.id] = median(own.T)[:, None]
+        found = self._crowding(
+            comparison.vectors[split:], _marks(comparison), comparison.crowding[split:]
+        )
+        excess = (found - self._usual_crowding[model.id]).min(axis=0)
+        return np.minimum(np.maximum((excess - _FOREIGN[0]) / (_FOREIGN[1] - _FOREIGN[0]), 0), 1)
+
+    def _crowding(self, vectors: Vectors, marks: Positions, expected: Vectors) -> Floats:
+        """Two rows: what the model expects, and how much of that these people fail to show."""
+        density = np.vecdot(closeness(vectors @ self.vectors.T), self._strangers(marks))
+        return np.array([expected, expected - crowding_of(density + 1e-9)])
+
+    def _strangers(self, marks: Positions) -> Floats:
+        """For each mark, weights that average over the other people."""
+        others = marks[:, None] != self.marks
+        return np.asarray(others / np.maximum(others.sum(axis=1, keepdims=True), 1))
+
+    @cached_property
+    def _usual_crowding(self) -> dict[str, Floats]:
+        """By model: the medians of `_crowding` among these people."""
+        return {}
 
     def similarities(self, comparison: Comparison) -> Floats:
         """The claimed user is left out of the cohort on both sides: they are no stranger."""
         centre, whitening, cohort = self._space
         vectors, split = unit((comparison.vectors - centre) @ whitening), len(comparison.probes)
-        claimed = np.array([reference.mark for reference in comparison.enrolled])
-        strangers = (claimed[:, None] != self.marks).astype(np.float64)
-        strangers /= np.maximum(strangers.sum(axis=1, keepdims=True), 1)
+        strangers = self._strangers(_marks(comparison))
         near = closeness(vectors @ cohort.T)
         of_probes, of_enrolled = near[:split] @ strangers.T, np.vecdot(near[split:], strangers)
         sides = crowding_of(of_probes + 1e-9), crowding_of(of_enrolled + 1e-9)
@@ -103,6 +131,10 @@ class Backend:
         whitening = _whitening(self.changes, _CHANGES_STRENGTH)
         whitening = whitening @ _whitening((self.vectors - centre) @ whitening, _PEOPLE_STRENGTH)
         return centre, whitening, unit((self.vectors - centre) @ whitening)
+
+
+def _marks(comparison: Comparison) -> Positions:
+    return np.array([reference.mark for reference in comparison.enrolled])
 
 
 def _changes(person: Summary, with_days: bool) -> Vectors:

@@ -39,16 +39,16 @@ class SiteMatcher(Matcher):
     def _compare_lead(
         self, comparison: Comparison, channel: Channel, siblings: Collection[Channel]
     ) -> tuple[Floats, bool]:
-        known = self._known(channel, siblings)
+        known, shipped = self._known(channel, siblings), comparison.z_scores()
         case, backend = Case((known,)), self.fit.backends.get(known)
-        if backend is None:
-            return self._corrected(comparison.z_scores(), case), case in self.limits
+        if backend is None or len(backend.owners) < 2:
+            return self._corrected(shipped, case), case in self.limits
         evidence, usable = backend.height.evidence(comparison)
-        z_scores = backend.z_scores(comparison, evidence)
-        if usable.all():
-            return self._corrected(z_scores, Case((known,), True)), True
-        with_height = self._corrected(z_scores, Case((known,), True))
-        return np.where(usable, with_height, self._corrected(z_scores, case)), True
+        blended = backend.z_scores(comparison, shipped, evidence)
+        z_scores = self._corrected(blended, Case((known,), True))
+        if not usable.all():
+            z_scores = np.where(usable, z_scores, self._corrected(blended, case))
+        return z_scores - backend.foreignness(comparison) * np.maximum(z_scores - shipped, 0), True
 
     def _correct_fused(
         self, z_scores: Floats, channels: Sequence[Channel], siblings: Collection[Channel]

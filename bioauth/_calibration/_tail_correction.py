@@ -15,13 +15,15 @@ _LEAST_BEYOND = 3  # pairs of people above a quantile before it is looked at
 # In z-scores: how far one site's scale is off another's as a whole; in its parts; and their length.
 _SHIFT, _BEND, _REACH = 0.25, 0.2, 1.5
 _OF_PEOPLE = 0.5  # variance that each person adds to a quantile, since pairs share people
-_MARGIN = 0.3  # standard errors towards the safe side
+# Towards the safe side. An error in the threshold raises the mean rate as its variance does, since
+# erring low costs more than erring high saves.
+_MARGIN, _MOST_MARGIN = 1.8, 0.12  # times that variance; z-scores
 
 
 def corrected(trials: Floats, people: int) -> Scale:
     """From z-scores to those that `trials` bear out, higher or lower."""
     offsets, errors = _offsets(trials, people)
-    return Scale.ascending(KNOTS + offsets + _MARGIN * errors)
+    return Scale.ascending(KNOTS + offsets + _margin(errors))
 
 
 def tightened(trials: Floats, people: int, proof: float = 0.5) -> Scale | None:
@@ -29,7 +31,11 @@ def tightened(trials: Floats, people: int, proof: float = 0.5) -> Scale | None:
     offsets, errors = _offsets(trials, people)
     if not (offsets > proof * errors)[KNOTS >= 2].any():
         return None
-    return Scale.ascending(KNOTS + np.maximum(offsets + _MARGIN * errors, 0))
+    return Scale.ascending(KNOTS + np.maximum(offsets + _margin(errors), 0))
+
+
+def _margin(errors: Floats) -> Floats:
+    return np.minimum(_MARGIN * errors**2, _MOST_MARGIN)
 
 
 def _offsets(trials: Floats, people: int) -> tuple[Floats, Floats]:

@@ -154,6 +154,7 @@ class _Verification:
     def _kept(self, decision: Decision, user: User, probe: Probe) -> Decision:
         """With the id under which the probe waits for `confirm`."""
         learnable = decision.score is not None and probe.same_body is not False
+        learnable = learnable and not self._listened.objection  # it may be a replay
         features = probe.template.to_bytes()
         attempt_id = self._attempts.add(user.id, user.number, features, learnable=learnable)
         return replace(decision, attempt_id=attempt_id)

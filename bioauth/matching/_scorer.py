@@ -19,12 +19,13 @@ class Comparison:
     ) -> None:
         self.model, self.probes, self.enrolled = model, probes, enrolled
         self.vectors: Vectors = np.array([each.vector for each in (*probes, *enrolled)])
+        self.crowding = model.crowding(self.vectors)
         self.refinement = model.refine([s.features for s in probes], [s.features for s in enrolled])
 
     def similarities(self) -> Floats:
-        model, split, crowding = self.model, len(self.probes), self.model.crowding(self.vectors)
+        model, split = self.model, len(self.probes)
         cosines = self.vectors[:split] @ self.vectors[split:].T
-        sides = crowding[:split, None], crowding[split:]
+        sides = self.crowding[:split, None], self.crowding[split:]
         return (
             normalised(cosines, *sides, model.crowding_share, model.cosine_warp) + self.refinement
         )

@@ -3,8 +3,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import signal
 
-from bioauth import Policy
+from bioauth import Policy, Recording
 from bioauth._calibration import (
     SAMPLE_SIZE,
     Calibration,
@@ -15,9 +16,10 @@ from bioauth._calibration import (
     with_users,
 )
 from bioauth._calibration._trials import without_height
-from bioauth._service import shipped_model
+from bioauth._service import measure, shipped_model
 from bioauth.errors import CalibrationError
 from bioauth.matching import Template
+from bioauth.simulate import Person
 from tests.matching.test_matcher import reading, template
 
 PLAIN = SiteMatcher(shipped_model)
@@ -130,3 +132,17 @@ def test_height_counts_unless_it_is_in_another_unit_or_unknown():
 def test_calibrate_says_how_many_people_it_needs():
     with pytest.raises(CalibrationError, match="needs 201 people"):
         under_fit(PLAIN, people(range(40)), 1e-4)
+
+
+def test_a_user_on_a_sensor_that_the_site_lacks_gains_nothing_from_the_site():
+    band = signal.butter(2, (7, 24), "bandpass", fs=250, output="sos")
+
+    def filtered(seed):
+        return PLAIN.probe(
+            [measure(Recording(signal.sosfilt(band, Person(seed).ecg().samples), 250))]
+        )
+
+    odd, strangers = filtered(30), [*map(filtered, range(31, 60))]
+    matcher = with_users(PLAIN, people(range(30)) | {"odd": odd})
+    shipped, learned = (each.score_matrix([odd], strangers) for each in (PLAIN, matcher))
+    assert (learned <= shipped + 1e-9).all()
