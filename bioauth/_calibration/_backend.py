@@ -92,7 +92,7 @@ class Backend:
             comparison.vectors[split:], _marks(comparison), comparison.crowding[split:]
         )
         excess = (found - self._usual_crowding[model.id]).min(axis=0)
-        return np.minimum(np.maximum((excess - _FOREIGN[0]) / (_FOREIGN[1] - _FOREIGN[0]), 0), 1)
+        return np.asarray(np.interp(excess, _FOREIGN, (0, 1)))
 
     def _crowding(self, vectors: Vectors, marks: Positions, expected: Vectors) -> Floats:
         """Two rows: what the model expects, and how much of that these people fail to show."""

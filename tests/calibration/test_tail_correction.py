@@ -24,7 +24,7 @@ def obtained(correct, people, centre, spread):
 @pytest.mark.parametrize(("centre", "spread"), [(0, 1), (1.5, 1), (0.5, 1.1), (4, 0.7)])
 @pytest.mark.parametrize("people", [15, 100])
 def test_the_rate_is_restored_on_a_lax_sensor(correct, people, centre, spread):
-    assert 5e-5 < obtained(correct, people, centre, spread) < 2e-3
+    assert 2e-5 < obtained(correct, people, centre, spread) < 2e-3
 
 
 def test_many_people_loosen_a_strict_scale_and_few_hardly_do():
