@@ -21,7 +21,7 @@ from ._output import ERROR, emit, printable
 def door(config: Path, check: bool, pair: bool, shut: bool, as_json: bool) -> None:
     """Run a door until SIGTERM or Ctrl-C: badge in, heartbeat, decision out.
 
-    Prints a line for each event. Every fault leaves the door shut. See docs/door.md.
+    Prints a line for each event. Every fault leaves the door shut. See docs/reference/door.md.
 
     \b
     Examples:

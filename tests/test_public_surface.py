@@ -24,7 +24,7 @@ def test_names_signatures_and_flags_are_as_pinned():
 def test_every_public_name_has_docs():
     from bioauth import Authenticator
 
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/api.md").read_text(encoding="utf-8")
     mentioned = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", page))))
     things = {name.rpartition(".")[2]: value for name, value, _ in public_objects()}
     things |= {name: value for name, value in vars(Authenticator).items() if name[0] != "_"}

@@ -1,4 +1,4 @@
-"""Error rates of the shipped ECG model on people it never saw. Also draws docs/det.png."""
+"""Error rates of the shipped ECG model on people it never saw. Also draws docs/results/det.png."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -23,7 +23,7 @@ from training.tables import print_table
 Items = Sequence[Item[ProcessedRecording]]
 Rows = dict[str, Figures | None]
 
-PLOT = Path(__file__).parents[2] / "docs" / "det.png"
+PLOT = Path(__file__).parents[2] / "docs/results/det.png"
 
 
 def measured(name: str, *where: str, channels: Sequence[str] | None = None) -> Items:

@@ -1,4 +1,4 @@
-"""The compressed file, as docs/compression.md specifies it. Version 1 must open for ever."""
+"""The compressed file of docs/reference/compression.md. Version 1 must open for ever."""
 
 import math
 import struct

@@ -1,4 +1,4 @@
-"""The tables of a door's configuration file. docs/door.md explains each key."""
+"""The tables of a door's configuration file. docs/reference/door.md explains each key."""
 
 import ipaddress
 import re

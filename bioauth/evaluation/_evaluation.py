@@ -8,7 +8,7 @@ from bioauth.evaluation._result import Findings
 
 @dataclass(frozen=True, kw_only=True)
 class Evaluation(Findings):
-    """Error rates of one manifest. docs/evaluation.md defines every field.
+    """Error rates of one manifest. docs/reference/evaluation.md defines every field.
 
     Attributes:
         later_day: the first session enrolled, and later days as probes. None if there are none.

@@ -1,4 +1,4 @@
-"""The figures of one protocol. docs/evaluation.md defines each."""
+"""The figures of one protocol. docs/reference/evaluation.md defines each."""
 
 import math
 from collections.abc import Sequence

@@ -14,7 +14,7 @@ _TAGS_A_QUERY = 256
 
 
 class Kind(IntEnum):
-    """What a record holds. docs/store-format.md has the layouts."""
+    """What a record holds. docs/reference/store-format.md has the layouts."""
 
     SETTINGS = 1
     CALIBRATION = 2

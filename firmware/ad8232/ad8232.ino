@@ -1,5 +1,5 @@
 // Streams one or two AD8232 boards from an Arduino Uno or Nano (ATmega328P), for bioauth.
-// Wiring and safety: docs/sensors.md. A line is "seq:17 I:512", with "!" for an open lead.
+// Wiring and safety: docs/reference/sensors.md. A line is "seq:17 I:512", with "!" for an open lead.
 
 #ifndef LEADS
 #define LEADS 1  // 2 with a knee plate

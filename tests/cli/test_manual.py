@@ -8,7 +8,7 @@ import pytest
 from bioauth_cli import main
 from tests.cli.week import write_staff
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "commands.md").read_text()
+MANUAL = (Path(__file__).parents[2] / "docs/reference/commands.md").read_text()
 
 
 def commands(group=main, prefix=""):

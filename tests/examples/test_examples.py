@@ -1,4 +1,4 @@
-"""What is in examples/ and deploy/, and the first door of docs/door.md."""
+"""What is in examples/ and deploy/, and the first door of docs/reference/door.md."""
 
 import os
 import re
@@ -21,7 +21,7 @@ from bioauth.simulate import Person
 from bioauth_cli import main
 
 ROOT = Path(__file__).parents[2]
-GUIDE = (ROOT / "docs" / "door.md").read_text()
+GUIDE = (ROOT / "docs/reference/door.md").read_text()
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Follows the ATM's part of docs/integration.md against a real server."""
+"""Follows the ATM's part of docs/guides/integration.md against a real server."""
 
 import json
 import os
@@ -14,7 +14,7 @@ import pytest
 from benchmarks.server._server import serving
 from tests.cli.week import write_week
 
-GUIDE = (Path(__file__).parents[2] / "docs" / "integration.md").read_text()
+GUIDE = (Path(__file__).parents[2] / "docs/guides/integration.md").read_text()
 
 
 def blocks(language):
