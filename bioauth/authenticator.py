@@ -179,17 +179,25 @@ class Authenticator:
         add: bool = False,
         replace: bool = False,
         caller: Caller | None = None,
+        consent: bool = False,
     ) -> Enrolment:
         """Enrol a user from the recordings of one session. Poor ones among them are left out.
 
         A known user raises `UserExistsError`, unless this is a further session (`add`) or is to
         `replace` the earlier ones. `PoorSignalError` says that nothing was usable.
+
+        With `consent`, the time and the caller's name are sealed with the user. `add` keeps an
+        earlier consent, and `replace` drops it.
         """
+        if not isinstance(consent, bool):
+            raise InputError(f"consent must be True or False; got {consent!r}.")
         if add and replace:
             raise InputError("Choose add or replace, not both.")
         if_known: IfKnown = "add" if add else "replace" if replace else "refuse"
         given = as_recordings(recordings, MOST_IN_ENROLMENT)
-        return self._enroller.enroll(clean_name(user_id), given, if_known, as_caller(caller))
+        return self._enroller.enroll(
+            clean_name(user_id), given, if_known, as_caller(caller), consent
+        )
 
     def _require_new(self, user_id: str) -> None:
         self._enroller.require_new(clean_name(user_id))

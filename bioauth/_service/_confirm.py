@@ -45,7 +45,7 @@ def _settle(engine: Engine, transaction: Transaction, attempt_id: str) -> tuple[
     user = users.get(attempt.user_id) or users.decoy(attempt.user_id)
     if user.number != attempt.number:  # enrolled or dropped since
         return attempt.user_id, "unknown_attempt"
-    user = replace(user, failures=Failures())
+    user = replace(user, failures=Failures(), profile=user.profile._replace(seen=time.time()))
     if attempt.probe and engine.learn_day(transaction, user, Template.from_bytes(attempt.probe)):
         return user.id, "learned"
     users.save(user)

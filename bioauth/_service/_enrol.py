@@ -5,6 +5,7 @@ transaction only if what it rests on has changed. The store learns from it after
 """
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
@@ -22,7 +23,7 @@ from bioauth.errors import UnknownUserError, UserExistsError
 from bioauth.matching import Template
 from bioauth.policy import Policy
 from bioauth.recording import Recording
-from bioauth.store import Attempts, Failures, ReadTransaction, Transaction, User
+from bioauth.store import Attempts, Failures, Profile, ReadTransaction, Transaction, User
 
 IfKnown = Literal["refuse", "add", "replace"]
 
@@ -38,9 +39,14 @@ class Enroller:
         self._store = engine.store
 
     def enroll(
-        self, user_id: str, recordings: Sequence[Recording], if_known: IfKnown, caller: Caller
+        self,
+        user_id: str,
+        recordings: Sequence[Recording],
+        if_known: IfKnown,
+        caller: Caller,
+        consent: bool = False,
     ) -> Enrolment:
-        request = Request(caller, "enroll", [user_id, if_known], recordings)
+        request = Request(caller, "enroll", [user_id, if_known, consent], recordings)
         with self._store.read() as snapshot:
             policy, matcher = snapshot.settings.policy, self._engine.matcher(snapshot)
             known = snapshot.users.get(user_id)
@@ -68,9 +74,12 @@ class Enroller:
                 raise _exists(user_id)
             template = plan(known.template if known else None)
             history = History.from_bytes(known.history) if known else History()
-            write_user(
-                transaction, user_id, known, template, history.remember(processed, "enrolled")
-            )
+            history = history.remember(processed, "enrolled")
+            profile = known.profile if known and if_known == "add" else Profile(time.time())
+            if consent:
+                profile = profile._replace(consented=time.time(), consent_by=caller.name or "")
+                transaction.trail.record("consent", user_id, actor=caller.name)
+            write_user(transaction, user_id, known, template, history, profile)
             detail = None if known is None else if_known
             if detail == "replace":
                 Attempts(transaction.records).forget(user_id)
@@ -146,14 +155,21 @@ class Enroller:
 
 
 def write_user(
-    transaction: Transaction, user_id: str, known: User | None, template: Template, history: History
+    transaction: Transaction,
+    user_id: str,
+    known: User | None,
+    template: Template,
+    history: History,
+    profile: Profile | None = None,
 ) -> None:
     """A known user keeps their failures: enrolling is no way round the lockout."""
     data, seen = template.to_bytes(), history.to_bytes()
+    profile = profile or (known.profile if known else Profile(time.time()))
+    profile = profile._replace(last_session=time.time(), attempts=0, refusals=0)
     if known is None:
-        transaction.users.add(user_id, data, seen)
+        transaction.users.add(user_id, data, seen, profile)
     else:
-        transaction.users.enrol_again(replace(known, template=data, history=seen))
+        transaction.users.enrol_again(replace(known, template=data, history=seen, profile=profile))
     settings = transaction.settings
     settings.modalities = tuple(sorted({*settings.modalities, *template.modalities}))
 

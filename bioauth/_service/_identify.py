@@ -148,7 +148,8 @@ class _Search:
         if (matched or not self._caller.terminal) and probe.is_replay(history, self._policy):
             outcome, self._audit = Outcome.REPLAY, {"user_id": user.id}
         elif matched:
-            outcome, user = Outcome.ACCEPTED, replace(user, failures=Failures())
+            outcome, profile = Outcome.ACCEPTED, user.profile.after(accepted=True)
+            user = replace(user, failures=Failures(), profile=profile)
             self._audit["user_id"] = user.id
         else:
             outcome = Outcome.NO_MATCH

@@ -132,6 +132,7 @@ class _Verification:
             template=user.template if template is None else template.to_bytes(),
             history=probe.remembered(history, decision.outcome, self._policy).to_bytes(),
             failures=_lockout.after(failures, self._policy, accepted=decision.accepted),
+            profile=user.profile.after(accepted=decision.accepted),
         )
         self._users.save(saved, template=template is not None)
         return decision

@@ -13,6 +13,7 @@ from bioauth.store._key_file import replace_key_file as replace_key_file
 from bioauth.store._keys import Key, KeyWrapper
 from bioauth.store._location import Location as Location
 from bioauth.store._location import redact as redact
+from bioauth.store._profile import Profile as Profile
 from bioauth.store._reconcile import Differences as Differences
 from bioauth.store._repair import accept_records as accept_records
 from bioauth.store._repair import drop_unreadable as drop_unreadable

@@ -18,7 +18,8 @@ def _to_format_2(kind: Kind, payload: bytes) -> bytes:
         settings["policy"]["learn_site"] = False  # its owner was told it never loosens by itself
         return json.dumps(settings | {"roster": []}).encode()
     if kind is Kind.USER_STATE:
-        return bytes(4) + payload  # its version
+        # Its version comes first, and an empty profile before the replay history.
+        return bytes(4) + payload[:52] + bytes(37 + 64) + payload[52:]
     if kind is Kind.HEAD:
         return payload + bytes(8)  # the latest time in its chain
     return payload

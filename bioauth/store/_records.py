@@ -31,15 +31,19 @@ class Kind(IntEnum):
     ATTEMPT = 13
     ROSTER = 14
     REMOVED = 15
+    DIRECTORY = 16
+    TALLY = 17
 
 
 _KINDS = frozenset(Kind)
-DISPOSABLE = frozenset({Kind.ANSWER, Kind.SEGMENT, Kind.ATTEMPT})
+DISPOSABLE = frozenset({Kind.ANSWER, Kind.SEGMENT, Kind.ATTEMPT, Kind.DIRECTORY, Kind.TALLY})
 # The digest of these is kept in the heads, so `check` finds one that is missing, extra or old.
 DIGESTED = _KINDS - DISPOSABLE - {Kind.HEAD}
-ERASABLE = frozenset(
-    {Kind.CALIBRATION, Kind.TEMPLATE, Kind.USER_STATE, Kind.DECOY, Kind.SEGMENT, Kind.ATTEMPT}
-)
+ERASABLE = frozenset({Kind.CALIBRATION, Kind.TEMPLATE, Kind.USER_STATE, Kind.DECOY}) | {
+    Kind.SEGMENT,
+    Kind.ATTEMPT,
+    Kind.DIRECTORY,
+}
 # A rotation moves these first, and the old key never opens them again: they vouch for the rest.
 ANCHORS = frozenset({Kind.SETTINGS, Kind.HEAD})
 

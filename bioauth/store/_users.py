@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from bioauth.errors import TamperError
+from bioauth.store._profile import Profile
 from bioauth.store._recent import REMOVED, Use
 from bioauth.store._records import Kind, Records, padded
 from bioauth.store._roster import Roster, put_removed, removed_numbers
@@ -21,6 +22,7 @@ DECOYS = 16384  # unknown names whose failures are remembered
 _FEED_LENGTH = 10_000  # transactions
 _STATE = struct.Struct(">IqId32s")
 _DECOY = struct.Struct(">32sId")
+_UNKNOWN = Profile()
 
 
 class Failures(NamedTuple):
@@ -31,7 +33,7 @@ class Failures(NamedTuple):
 
 
 class _State(NamedTuple):
-    """What comes before the replay history in a user's state."""
+    """What comes before the profile and the replay history in a user's state."""
 
     version: int
     number: int
@@ -51,6 +53,7 @@ class User:
     template: bytes
     history: bytes
     failures: Failures
+    profile: Profile = _UNKNOWN
 
     @property
     def is_decoy(self) -> bool:
@@ -101,7 +104,8 @@ class Users:
         if user_id in self._locked:
             self._use(user_id, state)
         failures = Failures(state.failures, state.last_failure)
-        return User(user_id, state.number, template, payload[_STATE.size :], failures)
+        profile, end = Profile.read(payload, _STATE.size)
+        return User(user_id, state.number, template, payload[end:], failures, profile)
 
     def _use(self, user_id: str, state: _State) -> Use:
         found = Use(state.number, state.version, state.version, state.failures > 0)
@@ -122,6 +126,12 @@ class Users:
         state = _State.of(self._records.require(Kind.USER_STATE, user_id))
         return Failures(state.failures, state.last_failure)
 
+    def failures_of(self, user_ids: Iterable[str]) -> dict[str, Failures]:
+        """The same for many, of those who are still enrolled."""
+        stored = self._records.get_many(Kind.USER_STATE, list(user_ids))
+        states = {user_id: _State.of(payload) for user_id, payload in stored.items()}
+        return {name: Failures(each.failures, each.last_failure) for name, each in states.items()}
+
     def with_state(self, user: User) -> User:
         """`user`, from another copy of this store, with the failures and history kept here."""
         payload = self._records.require(Kind.USER_STATE, user.id)
@@ -129,7 +139,9 @@ class Users:
         if state.number != user.number:
             return user
         failures = Failures(state.failures, state.last_failure)
-        return replace(user, failures=failures, history=payload[_STATE.size :])
+        later, end = Profile.read(payload, _STATE.size)
+        profile = user.profile._replace(seen=later.seen)
+        return replace(user, failures=failures, history=payload[end:], profile=profile)
 
     def names(self, *, skip_damaged: bool = False) -> Iterator[tuple[int, str]]:
         """Every number and user id, shuffled."""
@@ -167,8 +179,10 @@ class Users:
         """The templates that are whole, of those who are still enrolled."""
         return self._records.get_many(Kind.TEMPLATE, list(user_ids), skip_damaged=True)
 
-    def add(self, user_id: str, template: bytes, history: bytes) -> None:
-        user = User(user_id, self._settings.next_number, template, history, Failures())
+    def add(
+        self, user_id: str, template: bytes, history: bytes, profile: Profile = _UNKNOWN
+    ) -> None:
+        user = User(user_id, self._settings.next_number, template, history, Failures(), profile)
         self._settings.next_number += 1
         self._settings.users += 1
         encoded = user_id.encode()
@@ -195,7 +209,7 @@ class Users:
         self.uses[user.id] = use._replace(left=use.left + 1, failing=user.failures.total > 0)
         digest = hashlib.sha256(user.template).digest()
         state = _STATE.pack(use.left + 1, user.number, *user.failures, digest)
-        self._records.put(Kind.USER_STATE, user.id, state + user.history)
+        self._records.put(Kind.USER_STATE, user.id, state + user.profile.to_bytes() + user.history)
 
     def relink(self, hashes: Mapping[bytes, bytes]) -> None:
         """Bind each state to its template as a migration left it, given old hashes and new."""
@@ -282,6 +296,7 @@ class Users:
         stale = {number // SEGMENT for number in self._changed}
         for segment in stale:
             self._records.delete(Kind.SEGMENT, str(segment))
+            self._records.delete(Kind.DIRECTORY, str(segment))
         self._settings.segments = tuple(
             self.cursor if segment in stale else self.last_change(segment)
             for segment in range(self.next_number // SEGMENT + 1)
