@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from bioauth._dsp import Floats
 from bioauth._service import frontend, measure
 from bioauth.errors import Cause, InputError, PoorSignalError
+from bioauth.errors import _within as _within
 from bioauth.matching import ProcessedRecording
 from bioauth.policy import Policy
-from bioauth.recording import Recording
+from bioauth.recording import Recording, columns_of
 
 __all__ = ["Capture", "CaptureStatus"]
 
@@ -119,7 +120,7 @@ class Capture:
 
     def _as_rows(self, samples: ArrayLike) -> Floats:
         given = Recording([samples] if isinstance(samples, Real) else samples, self._like.fs)
-        rows = given.samples[:, None] if given.samples.ndim == 1 else given.samples
+        rows = columns_of(given)
         if not len(rows):
             return rows
         if not self._count and self._like.leads is None:
@@ -172,12 +173,5 @@ class Capture:
         return recent if isinstance(recent, PoorSignalError) and elapsed >= _RECENT else None
 
 
-def _clean_seconds(reading: ProcessedRecording) -> float:
-    return int(reading.clean.sum()) * 60 / reading.heart_rate
-
-
-def _within(name: str, value: object, low: float, high: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
-        bounds = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
-        raise InputError(f"{name} must be a number, {bounds}; got {value!r}.")
-    return float(value)
+def _clean_seconds(processed: ProcessedRecording) -> float:
+    return int(processed.clean.sum()) * 60 / processed.heart_rate

@@ -1,6 +1,8 @@
 """Everything that bioauth raises. Each message names the cause and the remedy."""
 
+import math
 from enum import StrEnum
+from numbers import Real
 
 
 class BioauthError(Exception):
@@ -66,6 +68,14 @@ def _error_code(error: BioauthError) -> str:
     """The name of an error in JSON: `WrongKeyError` is ``wrong_key``."""
     name = type(error).__name__.removesuffix("Error")
     return "".join(f"_{char.lower()}" if char.isupper() else char for char in name).lstrip("_")
+
+
+def _within(name: str, value: object, low: float, high: float) -> float:
+    """An argument as a float, or an `InputError` that names it."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
+        bounds = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise InputError(f"{name} must be a number {bounds}; got {value!r}.")
+    return float(value)
 
 
 def _printable(text: object) -> str:

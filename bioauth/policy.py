@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 
-from bioauth.errors import InputError
+from bioauth.errors import InputError, _within
+
+_BOUNDS = {"fmr": (1e-9, 0.5), "fpir": (1e-9, 0.5), "max_heart_rate": (60, 220)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,15 +36,14 @@ class Policy:
     learn_site: bool = True
 
     def __post_init__(self) -> None:
-        self._keep_number("fmr", 1e-9, 0.5)
-        self._keep_number("fpir", 1e-9, 0.5)
-        self._keep_number("max_heart_rate", 60, 220)
+        for name, bounds in _BOUNDS.items():
+            object.__setattr__(self, name, _within(name, getattr(self, name), *bounds))
         failures: object = self.max_failures
         if failures is not None:
-            whole = isinstance(failures, Integral) and not isinstance(failures, bool)
-            if not whole or not 1 <= int(str(failures)) <= 50:
+            count = int(failures) if isinstance(failures, Integral) else 0
+            if isinstance(failures, bool) or not 1 <= count <= 50:
                 raise InputError(f"max_failures must be 1 to 50, or None; got {failures!r}.")
-            object.__setattr__(self, "max_failures", int(str(failures)))
+            object.__setattr__(self, "max_failures", count)
         for name in ("detect_replay", "adapt", "learn_site"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be True or False; got {getattr(self, name)!r}.")
@@ -57,13 +58,3 @@ class Policy:
     def threshold(self) -> float:
         """The least score that `verify` accepts."""
         return -math.log10(self.fmr)
-
-    def _keep_number(self, name: str, low: float, high: float) -> None:
-        value = getattr(self, name)
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, Real)
-            or not low <= float(value) <= high
-        ):
-            raise InputError(f"{name} must be a number from {low:g} to {high:g}; got {value!r}.")
-        object.__setattr__(self, name, float(value))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from bioauth.errors import InputError
 
 _MODALITIES = ("ecg", "pcg")
-_MAX_LEADS = 64
+MAX_LEADS = 64
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -58,6 +58,11 @@ class Recording:
         return f"<Recording {self.modality}, shape {self.samples.shape}, {self.fs:g} Hz>"
 
 
+def columns_of(recording: Recording) -> NDArray[np.float64]:
+    """The samples as (n, leads), even if there is one lead."""
+    return recording.samples[:, None] if recording.samples.ndim == 1 else recording.samples
+
+
 def _as_samples(samples: ArrayLike) -> NDArray[np.float64]:
     try:
         given = np.asanyarray(samples)
@@ -68,9 +73,9 @@ def _as_samples(samples: ArrayLike) -> NDArray[np.float64]:
             array[given.mask] = np.nan
     except (TypeError, ValueError, OverflowError):
         raise InputError("samples must be real numbers, in shape (n,) or (n, leads).") from None
-    if array.ndim not in (1, 2) or (array.ndim == 2 and not 0 < array.shape[1] <= _MAX_LEADS):
+    if array.ndim not in (1, 2) or (array.ndim == 2 and not 0 < array.shape[1] <= MAX_LEADS):
         raise InputError(
-            f"samples must have shape (n,) or (n, leads) with 1 to {_MAX_LEADS} leads; "
+            f"samples must have shape (n,) or (n, leads) with 1 to {MAX_LEADS} leads; "
             f"got {array.shape}. If each lead is a row, transpose the array."
         )
     array.flags.writeable = False

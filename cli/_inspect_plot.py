@@ -21,7 +21,7 @@ from bioauth.ecg import (
 from bioauth.matching import ProcessedRecording
 from bioauth.phasespace import portrait
 from bioauth.policy import Policy
-from bioauth.recording import Recording
+from bioauth.recording import Recording, columns_of
 
 _SHOWN = 30.0  # seconds: more would hide the beats
 _SIGNAL, _CLEAN, _DROPPED, _FAINT = "#333333", "#0b6fb0", "#c8501e", "#bbbbbb"
@@ -43,18 +43,18 @@ class _Seen:
     column: int = 0
 
 
-def draw(recording: Recording, reading: ProcessedRecording | None, title: str) -> Figure:
-    """`reading` is None for a poor signal."""
+def draw(recording: Recording, processed: ProcessedRecording | None, title: str) -> Figure:
+    """`processed` is None for a poor signal."""
     see = _see_ecg if recording.modality == "ecg" else _see_sound
-    seen = see(recording, reading)
+    seen = see(recording, processed)
     figure = Figure(figsize=(11, 8), layout="constrained")
     figure.suptitle(title, parse_math=False)
     grid = figure.add_gridspec(3, 2, height_ratios=(1, 1, 2.2))
     given = figure.add_subplot(grid[0, :])
     _draw_given(given, recording, seen)
-    _draw_beats(figure.add_subplot(grid[1, :], sharex=given), seen, usable=bool(reading))
+    _draw_beats(figure.add_subplot(grid[1, :], sharex=given), seen, usable=bool(processed))
     if seen.mean is not None:
-        _draw_mean(figure.add_subplot(grid[2, 0]), seen, seen.mean, usable=bool(reading))
+        _draw_mean(figure.add_subplot(grid[2, 0]), seen, seen.mean, usable=bool(processed))
         axes = figure.add_subplot(grid[2, 1], projection="3d")
         axes.plot(*portrait(seen.mean).T, ".-", color=_CLEAN, linewidth=0.8, markersize=3)
         axes.set(xlabel="x(t)", ylabel="x(t + 20 ms)", zlabel="x(t + 40 ms)")
@@ -62,13 +62,9 @@ def draw(recording: Recording, reading: ProcessedRecording | None, title: str) -
     return figure
 
 
-def _columns(recording: Recording) -> Floats:
-    return recording.samples.T if recording.samples.ndim == 2 else recording.samples[None]
-
-
-def _see_ecg(recording: Recording, reading: ProcessedRecording | None) -> _Seen:
-    start, column, beats, columns = 0.0, 0, None, _columns(recording)
-    if reading:
+def _see_ecg(recording: Recording, processed: ProcessedRecording | None) -> _Seen:
+    start, column, beats, columns = 0.0, 0, None, columns_of(recording).T
+    if processed:
         start, usable = usable_leads(recording, Policy.max_heart_rate)
         name, beats = clearest(usable)
         column = lead_names(recording.leads, len(columns)).index(name)
@@ -81,20 +77,20 @@ def _see_ecg(recording: Recording, reading: ProcessedRecording | None) -> _Seen:
     return _Seen(start, beats.signal, RATE, times, beats.clean, rows, beats.mean, column=column)
 
 
-def _see_sound(recording: Recording, reading: ProcessedRecording | None) -> _Seen:
+def _see_sound(recording: Recording, processed: ProcessedRecording | None) -> _Seen:
     from bioauth.pcg import FS, best_channel
 
-    if reading is None:
+    if processed is None:
         return _Seen()
     sound = best_channel(recording, Policy.max_heart_rate)[0].sound.astype(np.float64)
-    rows = reading.beats[reading.clean].astype(np.float64)
+    rows = processed.beats[processed.clean].astype(np.float64)
     mean = rows.mean(axis=0)
-    return _Seen(0, sound, FS, reading.beat_times, reading.clean, rows, mean, _SOUND_LEAD_IN)
+    return _Seen(0, sound, FS, processed.beat_times, processed.clean, rows, mean, _SOUND_LEAD_IN)
 
 
 def _draw_given(axes: Axes, recording: Recording, seen: _Seen) -> None:
     first = round(seen.start * recording.fs)
-    samples = _columns(recording)[seen.column, first : first + round(_SHOWN * recording.fs)]
+    samples = columns_of(recording).T[seen.column, first : first + round(_SHOWN * recording.fs)]
     times = seen.start + np.arange(len(samples)) / recording.fs
     axes.plot(times, samples, color=_SIGNAL, linewidth=0.6)
     axes.set_xlim(seen.start, seen.start + max(len(samples) / recording.fs, 1))

@@ -8,18 +8,11 @@ import click
 import bioauth
 from bioauth import diagnostics
 
+from ._findings import conclude, describe, fields_of
 from ._options import input_options, json_option
 from ._output import table
+from ._output_files import OUTPUT, check_outputs, plot_options, save_plot
 from .analyze_complexity import complexity
-from .analyze_files import (
-    OUTPUT,
-    check_outputs,
-    conclude,
-    describe,
-    fields_of,
-    plot_options,
-    save_plot,
-)
 from .analyze_rhythm import rhythm
 
 _MEANINGS = {
@@ -82,9 +75,7 @@ def beats(
     if annotations:
         found.write_annotations(annotations, replace=force)
     if plot:
-        from bioauth.diagnostics import plot_beats
-
-        save_plot(plot_beats(recording, found), plot)
+        save_plot(diagnostics.plot_beats(recording, found), plot)
     rows = [
         (label, _MEANINGS[label], count, f"{count / len(found.labels):.1%}")
         for label, count in found.counts.items()
@@ -141,9 +132,7 @@ def tree(
         most_groups=most_groups or None,
     )
     if plot:
-        from bioauth.diagnostics import plot_wave_tree
-
-        save_plot(plot_wave_tree(found), plot)
+        save_plot(diagnostics.plot_wave_tree(found), plot)
     members = [found.positions[found.groups == group] for group in range(len(found.means))]
     rows = [(n, len(each), f"{each[0] / recording.fs:.1f} s") for n, each in enumerate(members)]
     payload = {

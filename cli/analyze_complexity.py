@@ -9,9 +9,10 @@ import click
 import bioauth
 from bioauth import diagnostics
 
+from ._findings import conclude, fields_of
 from ._options import input_options, json_option
 from ._output import table
-from .analyze_files import check_outputs, conclude, fields_of, plot_options, save_plot
+from ._output_files import check_outputs, plot_options, save_plot
 
 
 @click.command()
@@ -54,16 +55,12 @@ def complexity(
     Example:
       bioauth analyze complexity 100.hea --series rr --plot complexity.png
     """
-    from bioauth.diagnostics import series_of
-
     check_outputs(force, plot)
-    values, rate = series_of(bioauth.read(file, **described), series, start, length)
+    values, rate = diagnostics.series_of(bioauth.read(file, **described), series, start, length)
     delay = delay or (5 if series == "wave" else 1)
     result = diagnostics.measure_complexity(values, dimension=dimension, delay=delay)
     if plot:
-        from bioauth.diagnostics import plot_complexity
-
-        save_plot(plot_complexity(values, delay, result), plot)
+        save_plot(diagnostics.plot_complexity(values, delay, result), plot)
     rows = [
         ("Values", f"{len(values)} intervals" if rate is None else f"{len(values)} at {rate:g} Hz"),
         ("Approximate entropy", _shown(result.approximate_entropy)),

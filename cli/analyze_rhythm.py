@@ -11,9 +11,10 @@ import bioauth
 from bioauth import diagnostics
 from bioauth.errors import InputError, PoorSignalError
 
+from ._findings import conclude, describe, fields_of
 from ._options import input_options, json_option
 from ._output import POOR_SIGNAL, printable, progress, warn
-from .analyze_files import check_outputs, conclude, describe, fields_of, plot_options, save_plot
+from ._output_files import check_outputs, plot_options, save_plot
 
 if TYPE_CHECKING:
     from bioauth.diagnostics import IntervalClassifier, RankProfile, RhythmFinding
@@ -81,9 +82,7 @@ def rhythm(
     if tree or reference:
         warn(_CONFOUND)
     if plot:
-        from bioauth.diagnostics import plot_rank_order
-
-        save_plot(plot_rank_order(profiles, related), plot)
+        save_plot(diagnostics.plot_rank_order(profiles, related), plot)
     # One file's result stands at the top level, as in the other commands.
     payload = reports[0] if len(files) == 1 else {"files": reports}
     conclude(as_json, {**payload, "newick": related and related.newick}, "\n".join(lines))

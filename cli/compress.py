@@ -115,7 +115,9 @@ def new_csv(out: str, as_json: bool) -> AbstractContextManager[BinaryIO]:
 def write_csv(recording: "bioauth.Recording", stream: BinaryIO) -> None:
     import numpy as np
 
-    samples = recording.samples.reshape(len(recording.samples), -1)
+    from bioauth.recording import columns_of
+
+    samples = columns_of(recording)
     names = recording.leads or [""] * samples.shape[1]
     header = ["time (s)", *(_column_name(name, recording.modality) for name in names)]
     stream.write(f"{','.join(header)}\n".encode())

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bioauth.errors import InputError
-
 from ._options import input_options, json_option
 from ._output import emit, progress, table, warn
+from ._output_files import OUTPUT, check_outputs
 
 if TYPE_CHECKING:
     from bioauth.evaluation import Evaluation
@@ -18,12 +17,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("manifest", type=click.Path(dir_okay=False, path_type=Path))
-@click.option(
-    "--report",
-    type=click.Path(dir_okay=False, path_type=Path),
-    metavar="OUT.html",
-    help="Also write a report with plots.",
-)
+@click.option("--report", type=OUTPUT, metavar="OUT.html", help="Also write a report with plots.")
 @click.option("--force", is_flag=True, help="Replace the report if it exists.")
 @click.option(
     "--method",
@@ -65,8 +59,7 @@ def evaluate(
     """
     from bioauth import evaluation
 
-    if report:  # before a long run, not after it
-        _check_free(report, force)
+    check_outputs(force, None, report)
     result = evaluation.evaluate(manifest, progress=progress, **options)
     warn(*result.warnings)
     emit(as_json, json.loads(result.to_json()), "\n\n".join(_sections(result)))
@@ -74,13 +67,6 @@ def evaluate(
         page = result.to_html()
         with click.open_file(report, "w", encoding="utf-8", atomic=True) as file:
             file.write(page)
-
-
-def _check_free(report: Path, force: bool) -> None:
-    if not report.parent.is_dir():
-        raise InputError(f"There is no folder {report.parent} for the report. Create it first.")
-    if report.exists() and not force:
-        raise InputError(f"{report} exists. Choose another name, or replace it with --force.")
 
 
 def _sections(result: "Evaluation") -> Iterator[str]:

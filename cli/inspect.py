@@ -9,7 +9,7 @@ import bioauth
 
 from ._options import input_options, json_option
 from ._output import POOR_SIGNAL, emit, printable, table
-from .analyze_files import check_outputs, plot_options, save_plot
+from ._output_files import check_outputs, plot_options, save_plot
 
 if TYPE_CHECKING:
     from bioauth.matching import ProcessedRecording
@@ -37,18 +37,18 @@ def inspect(file: str, plot: Path | None, force: bool, as_json: bool, **describe
 
     check_outputs(force, plot)
     recording = bioauth.read(file, **described)
-    reading, facts = None, _as_read(file, recording)
+    processed, facts = None, _as_read(file, recording)
     try:
-        reading = measure(recording)
-        facts |= _as_measured(reading)
+        processed = measure(recording)
+        facts |= _as_measured(processed)
     except bioauth.PoorSignalError as refusal:
         facts |= {"cause": refusal.cause, "reason": str(refusal)}
     if plot:
         from ._inspect_plot import draw
 
-        save_plot(draw(recording, reading, _verdict(facts)), plot)
+        save_plot(draw(recording, processed, _verdict(facts)), plot)
     emit(as_json, facts, _as_text(facts))
-    if reading is None:
+    if processed is None:
         click.get_current_context().exit(POOR_SIGNAL)
 
 
@@ -56,7 +56,9 @@ def _as_read(file: str, recording: "bioauth.Recording") -> dict[str, Any]:
     """Every key is there for a poor signal too."""
     import numpy as np
 
-    columns = recording.samples.shape[1] if recording.samples.ndim == 2 else 1
+    from bioauth.recording import columns_of
+
+    columns = columns_of(recording).shape[1]
     return {
         "path": file,
         "modality": recording.modality,
@@ -75,15 +77,15 @@ def _as_read(file: str, recording: "bioauth.Recording") -> dict[str, Any]:
     }
 
 
-def _as_measured(reading: "ProcessedRecording") -> dict[str, Any]:
+def _as_measured(processed: "ProcessedRecording") -> dict[str, Any]:
     from bioauth.matching import JOINT
 
-    qualities = {each.lead: each.quality for each in reading.leads if JOINT not in each.lead}
+    qualities = {each.lead: each.quality for each in processed.leads if JOINT not in each.lead}
     return {
         "usable": True,
-        "heart_rate": reading.heart_rate,
-        "beats": len(reading.clean),
-        "clean_beats": int(reading.clean.sum()),
+        "heart_rate": processed.heart_rate,
+        "beats": len(processed.clean),
+        "clean_beats": int(processed.clean.sum()),
         "quality": max(qualities.values()),
         "leads": qualities,
     }

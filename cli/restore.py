@@ -79,4 +79,5 @@ def _changes(found: "Differences") -> list[str]:
 
 def _some(names: Sequence[str]) -> str:
     more = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + (f" and {more:,} more (see --json)" * (more > 0))
+    listed = ", ".join(names[:_MOST_NAMES])
+    return f"{listed} and {more:,} more (see --json)" if more > 0 else listed

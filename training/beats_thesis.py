@@ -5,6 +5,7 @@ from dataclasses import asdict
 import numpy as np
 
 from bioauth.diagnostics import SubclassSVM, wavelet_features
+from bioauth.diagnostics._vote import STEPS
 from training.beats_committee import save
 from training.beats_data import THESIS_CLASSES, load_record, training_names
 
@@ -21,7 +22,7 @@ def main() -> None:
             labels += [symbol] * len(rows[-1])
     svm = SubclassSVM().fit(np.vstack(rows), labels)
     arrays = asdict(svm.duels_)
-    arrays["vectors"] = (arrays["vectors"] * 16).astype(np.int8)
+    arrays["vectors"] = (arrays["vectors"] * STEPS).astype(np.int8)
     save("beats_thesis", {**arrays, "subclasses": svm.subclasses_})
 
 

@@ -19,7 +19,7 @@ from bioauth._dsp import Vectors
 from bioauth._service import _frontends
 from bioauth.ecg import _features
 from bioauth.ecg._model import EcgModel
-from bioauth.io._manifest import read_manifest
+from bioauth.io import read_manifest
 from bioauth.matching import Summary
 from bioauth.matching._enrolment import embedded
 from bioauth.matching._modality import ProcessedRecording

@@ -11,7 +11,7 @@ from bioauth.ecg._beats import AFTER, BEFORE, RATE, cut, filtered
 from bioauth.ecg._features import at_usual_period
 from bioauth.ecg._gate import beats_of
 from bioauth.ecg._repair import repair
-from bioauth.io._manifest import read_manifest
+from bioauth.io import read_manifest
 from training.data import data_dir
 
 LEADS = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")

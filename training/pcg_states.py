@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from bioauth._dsp import Floats, Indices, Vectors
-from bioauth.io._manifest import read_manifest
+from bioauth.io import read_manifest
 from bioauth.pcg._network import BANDS, DIASTOLE, HOP, NO_HEART, S1, S2, WINDOW, network_input
 from bioauth.pcg._signal import FS, band_weights, frequencies, power_spectra, standardise
 from training import pcg_noise

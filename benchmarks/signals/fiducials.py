@@ -11,7 +11,7 @@ import wfdb
 from bioauth._dsp import bandpass
 from bioauth.ecg import detect_beats
 from bioauth.ecg._fiducials import locate_waves
-from bioauth.io._manifest import Entry, read_manifest
+from bioauth.io import Entry, read_manifest
 from training.data import data_dir
 from training.tables import print_table
 

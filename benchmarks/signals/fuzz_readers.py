@@ -23,8 +23,7 @@ from pathlib import Path
 import bioauth
 from benchmarks.signals import _layouts
 from bioauth import codecs
-from bioauth.io._bytes import read_bytes
-from bioauth.io._manifest import read_manifest
+from bioauth.io import read_bytes, read_manifest
 from training.tables import print_table
 
 _SLOW_SECONDS = 5  # of processor time, for a file of some kilobytes

@@ -9,7 +9,7 @@ from scipy import signal
 from bioauth import PoorSignalError, Recording
 from bioauth._dsp import resample
 from bioauth._service._frontends import measure
-from bioauth.io._manifest import Entry, read_manifest
+from bioauth.io import Entry, read_manifest
 from training.data import data_dir
 from training.gate_signals import KINDS, without_heart
 from training.tables import print_table

@@ -7,7 +7,7 @@ import numpy as np
 from bioauth import PoorSignalError, Recording
 from bioauth._dsp import resample
 from bioauth._service._frontends import measure
-from bioauth.io._manifest import read_manifest
+from bioauth.io import read_manifest
 from training.data import data_dir
 from training.pcg_data import load_takes
 from training.pcg_noise import FS, NOISES

@@ -1,18 +1,15 @@
 """AZTEC (Cox, Nolle, Fozzard and Oliver 1968): plateaus and slopes."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bioauth._dsp import Positions, kernel
-
-_Floats = NDArray[np.float64]
+from bioauth._dsp import Floats, Positions, kernel
 
 STEP = 0.5  # of the tolerance: how finely levels are stored
 _SHORTEST_PLATEAU = 3  # samples, the first of which ends the segment before
 _LONGEST_SLOPE = 64
 
 
-def encode(samples: _Floats, tolerance: float) -> tuple[Positions, _Floats]:
+def encode(samples: Floats, tolerance: float) -> tuple[Positions, Floats]:
     """(length, level) of each plateau and (-length, end) of each slope, after the first sample."""
     lengths, values = np.empty(len(samples), np.int64), np.empty(len(samples))
     values[0] = samples[0]
@@ -20,7 +17,7 @@ def encode(samples: _Floats, tolerance: float) -> tuple[Positions, _Floats]:
     return lengths[:count], values[: count + 1]
 
 
-def decode(lengths: Positions, values: _Floats) -> _Floats:
+def decode(lengths: Positions, values: Floats) -> Floats:
     spans = np.abs(lengths)
     ends = np.concatenate([[0], np.cumsum(spans)])
     samples = np.interp(np.arange(ends[-1] + 1), ends, values)
@@ -32,7 +29,7 @@ def decode(lengths: Positions, values: _Floats) -> _Floats:
 
 
 @kernel
-def _segments(x: _Floats, tolerance: float, lengths: Positions, values: _Floats) -> int:
+def _segments(x: Floats, tolerance: float, lengths: Positions, values: Floats) -> int:
     count = start = 0
     while start < len(x) - 1:
         end, low, high = start, x[start], x[start]
@@ -49,7 +46,7 @@ def _segments(x: _Floats, tolerance: float, lengths: Positions, values: _Floats)
 
 
 @kernel
-def _slope_end(x: _Floats, start: int, end: int, tolerance: float) -> int:
+def _slope_end(x: Floats, start: int, end: int, tolerance: float) -> int:
     end = min(end, len(x) - 1)
     if _strays(x, start, end, tolerance):
         return start + 1
@@ -63,7 +60,7 @@ def _slope_end(x: _Floats, start: int, end: int, tolerance: float) -> int:
 
 
 @kernel
-def _strays(x: _Floats, start: int, end: int, tolerance: float) -> bool:
+def _strays(x: Floats, start: int, end: int, tolerance: float) -> bool:
     """Not in the original, where any steep rise is one line, so that no small PRD can be met."""
     slope = (x[end] - x[start]) / (end - start)
     worst = 0.0

@@ -2,24 +2,23 @@
 
 import math
 from collections.abc import Callable
-from numbers import Real
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bioauth._dsp import Floats
 from bioauth.codecs import _aztec, _multiquadric
 from bioauth.codecs._container import METHODS, Lead, Packet, pack, unpack
-from bioauth.errors import InputError
-from bioauth.recording import Recording
+from bioauth.errors import InputError, _within
+from bioauth.recording import Recording, columns_of
 
-_Floats = NDArray[np.float64]
 _Result = TypeVar("_Result")
 
 DEFAULT_PRD = 5.0
 _CODERS = {"aztec": _aztec, "mq": _multiquadric}
 _BITS_A_SAMPLE = 11  # as MIT-BIH was digitised: the usual yardstick
 _FINEST, _COARSEST = 1e-5, 1e3  # tolerances, in standard deviations of the lead
+_USUAL_TOLERANCE, _PRD_PER_TOLERANCE = 0.2, 35  # where the searches start
 _CLOSE_ENOUGH = 0.98
 _MOST_TRIES = 16
 _LARGEST_VALUE = 1e100
@@ -41,8 +40,8 @@ def compress(
         ratio: instead of `max_prd`, the least `compression_ratio`, whatever the loss.
     """
     _check(recording, method, max_prd, ratio)
-    names = recording.leads or [""] * _columns(recording).shape[1]
-    signals = [_Signal(*pair, method) for pair in zip(names, _columns(recording).T, strict=True)]
+    names = recording.leads or [""] * columns_of(recording).shape[1]
+    signals = [_Signal(*pair, method) for pair in zip(names, columns_of(recording).T, strict=True)]
 
     def packed(leads: list[Lead]) -> bytes:
         return pack(Packet(method, recording.modality, recording.fs, len(recording.samples), leads))
@@ -54,7 +53,7 @@ def compress(
         data = packed([signal.encode(1 / fineness) for signal in signals])
         return data, ratio / compression_ratio(recording, data)
 
-    data = _largest_within(attempt, 5.0, 1 / _COARSEST, 1 / _FINEST)
+    data = _largest_within(attempt, 1 / _USUAL_TOLERANCE, 1 / _COARSEST, 1 / _FINEST)
     if data is None:
         raise InputError(f"This recording cannot be compressed {ratio:g} to 1. Ask for less.")
     return data
@@ -72,7 +71,7 @@ def decompress(data: bytes) -> Recording:
 
 def prd(original: Recording, restored: Recording) -> float:
     """Percentage root-mean-square difference of the worst lead, with the mean removed."""
-    before, after = _columns(original), _columns(restored)
+    before, after = columns_of(original), columns_of(restored)
     if before.shape != after.shape:
         raise InputError(f"The recordings differ in shape: {before.shape} and {after.shape}.")
     return max(_lead_prd(a, b) for a, b in zip(before.T, after.T, strict=True))
@@ -103,18 +102,14 @@ def _check(recording: object, method: str, max_prd: object, ratio: object) -> No
     if max_prd is not None and ratio is not None:
         raise InputError("Ask for a largest PRD or for a ratio, not for both.")
     for name, value, low, high in (("max_prd", max_prd, 0.01, 100), ("ratio", ratio, 1, 1000)):
-        if value is not None and not (isinstance(value, Real) and low <= float(value) <= high):
-            raise InputError(f"{name} must be from {low} to {high}; got {value!r}.")
-
-
-def _columns(recording: Recording) -> _Floats:
-    return recording.samples[:, None] if recording.samples.ndim == 1 else recording.samples
+        if value is not None:
+            _within(name, value, low, high)
 
 
 class _Signal:
     """One lead, scaled to a deviation of 1, with its gaps bridged."""
 
-    def __init__(self, name: str, samples: _Floats, method: str) -> None:
+    def __init__(self, name: str, samples: Floats, method: str) -> None:
         self.name, self.samples, self.method = name, samples, method
         present = np.isfinite(samples)
         known = samples[present] if present.any() else np.zeros(1)
@@ -143,7 +138,7 @@ class _Signal:
             lead = self.encode(tolerance)
             return lead, _lead_prd(self.samples, _decode(lead, self.method)) / max_prd
 
-        lead = _largest_within(attempt, max_prd / 35, _FINEST, _COARSEST)
+        lead = _largest_within(attempt, max_prd / _PRD_PER_TOLERANCE, _FINEST, _COARSEST)
         if lead is None:
             raise InputError(f"A PRD of {max_prd:g}% is out of reach here. Allow a larger one.")
         return lead
@@ -170,8 +165,8 @@ def _largest_within(
     return best
 
 
-def _decode(lead: Lead, method: str) -> _Floats:
-    samples: _Floats = _CODERS[method].decode(lead.lengths, lead.levels.astype(np.float64))
+def _decode(lead: Lead, method: str) -> Floats:
+    samples: Floats = _CODERS[method].decode(lead.lengths, lead.levels.astype(np.float64))
     with np.errstate(over="ignore"):
         samples *= lead.step
         samples += lead.offset
@@ -181,7 +176,7 @@ def _decode(lead: Lead, method: str) -> _Floats:
     return samples
 
 
-def _lead_prd(original: _Floats, restored: _Floats) -> float:
+def _lead_prd(original: Floats, restored: Floats) -> float:
     present = np.isfinite(original)
     if not present.all():
         original, restored = original[present], restored[present]

@@ -1,11 +1,8 @@
 """Multiquadric interpolation (Hardy 1971) through a signal's significant points."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bioauth._dsp import Positions, kernel
-
-_Floats = NDArray[np.float64]
+from bioauth._dsp import Floats, Positions, kernel
 
 STEP = 0.35  # of the tolerance: how finely values are stored
 _LONGEST_SEGMENT = 120
@@ -19,7 +16,7 @@ _BLOCKS_AT_ONCE = 2048
 _SAMPLES_AT_ONCE = 4096
 
 
-def encode(samples: _Floats, tolerance: float) -> tuple[Positions, _Floats]:
+def encode(samples: Floats, tolerance: float) -> tuple[Positions, Floats]:
     """The distance from each significant point to the next, and the value at each."""
     # The curve bends slightly between distant points, which only the finest tolerances notice.
     longest = int(np.clip(1e4 * tolerance, 1, _LONGEST_SEGMENT))
@@ -27,7 +24,7 @@ def encode(samples: _Floats, tolerance: float) -> tuple[Positions, _Floats]:
     return np.diff(points), _best_values(samples, points)
 
 
-def decode(lengths: Positions, values: _Floats) -> _Floats:
+def decode(lengths: Positions, values: Floats) -> Floats:
     """Solves block by block, since one system for a whole recording would take cubic time."""
     points = np.concatenate([[0], np.cumsum(lengths)])
     samples = np.full(points[-1] + 1, values[-1])
@@ -47,12 +44,12 @@ def decode(lengths: Positions, values: _Floats) -> _Floats:
     return samples
 
 
-def _basis(distances: _Floats) -> _Floats:
+def _basis(distances: Floats) -> Floats:
     return np.sqrt(distances * distances + _DELTA**2)
 
 
 @kernel
-def _significant_points(x: _Floats, price: float, longest: int) -> Positions:
+def _significant_points(x: Floats, price: float, longest: int) -> Positions:
     """The points that minimise squared error plus `price` for each point.
 
     With so small a delta the curve is all but straight between points, so chords stand in for it.
@@ -79,7 +76,7 @@ def _significant_points(x: _Floats, price: float, longest: int) -> Positions:
 
 
 @kernel
-def _best_values(x: _Floats, points: Positions) -> _Floats:
+def _best_values(x: Floats, points: Positions) -> Floats:
     """Least squares over all samples, which averages out the noise at the points themselves."""
     diagonal, beside, right = np.zeros(len(points)), np.zeros(len(points)), np.zeros(len(points))
     diagonal[-1], right[-1] = 1.0, x[-1]

@@ -18,6 +18,7 @@ _BEFORE, _AFTER = 80, 110
 _P, QRS, _WIDE, _T = slice(8, 33), slice(29, 52), slice(25, 65), slice(52, 90)
 _PEERS = 256
 _AWAITED = 0.12  # share of the beats, those after the longest waits, that are taken for sinus beats
+_JUST_OVER_ONE = 1.005  # so that a perfect match has a finite log
 _TINY = 1e-9
 
 
@@ -109,7 +110,7 @@ def _against_sinus(waves: Floats, before: Floats, after: Floats, usual: Position
     change = np.abs(np.diff(logs, prepend=logs[1]))
     # An atrial focus repeats its P wave and its pace. Fibrillation repeats neither.
     shapes = unit_rows(_level(waves[:, _P]))
-    steps = np.log(1.005 - np.vecdot(shapes[1:], shapes[:-1]))
+    steps = _log_distance(np.vecdot(shapes[1:], shapes[:-1]))
     steps = np.append(steps[0], steps)
     return [
         *p_wave,
@@ -125,9 +126,13 @@ def _against_sinus(waves: Floats, before: Floats, after: Floats, usual: Position
 
 def _unlikeness(waves: Floats, template: Floats, usual: Positions, part: slice) -> _Unlikeness:
     ours, theirs = _level(waves[:, part]), _level(template[part])
-    plain = np.log(1.005 - unit_rows(ours) @ unit_rows(theirs))
+    plain = _log_distance(unit_rows(ours) @ unit_rows(theirs))
     residue = np.log((ours - theirs).std(axis=1) / (np.ptp(template[QRS]) + _TINY) + 0.003)
     return _Unlikeness(plain, plain - np.median(plain[usual]), residue - np.median(residue[usual]))
+
+
+def _log_distance(correlations: Floats) -> Floats:
+    return np.log(_JUST_OVER_ONE - correlations)
 
 
 def _level(waves: Floats) -> Floats:
@@ -176,7 +181,7 @@ def _peers(waves: Floats, part: slice, traits: Floats) -> list[Floats]:
 
 def _neighbours(waves: Floats, unlike: Floats) -> list[Floats]:
     shapes = unit_rows(waves[:, _WIDE])
-    steps = np.log(1.005 - (shapes[1:] * shapes[:-1]).sum(axis=1))
+    steps = _log_distance((shapes[1:] * shapes[:-1]).sum(axis=1))
     return [
         np.append(steps[0], steps),
         np.append(steps, steps[-1]),

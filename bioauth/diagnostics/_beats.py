@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike, NDArray
 from bioauth._dsp import Floats, Positions
 from bioauth.diagnostics import _wavelet_features as wavelets
 from bioauth.diagnostics._beat_context import context_features
-from bioauth.diagnostics._lead import Lead, centred, chunks
+from bioauth.diagnostics._lead import HALF_QRS, Lead, centred, chunks
 from bioauth.diagnostics._network import shipped_committee
-from bioauth.diagnostics._vote import Duels
+from bioauth.diagnostics._vote import STEPS, Duels
 from bioauth.errors import InputError
 from bioauth.models import shipped_arrays
 from bioauth.recording import Recording
@@ -89,7 +89,7 @@ def classify_beats(
     else:
         labels = _by_wavelets(lead, found, model)
     # A QRS that the recording's end cuts short looks odd for that reason alone.
-    cut = np.minimum(found, len(lead.samples) - found) < 0.1 * lead.fs
+    cut = np.minimum(found, len(lead.samples) - found) < HALF_QRS * lead.fs
     readable &= ~cut | (labels == "N")
     return BeatLabels(found, np.where(readable, labels, UNREADABLE), recording.fs)
 
@@ -118,5 +118,5 @@ def _thesis_labels(features: Floats) -> NDArray[np.str_]:
 def _thesis_model() -> tuple[Duels, NDArray[np.str_]]:
     arrays = shipped_arrays("beats_thesis")
     subclasses = arrays.pop("subclasses")
-    arrays["vectors"] = arrays["vectors"].astype(np.float32) / 16
+    arrays["vectors"] = arrays["vectors"].astype(np.float32) / STEPS
     return Duels(**arrays), subclasses

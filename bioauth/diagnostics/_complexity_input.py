@@ -5,7 +5,7 @@ import numpy as np
 from bioauth._dsp import Floats, bandpass, resample
 from bioauth.diagnostics._lead import RATE, Lead, columns_by_preference
 from bioauth.errors import InputError
-from bioauth.recording import Recording
+from bioauth.recording import Recording, columns_of
 
 _SOUND_RATE, _SOUND_BAND = 1000, (25, 400)
 
@@ -26,7 +26,7 @@ def series_of(
         wave = Lead.of(recording, least_seconds=2).filtered()
         return wave[round(start * RATE) :][:most], RATE
     column = columns_by_preference(recording)[0]
-    samples = recording.samples.reshape(len(recording.samples), -1)[:, column]
+    samples = columns_of(recording)[:, column]
     samples = samples[round(start * recording.fs) :]
     if kind == "raw":
         return samples[:most], recording.fs

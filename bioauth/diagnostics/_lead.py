@@ -10,12 +10,13 @@ from bioauth._dsp import Flags, Floats, Positions, bandpass, resample, unit_rows
 from bioauth.diagnostics._series import windows_at
 from bioauth.ecg import detect_beats, lead_names
 from bioauth.errors import Cause, InputError, PoorSignalError
-from bioauth.recording import Recording
+from bioauth.recording import Recording, columns_of
 
 RATE = 250
 _LEAST_RATE = 80
 _LEAST_BEATS = 6
 LEAST_CONTRAST = 3.3  # noise alone gives about 2.5
+HALF_QRS = 0.1  # seconds, of a wide one
 _CHUNK = 4096  # beats cut out at a time, which bounds memory
 
 
@@ -33,7 +34,7 @@ class Lead:
         _check(recording, least_seconds)
         if column is None:
             column = columns_by_preference(recording)[0]
-        samples = recording.samples.reshape(len(recording.samples), -1)[:, column]
+        samples = columns_of(recording)[:, column]
         present = np.isfinite(samples)
         missing = np.flatnonzero(~present)
         if present.sum() < max(least_seconds * recording.fs, len(samples) / 2):
@@ -66,7 +67,7 @@ class Lead:
 
     def readable(self, signal: Floats, positions: Positions) -> Flags:
         """Which beats lie clear of gaps and noise in `signal`, the filtered lead. Most must."""
-        reach = round(0.1 * self.fs)
+        reach = round(HALF_QRS * self.fs)
         first, last = np.searchsorted(self.missing, [positions - reach, positions + reach])
         around = median_filter(contrast(signal, self.at_rate(positions)), 9, mode="mirror")
         readable: Flags = (first == last) & (around >= LEAST_CONTRAST)
@@ -85,7 +86,7 @@ class Lead:
 
 
 def columns_by_preference(recording: Recording) -> list[int]:
-    count = 1 if recording.samples.ndim == 1 else recording.samples.shape[1]
+    count = columns_of(recording).shape[1]
     names = lead_names(recording.leads, count)
     return sorted(range(count), key=lambda column: names[column] != "II")
 

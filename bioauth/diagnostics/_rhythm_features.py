@@ -10,6 +10,8 @@ from bioauth.diagnostics._rank_order import WordRanks, distance_to_noise, noise_
 from bioauth.diagnostics._series import blocks
 
 _QRS, _P, _T = slice(30, 52), slice(6, 32), slice(52, 85)
+_ALIKE = 0.85  # correlation of a QRS with the usual one
+_EARLY = 0.85  # of the usual interval
 _TINY = 1e-9
 
 
@@ -23,7 +25,7 @@ def rhythm_features(signal: Floats, positions: Positions) -> dict[str, list[floa
     scale = polarity(template[_QRS]) / (np.ptp(template[_QRS]) + _TINY)
     signal, waves, template = signal * scale, waves * scale, template * scale
     likeness = unit_rows(waves[:, _QRS]) @ unit_rows(template[_QRS])
-    alike = likeness >= min(0.85, np.sort(likeness)[-4])
+    alike = likeness >= min(_ALIKE, np.sort(likeness)[-4])
     gaps = before[1:]
     between_alike = gaps[alike[1:] & alike[:-1]]
     return {
@@ -108,12 +110,12 @@ def _p_wave(waves: Floats) -> list[float]:
 
 def _shape(template: Floats, likeness: Floats, before: Floats) -> list[float]:
     qrs = template[_QRS]
-    early = before < 0.85 * np.median(before)
+    early = before < _EARLY * np.median(before)
     return [
         _log(qrs.std() / (np.diff(qrs).std() + _TINY)),
         _log(np.ptp(template[_T])),
         *(_log(1 - each) for each in np.percentile(likeness, [5, 25, 50])),
-        float((likeness < 0.85).mean()),
+        float((likeness < _ALIKE).mean()),
         _log((early & (likeness >= 0.9)).mean(), 0.03),
     ]
 

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from bioauth._dsp import Floats, Positions, Vectors, kernel
 
+STEPS = 16  # to a standard deviation
+
 
 def quantised(rows: Floats, mean: Floats, deviation: Floats) -> Vectors:
-    """Standard scores in sixteenths, so that support vectors take a byte a value on disk."""
-    sixteenths = np.rint((rows - mean) * (16 / deviation)).clip(-127, 127)
-    return np.ascontiguousarray(sixteenths / 16, dtype=np.float32)
+    """Standard scores in whole steps, so that support vectors take a byte a value on disk."""
+    steps = np.rint((rows - mean) * (STEPS / deviation)).clip(-127, 127)
+    return np.ascontiguousarray(steps / STEPS, dtype=np.float32)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from typing import Any
 
 from bioauth.errors import CalibrationError, InputError
 from bioauth.evaluation import _corpus
+from bioauth.evaluation._caveats import caveats
 from bioauth.evaluation._columns import natural_key, require_columns
 from bioauth.evaluation._corpus import Item, Refusal
 from bioauth.evaluation._evaluation import Evaluation
@@ -26,9 +27,6 @@ METHODS = ("default", *sorted(THESIS_METHODS))
 
 Items = Sequence[Item[Any]]
 Progress = Callable[[Sequence[Any], str], Iterable[Any]]
-
-_TRIALS_TO_TRUST = 30  # expected false matches; with fewer, a rate is known to worse than ±30%
-_LOSS_TO_MENTION = 0.05
 
 
 def _silently(steps: Sequence[Any], _label: str) -> Iterable[Any]:
@@ -116,12 +114,9 @@ def assess(
     """`evaluate` on recordings that `method` has already measured."""
     calendar = Calendar(items)
     stores = _stores(items, method, settings, calendar, progress)
-    protocols: list[Callable[[Items], Plan[Any]]] = [
-        partial(calendar.later_day, enroll_sessions=settings.enroll_sessions),
-        calendar.same_day,
-    ]
+    later_day = partial(calendar.later_day, enroll_sessions=settings.enroll_sessions)
     (later, refused_later), (same, refused_same) = [
-        _run(stores, plan, settings) for plan in progress(protocols, "Scoring")
+        _run(stores, plan, settings) for plan in progress([later_day, calendar.same_day], "Scoring")
     ]
     poor = [item.refusal for item in items if item.refusal]
     refused = [*poor, *dict.fromkeys([*refused_later, *refused_same])]
@@ -132,7 +127,7 @@ def assess(
             f"{len(poor)} were refused." + (f" The first: {refused[0].reason}" if refused else "")
         )
     plans = [
-        (store.method, {person: protocols[0](own) for person, own in store.people.items()})
+        (store.method, {person: later_day(own) for person, own in store.people.items()})
         for store in stores
         if later and store.people and isinstance(store.method, StoreMethod)
     ]
@@ -147,7 +142,7 @@ def assess(
         refused=refused,
         unreadable=list(unreadable),
         duplicates=duplicates,
-        warnings=_warnings(later, same, settings.fmr, len(duplicates), len(unreadable), undated),
+        warnings=caveats(later, same, settings.fmr, len(duplicates), len(unreadable), undated),
         visits=by_visit(plans, Policy(fmr=settings.fmr), settings.probe_recordings),
     )
 
@@ -224,45 +219,3 @@ def _check(settings: Settings) -> None:
         value = getattr(settings, name)
         if not isinstance(value, int) or value < least:
             raise InputError(f"{name} must be a whole number, at least {least}; got {value!r}.")
-
-
-def _warnings(
-    later: Figures | None,
-    same: Figures | None,
-    fmr: float,
-    duplicates: int,
-    unreadable: int,
-    undated: bool,
-) -> list[str]:
-    leading = later or same
-    assert leading is not None
-    trials, lost = leading.impostor_trials, leading.attempts - leading.genuine_trials
-    obtained = leading.at_policy.fmr if leading.at_policy else None
-    messages = []
-    if obtained and obtained.low > fmr:
-        messages.append(
-            f"Impostors were accepted more often than promised: {obtained.value:.2g} against "
-            f"{fmr:g}. Check the closest impostors for wrong labels."
-        )
-    if later is None:
-        messages.append("There are no later-day figures, and same-day ones flatter any matcher.")
-    if undated:
-        messages.append("Where the manifest gives no date, each session is taken as another day.")
-    if trials * fmr < _TRIALS_TO_TRUST:
-        messages.append(
-            f"{trials:,} impostor trials are few for a false-match rate of {fmr:g}: "
-            f"it takes about {_TRIALS_TO_TRUST / fmr:,.0f}."
-        )
-    if lost > _LOSS_TO_MENTION * leading.attempts:
-        messages.append(
-            f"{lost} of {leading.attempts} attempts have no genuine score, since they or the "
-            "person's enrolment were refused. Only the shares accepted count them."
-        )
-    if duplicates:
-        messages.append(
-            f"Recordings with duplicates: {duplicates}. The copies are scored like the rest, "
-            "which distorts the figures: remove them."
-        )
-    if unreadable:
-        messages.append(f"Files left out because they could not be read: {unreadable}.")
-    return messages

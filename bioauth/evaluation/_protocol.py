@@ -79,6 +79,11 @@ def split(
     return parts
 
 
+def tries(session: list[Item[Feature]], size: int) -> list[list[Item[Feature]]]:
+    """A session as attempts of up to `size` recordings."""
+    return [session[start : start + size] for start in range(0, len(session), size)]
+
+
 def by_person(items: Iterable[Item[Feature]]) -> dict[str, list[Item[Feature]]]:
     return split(items, lambda item: item.entry.person)
 

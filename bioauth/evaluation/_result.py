@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from bioauth.evaluation._corpus import Refusal
 from bioauth.evaluation._figures import Figures
 from bioauth.evaluation._visits import Visit
+from bioauth.policy import Policy
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,8 +14,8 @@ class Settings:
 
     manifest: str
     method: str = "default"
-    fmr: float = 1e-3
-    fpir: float = 1e-2
+    fmr: float = Policy.fmr
+    fpir: float = Policy.fpir
     sensitivity: float = 0.95
     where: tuple[str, ...] = ()
     group_by: tuple[str, ...] = ()

@@ -11,7 +11,7 @@ from bioauth._dsp import Floats
 from bioauth._service import measure, shipped_model
 from bioauth.errors import PoorSignalError
 from bioauth.evaluation._corpus import Feature, Item, Refusal, usable
-from bioauth.evaluation._protocol import Plan
+from bioauth.evaluation._protocol import Plan, tries
 from bioauth.evaluation._trials import Attempt, Trials
 from bioauth.matching import ProcessedRecording, Template
 from bioauth.recording import Recording
@@ -98,11 +98,11 @@ def run_trials(
     """One store's trials. `store` tells its visits from those of other stores."""
     users, refusals = enrol_all(method, {person: plan.enrolment for person, plan in plans.items()})
     columns = {person: column for column, person in enumerate(users)}
-    tries = [
-        (person, session[start : start + probe_recordings])
+    tried = [
+        (person, items)
         for person, plan in plans.items()
         for session in plan.probes
-        for start in range(0, len(session), probe_recordings)
+        for items in tries(session, probe_recordings)
     ]
     attempts = [
         Attempt(
@@ -113,11 +113,11 @@ def run_trials(
             usable=bool(usable(items)),
             mate=columns.get(person),
         )
-        for person, items in tries
+        for person, items in tried
     ]
     scores = np.full((len(attempts), len(users)), np.nan)
     rows = [row for row, attempt in enumerate(attempts) if attempt.usable]
-    enrolled, given = scores.copy(), [(tries[row][0], usable(tries[row][1])) for row in rows]
+    enrolled, given = scores.copy(), [(tried[row][0], usable(tried[row][1])) for row in rows]
     if rows and users and isinstance(method, StoreMethod):
         probes = [(person, method.matcher.probe(own)) for person, own in given]
         scores[rows], enrolled[rows] = method.rehearse(users, probes)

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from bioauth._dsp import Floats, bandpass, resample
 from bioauth.ecg import detect_beats, locate_waves
 from bioauth.errors import Cause, InputError, PoorSignalError
-from bioauth.recording import Recording
+from bioauth.recording import Recording, columns_of
 
 RATE = 250
 _BAND = (2.0, 50.0)
@@ -25,7 +25,7 @@ def prepare(recording: Recording) -> Floats:
         raise InputError(f"an ECG needs at least 100 samples a second; fs is {recording.fs:g}.")
     if recording.duration < _AC_SAMPLES / RATE:
         raise PoorSignalError("The recording is shorter than 5 s.", Cause.TOO_SHORT)
-    columns = recording.samples.reshape(len(recording.samples), -1).T
+    columns = columns_of(recording).T
     leads = []
     for samples in columns if len(columns) == 3 else columns[:1]:
         known = np.flatnonzero(np.isfinite(samples))

@@ -5,6 +5,7 @@ from bioauth.evaluation._result import Findings
 from bioauth.evaluation._tables import percent
 
 _GOOD_ENOUGH = 0.95
+_FEWEST_EXPECTED = 3  # false matches; with fewer, seeing none proves nothing
 
 
 def verdict(result: Findings) -> list[str]:
@@ -20,7 +21,7 @@ def verdict(result: Findings) -> list[str]:
     promise = "holds"
     if obtained.low > asked:
         promise = "is broken"
-    elif figures.impostor_trials * asked < 3:
+    elif figures.impostor_trials * asked < _FEWEST_EXPECTED:
         promise = "cannot be checked on so few people"
     elif obtained.value > asked:
         promise = "holds within chance"
@@ -39,16 +40,14 @@ def _advice(result: Findings, figures: Figures, accepted: float, in_three: float
         return "What would help most: record the same people on another day, as a door would."
     if accepted >= _GOOD_ENOUGH:
         return "Little is left to gain at this false-match rate."
+    refused = 1 - figures.genuine_trials / figures.attempts
     gains = {
-        "better signals, since refused recordings cost": 1
-        - figures.genuine_trials / figures.attempts,
+        "better signals, since refused recordings cost": refused,
         "offering three tries, which gains": in_three - accepted,
     }
     if len(result.visits) > 1:
-        lived = result.visits[1]
-        gains["calling confirm after the fallback, which gains"] = (
-            lived.accepted - result.visits[0].accepted
-        )
+        first, second = result.visits[:2]
+        gains["calling confirm after the fallback, which gains"] = second.accepted - first.accepted
     remedy = max(gains, key=lambda name: gains[name])
     if gains[remedy] <= 0:
         return "What would help most: a second lead, or a second day of enrolment."

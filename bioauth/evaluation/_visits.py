@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bioauth.evaluation._corpus import usable
-from bioauth.evaluation._protocol import Plan
+from bioauth.evaluation._protocol import Plan, tries
 from bioauth.evaluation._scoring import StoreMethod, enrol_all
 from bioauth.matching import ProcessedRecording, Template
 from bioauth.policy import Policy
@@ -31,36 +31,42 @@ class Visit:
 
 def by_visit(stores: Sequence[tuple[StoreMethod, Plans]], policy: Policy, size: int) -> list[Visit]:
     """An attempt is up to `size` recordings."""
-    passes: dict[int, list[list[bool]]] = {}
+    passes: dict[int, list[list[bool]]] = {}  # by day and person: whether each try got in
     strangers: dict[int, list[bool]] = {}
     for method, plans in stores:
-        users: dict[str, Template] = enrol_all(
-            method, {p: plan.enrolment for p, plan in plans.items()}
-        )[0]
+        users = enrol_all(method, {person: plan.enrolment for person, plan in plans.items()})[0]
         for day in range(min(_MOST_VISITS, max(len(plan.probes) for plan in plans.values()))):
-            came = {person: plan.probes[day] for person, plan in plans.items() if plan.probes[day:]}
-            tries = {
-                (person, start): usable(items[start : start + size])
-                for person, items in came.items()
-                for start in range(0, len(items), size)
-            }
-            probes = {key: method.matcher.probe(own) for key, own in tries.items() if own}
-            matched, accepted = np.zeros(0, bool), set()
+            tried = [
+                (person, usable(items))
+                for person, plan in plans.items()
+                if day < len(plan.probes)
+                for items in tries(plan.probes[day], size)
+            ]
+            probes = [(person, method.matcher.probe(own)) for person, own in tried if own]
+            accepted, matched = _decide(method, users, probes, policy)
             if probes and users:
-                scores = method.rehearse(users, [(key[0], p) for key, p in probes.items()])[0]
-                mated = np.array([[key[0]] for key in probes], object) == np.array([*users], object)
-                passed = scores >= policy.threshold
-                matched = passed[~mated & np.isfinite(scores)]
-                accepted = {
-                    key for key, row in zip(probes, passed & mated, strict=True) if row.any()
-                }
-                users = method.confirmed(users, [(key[0], p) for key, p in probes.items()], day + 1)
-            outcomes: dict[str, list[bool]] = {}
-            for key in tries:
-                outcomes.setdefault(key[0], []).append(key in accepted)
-            passes.setdefault(day, []).extend(outcomes.values())
-            strangers.setdefault(day, []).extend(matched.tolist())
+                users = method.confirmed(users, probes, day + 1)
+            answers, by_person = iter(accepted), dict[str, list[bool]]()
+            for person, own in tried:
+                by_person.setdefault(person, []).append(bool(own) and next(answers))
+            passes.setdefault(day, []).extend(by_person.values())
+            strangers.setdefault(day, []).extend(matched)
     return [_visit(day + 1, passes[day], strangers[day]) for day in passes]
+
+
+def _decide(
+    method: StoreMethod,
+    users: Mapping[str, Template],
+    probes: Sequence[tuple[str, Template]],
+    policy: Policy,
+) -> tuple[list[bool], list[bool]]:
+    """Whether each probe passes as its owner; and each comparison with someone else."""
+    if not probes or not users:
+        return [False] * len(probes), []
+    scores = method.rehearse(users, probes)[0]
+    mated = np.array([[person == user for user in users] for person, _ in probes])
+    passed = scores >= policy.threshold
+    return (passed & mated).any(axis=1).tolist(), passed[~mated & np.isfinite(scores)].tolist()
 
 
 def _visit(number: int, passes: Sequence[list[bool]], strangers: Sequence[bool]) -> Visit:

@@ -10,7 +10,7 @@ from bioauth.pcg._gate import contrast, usable_cycles
 from bioauth.pcg._model import shipped_model
 from bioauth.pcg._shape import Shape, usual_shape
 from bioauth.pcg._signal import FS, require_rate, standardise
-from bioauth.recording import Recording
+from bioauth.recording import Recording, columns_of
 
 S1_ONSET = 0.04  # seconds before its centre
 _BEAT = np.arange(-100, 600, 4)  # samples around the centre of S1: 0.7 s at 250 Hz
@@ -38,7 +38,7 @@ def measure(recording: Recording, max_heart_rate: float) -> ProcessedRecording:
 def best_channel(recording: Recording, max_heart_rate: float) -> tuple[Cycles, Shape]:
     """A stereo file holds one stethoscope, on either side or both: so one channel is used."""
     require_rate(recording.fs)
-    channels = recording.samples.T if recording.samples.ndim == 2 else recording.samples[None]
+    channels = columns_of(recording).T
     usable, refusals = [], []
     for position, samples in enumerate(channels):
         if position and np.array_equal(samples, channels[0]):

@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from enum import IntEnum, auto
-from numbers import Integral, Real
+from numbers import Integral
 from typing import get_args
 
 import numpy as np
 
 from bioauth._dsp import Floats
-from bioauth.errors import InputError
+from bioauth.errors import InputError, _within
 from bioauth.recording import Recording
 from bioauth.simulate import _heart
 from bioauth.simulate._rhythm import Beats, Rhythm, draw_beats
@@ -50,7 +50,7 @@ class Person:
 
     def __post_init__(self) -> None:
         _require_whole(seed=self.seed)
-        _require_within("ectopy", self.ectopy, 0, 1)
+        _within("ectopy", self.ectopy, 0, 1)
         if self.rhythm not in get_args(Rhythm):
             raise InputError(f"rhythm must be 'sinus', 'af' or 'paced'; got {self.rhythm!r}.")
 
@@ -73,8 +73,8 @@ class Person:
             leads: names among I, II, III and V1 to V6, a column each. By default lead I,
                 unnamed, in shape (n,).
         """
-        _require_within("fs", fs, 1, 1e6)
-        _require_within("noise", noise, 0, 1e6)
+        _within("fs", fs, 1, 1e6)
+        _within("noise", noise, 0, 1e6)
         names = ["I"] if leads is None else [leads] if isinstance(leads, str) else list(leads)
         if not names or not all(name in _heart.LEAD_AXES for name in names):
             raise InputError(f"leads must be among {', '.join(_heart.LEAD_AXES)}; got {leads!r}.")
@@ -102,8 +102,8 @@ class Person:
         """A heart sound. `noise` is relative to the height of S1."""
         from bioauth.simulate._sound import heart_sound
 
-        _require_within("fs", fs, 1, 1e6)
-        _require_within("noise", noise, 0, 1e6)
+        _within("fs", fs, 1, 1e6)
+        _within("noise", noise, 0, 1e6)
         times = self.beat_times(seconds, day=day, take=take, heart_rate=heart_rate)
         samples = heart_sound(self.seed, times, seconds, fs, day=day, take=take, noise=noise)
         return Recording(samples, fs, "pcg")
@@ -121,14 +121,14 @@ class Person:
         return np.random.default_rng([stream, self.seed, day, take, lead])
 
     def _beats(self, seconds: float, day: int, take: int, heart_rate: float | None) -> Beats:
-        _require_within("seconds", seconds, 0, 1e6)
+        _within("seconds", seconds, 0, 1e6)
         _require_whole(day=day, take=take)
         pulse, rng = self._random(_Stream.PULSE), self._random(_Stream.BEATS, day, take)
         resting, variability = pulse.uniform(58, 86), pulse.uniform(0.015, 0.04)
         change = self._random(_Stream.PULSE, day, lead=1).normal(0, 0.05) + rng.normal(0, 0.02)
         if heart_rate is None:
             heart_rate = resting if self.rhythm == "paced" else resting * math.exp(change)
-        _require_within("heart_rate", heart_rate, 10, 400)
+        _within("heart_rate", heart_rate, 10, 400)
         # A racing heart is a steadier one.
         variability *= min(1, resting / heart_rate)
         return draw_beats(rng, seconds, 60 / heart_rate, variability, self.rhythm, self.ectopy)
@@ -162,8 +162,3 @@ def _require_whole(**values: object) -> None:
     for name, value in values.items():
         if not isinstance(value, Integral) or int(value) < 0:
             raise InputError(f"{name} must be a whole number, 0 or more; got {value!r}.")
-
-
-def _require_within(name: str, value: object, low: float, high: float) -> None:
-    if not isinstance(value, Real) or not low <= float(value) <= high:
-        raise InputError(f"{name} must be a number from {low:g} to {high:g}; got {value!r}.")

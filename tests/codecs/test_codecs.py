@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import bioauth
 from bioauth import InputError, Recording
 from bioauth.codecs import _aztec, _multiquadric, compress, compression_ratio, decompress, prd
-from bioauth.io._bytes import read_bytes
+from bioauth.io import read_bytes
 from bioauth.simulate import Person
 
 HERE = Path(__file__).parent
@@ -104,7 +104,7 @@ def test_every_cut_and_every_damaged_byte_is_an_error():
     [
         (4, b"\2", "newer release"),
         (16, struct.pack("<I", 2**32 - 1), "limit"),
-        (16, struct.pack("<I", 5_000_000), "contradict"),
+        (16, struct.pack("<I", 2_000_000), "contradict"),
         (36, struct.pack("<I", 2**32 - 1), "contradict"),
     ],
 )

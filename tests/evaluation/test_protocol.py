@@ -6,7 +6,7 @@ from bioauth import InputError
 from bioauth.evaluation._columns import condition, groups
 from bioauth.evaluation._corpus import Item
 from bioauth.evaluation._protocol import Calendar
-from bioauth.io._manifest import Entry
+from bioauth.io import Entry
 
 
 def items(sessions, dates=None):

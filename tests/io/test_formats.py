@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks.signals import _layouts
 from bioauth import InputError
-from bioauth.io._bytes import read_bytes
+from bioauth.io import read_bytes
 
 
 def written(save):

@@ -2,7 +2,7 @@ import pytest
 
 from benchmarks.signals import _layouts
 from bioauth import InputError
-from bioauth.io._manifest import read_manifest
+from bioauth.io import read_manifest
 
 PLAIN = "path,person,session,fs,channels,site\nday 1/a.csv,Zoë,01,250,I+V2,x\nb.csv,007,2,,,y\n"
 

@@ -6,7 +6,7 @@ import soundfile
 
 from benchmarks.manifests.__main__ import write
 from benchmarks.signals import _layouts
-from bioauth.io._manifest import read_manifest
+from bioauth.io import read_manifest
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 import bioauth
 from benchmarks.signals import _layouts, fuzz_readers
 from bioauth import Authenticator, InputError, Key, Policy
-from bioauth.io._bytes import read_bytes
+from bioauth.io import read_bytes
 from bioauth.simulate import Person
 
 

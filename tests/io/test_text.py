@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 from benchmarks.signals import _layouts
 from bioauth import InputError
-from bioauth.io._bytes import read_bytes
+from bioauth.io import read_bytes
 
 
 def table(head, row, signal, foot=""):

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from bioauth import InputError
-from bioauth.io._bytes import read_bytes
+from bioauth.io import read_bytes
 
 VALUES = np.random.default_rng(0).normal(size=3000).round(3)
 ROWS = np.arange(len(VALUES))

@@ -1,16 +1,13 @@
-"""What the `analyze` commands share: their output files and their closing notice."""
+"""Plots and reports, which replace a file only with --force."""
 
-import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from bioauth.diagnostics import NOTICE, Finding
 from bioauth.errors import InputError
-
-from ._output import emit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,11 +17,9 @@ _PICTURES = (".png", ".svg", ".pdf")
 
 
 def plot_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    command = click.option("--force", is_flag=True, help="Replace output files that exist.")(
-        command
-    )
+    force = click.option("--force", is_flag=True, help="Replace output files that exist.")
     picture = click.option("--plot", type=OUTPUT, metavar="OUT", help="Draw to a PNG, SVG or PDF.")
-    return picture(command)
+    return picture(force(command))
 
 
 def check_outputs(force: bool, plot: Path | None, *others: Path | None) -> None:
@@ -39,22 +34,7 @@ def check_outputs(force: bool, plot: Path | None, *others: Path | None) -> None:
 
 
 def save_plot(figure: "Figure", path: Path) -> None:
-    from io import BytesIO
-
     drawn = BytesIO()
     figure.savefig(drawn, format=path.suffix[1:].lower())
     with click.open_file(path, "wb", atomic=True) as file:
         file.write(drawn.getvalue())
-
-
-def fields_of(result: Any) -> dict[str, Any]:
-    return {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
-
-
-def describe(finding: Finding) -> str:
-    shares = ", ".join(f"{label} {share:.2f}" for label, share in finding.probabilities.items())
-    return f"{finding.label} ({shares})"
-
-
-def conclude(as_json: bool, payload: Mapping[str, object], text: str) -> None:
-    emit(as_json, {**payload, "notice": NOTICE}, f"{text}\n\n{NOTICE}")
