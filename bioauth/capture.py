@@ -115,8 +115,10 @@ class Capture:
 
     def recording(self) -> Recording:
         """The best stretch so far. A poor one gets `POOR_SIGNAL` from the call that takes it."""
-        kept = self._last(_KEPT * self._seconds)
-        return self._as_recording(kept if self._chosen is None else self._chosen)
+        return self._whole() if self._chosen is None else self._as_recording(self._chosen)
+
+    def _whole(self) -> Recording:
+        return self._as_recording(self._last(_KEPT * self._seconds))
 
     def _as_rows(self, samples: ArrayLike) -> Floats:
         given = Recording([samples] if isinstance(samples, Real) else samples, self._like.fs)

@@ -86,7 +86,7 @@ def looks(auth: Authenticator, recording: Recording) -> list[Template]:
         _CHECKED, FIRST_LOOK_SECONDS, timeout=None, progress=None, cancel=None
     )
     with suppress(SensorError):
-        for take in takes:
+        for take, _ in takes:
             with suppress(PoorSignalError):
                 found.append(auth._engine.uncalibrated.probe([measure(take)]))
     return found

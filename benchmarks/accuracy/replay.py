@@ -70,15 +70,19 @@ def _full_history(
     return history.remember(others, "accepted").remember(others[:40], "refused")
 
 
+def _is_replay(recording: Recording, reading: ProcessedRecording, history: History) -> bool:
+    return is_looped(reading) or history.has_samples_of([recording]) or history.has_seen([reading])
+
+
 def _false_replays(cases: Sequence[Case]) -> int:
     """Each against the person's other recordings, in a history filled up with strangers'."""
     count = 0
     for person in dict.fromkeys(case.person for case in cases):
-        own = [case.reading for case in cases if case.person == person]
+        own = [case for case in cases if case.person == person]
         strangers = _full_history([], [c.reading for c in cases if c.person != person][:300])
-        for position, reading in enumerate(own):
-            history = strangers.remember(own[:position] + own[position + 1 :], "enrolled")
-            count += is_looped(reading) or history.has_seen([reading])
+        for case in own:
+            history = strangers.remember([c.reading for c in own if c is not case], "enrolled")
+            count += _is_replay(case.recording, case.reading, history)
     return count
 
 
@@ -89,9 +93,8 @@ def _fresh_row(corpus: Corpus) -> list[object]:
 
 def _altered(case: Case, rng: np.random.Generator, alter: Alteration, past: History) -> bool | None:
     """Whether the copy is caught, or None if it is too poor to be compared at all."""
-    copy = _usable(alter(case.recording, rng))
-    history = past.remember([case.reading], "enrolled")
-    return copy and (is_looped(copy) or history.has_seen([copy]))
+    reading = _usable(copy := alter(case.recording, rng))
+    return reading and _is_replay(copy, reading, past.remember([case.reading], "enrolled"))
 
 
 def _looped(case: Case, rng: np.random.Generator, beats: int, decibels: float) -> bool | None:
@@ -113,7 +116,8 @@ def _attacks(past: History) -> dict[str, Callable[[Case, np.random.Generator], b
 def _reversed(reading: ProcessedRecording) -> ProcessedRecording:
     """Fills a history with real marks, none of which is a probe's."""
     times = reading.duration - reading.beat_times[::-1]
-    return replace(reading, beat_times=times, beats=reading.beats[:, ::-1], replay_segments=())
+    beats, digests = reading.beats[:, ::-1], ~reading.digests
+    return replace(reading, beat_times=times, beats=beats, replay_segments=(), digests=digests)
 
 
 def _caught_column(corpus: Corpus, every: int) -> list[str]:
@@ -131,9 +135,9 @@ def _caught_column(corpus: Corpus, every: int) -> list[str]:
 
 
 def _print_cost(corpus: Corpus) -> None:
-    probe, *readings = (case.reading for case in corpus.cases)
+    probe, readings = corpus.cases[0], [case.reading for case in corpus.cases[1:]]
     history = _full_history(readings[:300], readings[-300:])
-    seconds = timings(lambda: is_looped(probe) or history.has_seen([probe]), 300)
+    seconds = timings(lambda: _is_replay(probe.recording, probe.reading, history), 300)
     row = [sum(ROOM.values()), len(history.to_bytes()), f"{np.median(seconds) * 1e3:.2f}"]
     print_table(["Beats in a full history", "Bytes", "Check, ms"], [row])
 

@@ -1,25 +1,29 @@
 """The fingerprints of one user's recordings, and how they are stored."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
 from typing import Literal
 
 import numpy as np
 
+from bioauth._replay._digests import Digests, digests_of, holds_any
 from bioauth._replay._loop import is_looped
 from bioauth._replay._marks import Marks, mark_beats, recording_starts
 from bioauth._replay._search import is_copy, is_suspect
 from bioauth.errors import TamperError
 from bioauth.matching import ProcessedRecording, ReplayTraits
+from bioauth.recording import Recording
 
 Kind = Literal["enrolled", "accepted", "refused"]
 
 # Beats kept, at 8 bytes each. Each kind has its own room, so refusals cannot flush the rest.
-ROOM = {"enrolled": 4096, "accepted": 4096, "refused": 512}
+ROOM: dict[Kind, int] = {"enrolled": 4096, "accepted": 4096, "refused": 512}
 _SHORTEST_KEPT = 8
-_HEADER = struct.Struct("<BIII")
-_FORMAT = 1
+_BEATS_A_DIGEST = 2  # of room
+# By format: the numbers of marks of each kind, and then of digests.
+_HEADERS = {b"\1": struct.Struct("<xIII"), b"\2": struct.Struct("<xIIIIII")}
 
 
 def _no_marks() -> Marks:
@@ -28,18 +32,31 @@ def _no_marks() -> Marks:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class History:
-    """Fingerprints of one user's recordings, oldest first. Immutable, and at most 70 kB."""
+    """Fingerprints of one user's recordings, oldest first. Immutable, and at most 105 kB."""
 
     enrolled: Marks = field(default_factory=_no_marks)
     accepted: Marks = field(default_factory=_no_marks)
     refused: Marks = field(default_factory=_no_marks)
+    digests: Mapping[Kind, Digests] = field(
+        default_factory=lambda: dict.fromkeys(ROOM, _no_marks())
+    )
 
     def remember(self, recordings: Sequence[ProcessedRecording], kind: Kind) -> "History":
         """Attempts push out the oldest of their own kind. Enrolments stay."""
         marks = np.concatenate([getattr(self, kind), *map(_fingerprint, recordings)])
+        digests = np.concatenate([self.digests[kind], *(each.digests for each in recordings)])
+        room = ROOM[kind] // _BEATS_A_DIGEST
         if kind == "enrolled":
             marks = _shorten_longest(marks, ROOM[kind])
-        return replace(self, **{kind: marks[-ROOM[kind] :]})
+            if len(digests) > room:
+                digests = digests[np.arange(room) * len(digests) // room]
+        kept = {**self.digests, kind: digests[-room:]}
+        return replace(self, digests=kept, **{kind: marks[-ROOM[kind] :]})
+
+    def has_samples_of(self, recordings: Sequence[Recording]) -> bool:
+        """Whether any of `recordings` shares a stretch, sample for sample, with one remembered."""
+        known = np.concatenate([*self.digests.values()])
+        return any(holds_any(recording, known) for recording in recordings)
 
     def has_seen(self, recordings: Sequence[ProcessedRecording]) -> bool:
         """Whether any of `recordings` shares a stretch with a remembered recording."""
@@ -56,17 +73,19 @@ class History:
         return any(is_suspect(part, seen) for part in (processed, *processed.replay_segments))
 
     def to_bytes(self) -> bytes:
-        header = _HEADER.pack(_FORMAT, len(self.enrolled), len(self.accepted), len(self.refused))
-        return header + self._marks().astype("<u8", copy=False).tobytes()
+        parts = [self.enrolled, self.accepted, self.refused, *self.digests.values()]
+        header = struct.pack("<B6I", 2, *map(len, parts))
+        return header + np.concatenate(parts).astype("<u8", copy=False).tobytes()
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "History":
-        if len(data) >= _HEADER.size:
-            version, enrolled, accepted, refused = _HEADER.unpack_from(data)
-            attempts_end = enrolled + accepted
-            if version == _FORMAT and len(data) == _HEADER.size + 8 * (attempts_end + refused):
-                marks = np.frombuffer(data, "<u8", offset=_HEADER.size).astype(np.uint64)
-                return cls(marks[:enrolled], marks[enrolled:attempts_end], marks[attempts_end:])
+        header = _HEADERS.get(bytes(data[:1]))
+        if header and len(data) >= header.size:
+            counts = (*header.unpack_from(data), 0, 0, 0)[:6]
+            if len(data) == header.size + 8 * sum(counts):
+                words = np.frombuffer(data, "<u8", offset=header.size).astype(np.uint64)
+                parts = [words[a:b] for a, b in pairwise(accumulate(counts, initial=0))]
+                return cls(parts[0], parts[1], parts[2], dict(zip(ROOM, parts[3:], strict=True)))
         raise TamperError("A replay history is damaged or of a newer release: restore or upgrade.")
 
     def _marks(self) -> Marks:
@@ -100,4 +119,5 @@ def warm() -> None:
         "", (), np.arange(8.0), np.ones(8, np.bool_), beats, 8.0, ReplayTraits()
     )
     History().remember([processed], "refused").has_seen([processed])
+    holds_any(ramp := Recording(np.arange(100.0), 100), digests_of(ramp))
     is_looped(processed)

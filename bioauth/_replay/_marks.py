@@ -26,6 +26,13 @@ _TICKS_A_SECOND = 4000
 
 def mark_beats(processed: ProcessedRecording, stretch: float = 1.0) -> Marks:
     """One mark for each beat found, as if the recording lasted `stretch` times as long."""
+    return marks_and_departures(processed, stretch)[0]
+
+
+def marks_and_departures(
+    processed: ProcessedRecording, stretch: float = 1.0
+) -> tuple[Marks, Vectors]:
+    """The same, and the values of which the marks keep the signs."""
     times, beats = processed.beat_times, processed.beats
     if processed.traits.anchor:
         times, beats = processed.traits.anchor(times, beats)
@@ -33,9 +40,10 @@ def mark_beats(processed: ProcessedRecording, stretch: float = 1.0) -> Marks:
         times, beats = times * stretch, _stretched(beats, stretch)
     bands = np.asarray(beats @ band_filters(beats.shape[1]), np.float32)
     departures = bands - processed.clean @ bands / (int(processed.clean.sum()) or 1)
+    departures = departures.astype(np.float32, copy=False)
     marks = np.full(len(times), IS_ENVELOPE if processed.traits.envelopes else 0, np.uint64)
-    _pack(times, departures.astype(np.float32, copy=False), processed.clean, marks)
-    return marks
+    _pack(times, departures, processed.clean, marks)
+    return marks, departures
 
 
 def _stretched(beats: Vectors, stretch: float) -> Vectors:
@@ -66,24 +74,31 @@ def _pack(times: Floats, departures: Vectors, clean: Flags, marks: Marks) -> Non
         if beat:
             ticks = (times[beat] - times[beat - 1]) * _TICKS_A_SECOND + 0.5
             marks[beat] |= np.uint64(min(max(ticks, 1), _INTERVAL)) << _INTERVAL_SHIFT
-        # An ectopic beat departs from the typical one in the same way every time.
         if clean[beat]:
             marks[beat] |= HAS_SIGNS
-            for band in range(BANDS):
-                marks[beat] |= np.uint64(departures[beat, band] > 0) << np.uint64(band)
+        # Of every beat, since a crop may find clean what the whole did not.
+        for band in range(BANDS):
+            marks[beat] |= np.uint64(departures[beat, band] > 0) << np.uint64(band)
 
 
 @subkernel
-def agreement(one: np.uint64, other: np.uint64) -> np.float32:
-    """The correlation of two marks' signs, or 0 when either has none."""
+def count_signs(bits: np.uint64) -> np.int32:
     # LLVM turns these lines into one population count.
-    bits = (one ^ other) & _SIGNS
+    bits &= _SIGNS
     bits -= (bits >> np.uint64(1)) & np.uint64(0x5555555555555555)
     pairs = np.uint64(0x3333333333333333)
     bits = (bits & pairs) + ((bits >> np.uint64(2)) & pairs)
     bits = (bits + (bits >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    differing = np.int32((bits * np.uint64(0x0101010101010101)) >> np.uint64(56))
-    correlation = np.float32(1) - np.float32(differing) * np.float32(2 / BANDS)
+    return np.int32((bits * np.uint64(0x0101010101010101)) >> np.uint64(56))
+
+
+@subkernel
+def agreement(one: np.uint64, other: np.uint64) -> np.float32:
+    """The correlation of two marks' signs, or 0 unless both are clean.
+
+    An ectopic beat departs from the typical one in the same way every time.
+    """
+    correlation = np.float32(1) - np.float32(count_signs(one ^ other)) * np.float32(2 / BANDS)
     return correlation if one & other & HAS_SIGNS else np.float32(0)
 
 

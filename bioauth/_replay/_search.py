@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from bioauth._dsp import Floats, Vectors, kernel, subkernel
+from bioauth._replay._crop import as_crop
 from bioauth._replay._marks import (
     BANDS,
     HAS_SIGNS,
@@ -18,6 +19,7 @@ from bioauth._replay._marks import (
     intervals,
     lagged_differences,
     mark_beats,
+    marks_and_departures,
     quantile,
 )
 from bioauth.matching import ProcessedRecording
@@ -36,18 +38,23 @@ _COPY_JITTER = 4.0  # ticks by which a noised copy's intervals differ
 _RHYTHM_LAGS = 6
 _SECOND_LOOK = 4.0  # nats, for having chosen the speed that fits best
 _MOST_STRETCH = 1.35  # no matcher accepts a heart that is further from its true speed
+_CROP_BEATS = 12  # clean ones; more need no search of their own
 _DOUBT, _SHUFFLED = 9.0, 1.0  # nats: short of proof, and in any order, that raise a suspicion
 
 
 def is_copy(processed: ProcessedRecording, seen: Marks, doubt: float = 0.0) -> bool:
     """Whether the evidence is beyond what chance gives in so many comparisons, less `doubt`."""
-    probe = mark_beats(processed)
+    probe, departures = marks_and_departures(processed)
     if len(probe) < 3 or not len(seen):
         return False
     needed = _LEAST_EVIDENCE + _SEARCH_COST * math.log(len(probe) * len(seen)) - doubt
-    evidence, stretch = _search(probe, seen)
+    on_time = _worth_of_timing(probe)
+    evidence, stretch = _search(probe, seen, on_time)
+    if evidence <= needed and processed.clean.sum() <= _CROP_BEATS:
+        evidence = max(evidence, as_crop(probe, departures, seen, on_time))
     if evidence <= needed and stretch:
-        evidence = max(evidence, _search(mark_beats(processed, stretch), seen)[0] - _SECOND_LOOK)
+        probe = mark_beats(processed, stretch)
+        evidence = max(evidence, _search(probe, seen, _worth_of_timing(probe))[0] - _SECOND_LOOK)
     return evidence > needed
 
 
@@ -58,9 +65,9 @@ def is_suspect(processed: ProcessedRecording, seen: Marks) -> bool:
     return shuffled or is_copy(processed, seen, _DOUBT)
 
 
-def _search(probe: Marks, seen: Marks) -> tuple[float, float]:
+def _search(probe: Marks, seen: Marks, on_time: float) -> tuple[float, float]:
     """The evidence; and a stretch at which there may be more, or 0."""
-    on_time, variances = _worth_of_timing(probe), _chance_variances(probe)
+    variances = _chance_variances(probe)
     runs, lengths = _at_any_speed(probe, seen, on_time)
     end = int(runs.argmax())
     by_rhythm, stretch = float(runs[end]), intervals(seen[[end - 1, end]]).sum() / lengths[end]

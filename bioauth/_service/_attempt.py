@@ -1,11 +1,11 @@
 """What the recordings of one attempt show, before anyone is looked up."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from bioauth._calibration import SiteMatcher
-from bioauth._replay import History, is_looped
+from bioauth._replay import History, digests_of, is_looped
 from bioauth._service import _frontends
 from bioauth._service._engine import Engine
 from bioauth.decision import Outcome
@@ -30,9 +30,13 @@ class Probe:
     template: Template
     looped: bool
     same_body: bool | None
+    recordings: list[Recording]  # those that were processed
 
     def is_replay(self, history: History, policy: Policy) -> bool:
-        return policy.detect_replay and (history.has_seen(self.processed) or self.looped)
+        return policy.detect_replay and (self.is_in(history) or self.looped)
+
+    def is_in(self, history: History) -> bool:
+        return history.has_samples_of(self.recordings) or history.has_seen(self.processed)
 
     def shortfall(self, template: Template, matcher: SiteMatcher, policy: Policy) -> str | None:
         """Why the required modalities do not each speak for this user, whatever the fused score.
@@ -58,7 +62,8 @@ class Probe:
 class Attempt:
     """Measures ahead of the transaction, and again within it only if the policy has changed.
 
-    With no recordings, `unheard` says why there are none.
+    With no recordings, `unheard` says why there are none. Where the one recording is the best
+    stretch of a live take, `heard` is all of that take, to be remembered with it.
     """
 
     def __init__(
@@ -66,8 +71,9 @@ class Attempt:
         engine: Engine,
         recordings: Sequence[Recording],
         unheard: PoorSignalError | None = None,
+        heard: Recording | None = None,
     ) -> None:
-        self._unheard = unheard
+        self._unheard, self._heard = unheard, heard
         self._engine = engine
         self._recordings = recordings
         self._policy = engine.likely_policy
@@ -87,11 +93,14 @@ class Attempt:
             if all(each.modality != modality for each in processed):
                 spoilt = (poor[n] for n in poor if self._recordings[n].modality == modality)
                 return next(spoilt, None) or _missing(self._policy.required_modalities)
+        if self._heard is not None:
+            processed = [replace(processed[0], digests=digests_of(self._heard))]
         return Probe(
             processed,
             self._engine.uncalibrated.probe(processed),
             looped=self._policy.detect_replay and any(map(is_looped, processed)),
             same_body=None if poor else _frontends.same_body(processed),
+            recordings=[each for n, each in enumerate(self._recordings) if n not in poor],
         )
 
 

@@ -1,9 +1,11 @@
 """Finds the front end of a modality, importing it on first use."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import cast
 
+from bioauth._replay import digests_of
 from bioauth.matching import Modality, Model, ProcessedRecording
 from bioauth.policy import Policy
 from bioauth.recording import Recording
@@ -27,7 +29,8 @@ def shipped_model(modality: str) -> Model:
 def measure(
     recording: Recording, max_heart_rate: float = Policy.max_heart_rate
 ) -> ProcessedRecording:
-    return frontend(recording.modality).measure(recording, max_heart_rate)
+    processed = frontend(recording.modality).measure(recording, max_heart_rate)
+    return replace(processed, digests=digests_of(recording))
 
 
 def same_body(processed: Sequence[ProcessedRecording]) -> bool | None:

@@ -22,8 +22,8 @@ from bioauth.policy import Policy
 from bioauth.recording import Recording
 from bioauth.store import Transaction, User
 
-# Given the policy and the seconds at which to begin, the take so far, every half second.
-Takes = Callable[[Policy, float], Generator[Recording, None, None]]
+# Given the policy and the seconds at which to begin, every half second: the best stretch, and all.
+Takes = Callable[[Policy, float], Generator[tuple[Recording, Recording], None, None]]
 
 # Chosen on the odd-numbered people of Heartprint: `python -m benchmarks early --tuning`.
 FIRST_LOOK_SECONDS = 5.5
@@ -82,8 +82,8 @@ class _Listener:
             if self._admitted(transaction) is None:
                 return  # nobody need hold still to hear that
         with closing(takes(policy, FIRST_LOOK_SECONDS)) as recordings:
-            for recording in recordings:
-                attempt = Attempt(self._engine, (recording,))
+            for best, heard in recordings:
+                attempt = Attempt(self._engine, (best,), heard=heard)
                 probe = attempt.probe(policy)
                 if isinstance(probe, PoorSignalError):
                     self._attempt = self._attempt if self.counted else attempt
@@ -131,7 +131,7 @@ class _Listener:
     def _look(self, probe: Probe, claim: _Claim) -> bool:
         """Whether to stop here. A mismatch never does, so its timing tells nothing."""
         checked = claim.policy.detect_replay
-        if checked and claim.history.has_seen(probe.processed):
+        if checked and probe.is_in(claim.history):
             self._listened = replace(self._listened, replayed=True)
             return True
         ample = all(each.clean.sum() >= _AMPLE_BEATS for each in probe.processed)

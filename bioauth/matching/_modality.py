@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -46,6 +46,8 @@ class ProcessedRecording:
     duration: float
     traits: ReplayTraits
     replay_segments: tuple["ProcessedRecording", ...] = ()  # its other leads and excerpts
+    # Of its samples, for the replay check. No front end need fill them in.
+    digests: NDArray[np.uint64] = field(default_factory=lambda: np.empty(0, np.uint64))
 
     @property
     def heart_rate(self) -> float:

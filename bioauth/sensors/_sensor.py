@@ -136,10 +136,10 @@ class Sensor:
         timeout: float | None,
         progress: Progress | None,
         cancel: threading.Event | None,
-    ) -> Generator[Recording, None, None]:
+    ) -> Generator[tuple[Recording, Recording], None, None]:
         """One take so far: from `first` seconds, every half second, and at its end.
 
-        Once any of it has been handed out, letting go ends it.
+        Each is the best stretch, and the whole. After the first of them, letting go ends the take.
         """
         take = Take(
             self.modality, _ATTEMPT_CLEAN, timeout, progress, cancel, policy, _ATTEMPT_LIMIT
@@ -154,8 +154,8 @@ class Sensor:
                 assessed = take.status is not shown  # each assessment makes a new status
                 if assessed and take.status.heart_rate and round(take.contact, 6) >= first:
                     shown = take.status
-                    yield take.recording()
-        yield take.recording()
+                    yield take.recording(), take.whole()
+        yield take.recording(), take.whole()
 
     def _listen(self, take: Take) -> Generator[None, None, None]:
         """Feed `take`, pausing whenever it has moved on. It ends if the source does, in a touch."""

@@ -64,6 +64,10 @@ class Take:
         assert self._capture is not None
         return self._capture.recording()
 
+    def whole(self) -> Recording:
+        assert self._capture is not None
+        return self._capture._whole()
+
     def raise_if_cancelled(self) -> None:
         if self._cancel is not None and self._cancel.is_set():
             raise PoorSignalError("The capture was cancelled.", Cause.TOO_SHORT)

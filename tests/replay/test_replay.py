@@ -1,3 +1,4 @@
+import struct
 from contextlib import suppress
 from dataclasses import replace
 
@@ -145,7 +146,7 @@ def test_a_history_is_bounded_and_keeps_every_enrolment(takes):
     history = History().remember(takes[:2], "enrolled")
     for kind in ROOM:
         history = history.remember(takes[2:] * 8, kind)
-    assert len(history.to_bytes()) <= 8 * sum(ROOM.values()) + 16
+    assert len(history.to_bytes()) <= 105_000
     assert history.has_seen([takes[0]])
     assert history.has_seen([takes[1]])
 
@@ -156,6 +157,9 @@ def test_bytes_keep_every_kind_apart(takes):
         history = history.remember([reading], kind)
     restored = History.from_bytes(history.to_bytes())
     assert all(np.array_equal(getattr(restored, kind), getattr(history, kind)) for kind in ROOM)
+    assert [restored.digests[kind].tolist() for kind in ROOM] == [
+        reading.digests.tolist() for reading in takes[:3]
+    ]
     assert not History.from_bytes(History().to_bytes()).has_seen(takes[:1])
 
 
@@ -163,3 +167,38 @@ def test_bytes_keep_every_kind_apart(takes):
 def test_damaged_bytes_are_refused(takes, damage):
     with pytest.raises(TamperError):
         History.from_bytes(damage(History().remember(takes[:1], "enrolled").to_bytes()))
+
+
+def test_a_history_from_before_digests_is_read(takes):
+    marks = History().remember(takes[:1], "accepted").accepted
+    old = History.from_bytes(struct.pack("<BIII", 1, 0, len(marks), 0) + marks.tobytes())
+    assert old.has_seen(takes[:1])
+    assert not old.has_samples_of([Person(3).ecg()])
+
+
+@pytest.mark.parametrize("modality", MODALITIES)
+def test_the_shortest_exact_copy_is_known_from_any_starting_point(modality):
+    original = record(Person(1, rhythm="paced"), modality)
+    history, fs = enrolled(original), original.fs
+    for start in range(0, int(12.5 * fs), 37):
+        samples = original.samples[start : start + int(2.5 * fs)].astype(np.float32)
+        assert history.has_samples_of([Recording(samples, fs, modality)])
+    assert not history.has_samples_of([record(Person(1, rhythm="paced"), modality, take=1)])
+
+
+@pytest.mark.parametrize("idle", [[np.nan], [512], [0, 0, 1023, 1023, 700]])
+def test_an_open_lead_that_is_the_same_every_time_is_no_copy(idle):
+    first, second = (
+        Recording(np.c_[Person(1).ecg(take=take).samples, np.resize(idle, 3750)], 250)
+        for take in range(2)
+    )
+    assert not enrolled(first).has_samples_of([second])
+    assert enrolled(first).has_samples_of([Recording(first.samples[:, ::-1], 250)])
+
+
+@pytest.mark.parametrize("gain", [3, -3])
+def test_a_rescaled_crop_is_known_by_beats_that_the_original_had_not_found_clean(gain):
+    original = Person(1).ecg()
+    whole = measure(original)
+    history = History().remember([replace(whole, clean=whole.beat_times > 8)], "enrolled")
+    assert history.has_seen([measure(Recording(gain * original.samples[100:1200], 250))])

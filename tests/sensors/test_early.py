@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bioauth import Authenticator, Caller, Cause, Outcome
+from bioauth import Authenticator, Caller, Cause, Outcome, Recording
 from bioauth._service import _listen
 from bioauth.errors import SensorError
 from bioauth.sensors import Sensor
@@ -92,6 +92,12 @@ def test_what_was_accepted_cannot_be_played_again(auth, fresh, seconds):
     take = fresh("alice", heart_rate=75)
     assert auth.verify("alice", Played(take))
     assert not auth.verify("alice", Played(take.samples[: int(seconds * FS)], OPEN))
+
+
+def test_all_of_a_take_is_remembered_and_not_only_its_best_stretch(auth, fresh):
+    start, rest = fresh("bob", seconds=9).samples, fresh("alice", seconds=20).samples
+    auth.verify("alice", Played(start, rest))
+    assert auth.verify("alice", Recording(start[FS : 6 * FS], FS)).outcome is Outcome.REPLAY
 
 
 def test_letting_go_after_a_few_beats_opens_nothing(auth, fresh):
