@@ -153,7 +153,7 @@ class Sensor:
                     break
                 assessed = take.status is not shown  # each assessment makes a new status
                 if assessed and take.status.heart_rate and round(take.contact, 6) >= first:
-                    shown = take.status
+                    shown, take.decisive = take.status, True
                     yield take.recording(), take.whole()
         yield take.recording(), take.whole()
 

@@ -29,6 +29,7 @@ class Take:
     Attributes:
         status: what the person was last told.
         contact: seconds of the present touch.
+        decisive: this touch is the last, so that its end is no wait for another.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class Take:
         self._capture: Capture | None = None
         self._last: Floats | None = None  # the latest sample
         self._began = time.monotonic()
+        self.decisive = False
         self._heard = False  # a heartbeat, in this touch
         self.contact = self._elapsed = self._still = self._humming = 0.0  # seconds of samples
 
@@ -113,7 +115,7 @@ class Take:
             self.contact += seconds
             if max(self.contact, overdue) >= self._limit:
                 self.status = replace(self.status, done=True)
-        elif overdue >= 0:
+        elif overdue >= 0 and not self.decisive:
             raise PoorSignalError(self.status.advice, self.status.cause or Cause.FLAT)
         else:
             self.contact = 0.0

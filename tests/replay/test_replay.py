@@ -198,7 +198,7 @@ def test_an_open_lead_that_is_the_same_every_time_is_no_copy(idle):
 
 @pytest.mark.parametrize("gain", [3, -3])
 def test_a_rescaled_crop_is_known_by_beats_that_the_original_had_not_found_clean(gain):
-    original = Person(1).ecg()
+    original = Person(1, rhythm="paced").ecg(heart_rate=70)
     whole = measure(original)
     history = History().remember([replace(whole, clean=whole.beat_times > 8)], "enrolled")
-    assert history.has_seen([measure(Recording(gain * original.samples[100:1200], 250))])
+    assert history.has_seen([measure(Recording(gain * original.samples[100:1500], 250))])

@@ -107,6 +107,11 @@ def test_letting_go_after_a_few_beats_opens_nothing(auth, fresh):
     assert "too few beats" in decision.reason and not decision
 
 
+def test_letting_go_ends_it_alike_after_the_time_for_a_touch(auth, fresh, monkeypatch):
+    monkeypatch.setattr(_listen, "EARLY_MARGIN", 100)
+    assert auth.verify("alice", Played(fresh("alice", seconds=11), OPEN), timeout=2)
+
+
 def test_a_short_loop_of_an_unseen_recording_is_not_accepted_early(auth, fresh):
     three_beats = fresh("alice", heart_rate=75).samples[:600]
     noise = np.random.default_rng(0).normal(0, 0.005, 15 * FS)
