@@ -136,6 +136,20 @@ def labelled_log(x: Samples) -> bytes:
     return _lines(f"Hello {NAME}\nSample rate: {FS} Hz\n", rows).encode()
 
 
+def wrapped_log(x: Samples) -> bytes:
+    return _lines(f"fs={FS}\n", (f"I ({4 * n}) ecg: {v:g}" for n, v in enumerate(x))).encode()
+
+
+def long_table(x: Samples) -> bytes:
+    rows = (f"{n / FS},ecg,{v:g}\n{n / FS},ppg,{n % 90}" for n, v in enumerate(x))
+    return _lines("time,sensor,value\n", rows).encode()
+
+
+def fhir(x: Samples) -> bytes:
+    sampled = {"period": 1000 / FS, "dimensions": 1, "data": _listed(x, " ")}
+    return json.dumps({"subject": {"display": NAME}, "valueSampledData": sampled}).encode()
+
+
 def json_packets(x: Samples) -> bytes:
     starts = range(0, len(x), 25)
     packets = [{"Timestamp": 4 * at, "Samples": x[at : at + 25].tolist()} for at in starts]
@@ -276,6 +290,9 @@ LAYOUTS: dict[str, Callable[[Samples], bytes]] = {
     "sound.m4a": phone_audio,
     "sound.mka": lambda x: phone_audio(x, "matroska", "flac"),
     "labelled.txt": labelled_log,
+    "wrapped.txt": wrapped_log,
+    "long.csv": long_table,
+    "fhir.json": fhir,
     "packets.json": json_packets,
     "packets.csv": row_a_packet,
     "one-cell.csv": one_cell,

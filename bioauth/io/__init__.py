@@ -6,11 +6,11 @@ from bioauth.io._contents import Kind as Kind
 from bioauth.io._files import content as content
 from bioauth.io._files import read
 from bioauth.io._layout import kind_of as kind_of
-from bioauth.io._limits import MAX_LEADS as MAX_LEADS
 from bioauth.io._limits import UPLOAD as UPLOAD
 from bioauth.io._manifest import Entry as Entry
 from bioauth.io._manifest import read_manifest as read_manifest
 from bioauth.io._serial import Line as Line
 from bioauth.io._serial import parse_line as parse_line
+from bioauth.recording import MAX_LEADS as MAX_LEADS
 
 __all__ = ["read"]

@@ -54,6 +54,8 @@ def parse(data: bytes, request: Request) -> Contents:
 
 def _finished(data: bytes, request: Request) -> bytes:
     """A WAV file with the size that its recorder would have written on closing it."""
+    if data.startswith(b"RF64") and data[12:16] == b"ds64":
+        return _finished_rf64(data, request)
     if not data.startswith((b"RIFF", b"RIFX")):
         return data
     size_field, at = struct.Struct("<I" if data[3:4] == b"F" else ">I"), 12
@@ -73,6 +75,19 @@ def _finished(data: bytes, request: Request) -> bytes:
             riff, rest = size_field.pack(len(data) - 8), size_field.pack(held)
             return b"".join([data[:4], riff, data[8 : at + 4], rest, memoryview(data)[start:]])
         break
+    return data
+
+
+def _finished_rf64(data: bytes, request: Request) -> bytes:
+    """Its sizes stand in a chunk of their own, at the start."""
+    start, size = data.find(b"data\xff\xff\xff\xff") + 8, int.from_bytes(data[28:36], "little")
+    if start < 36:
+        return data
+    if size > len(data) - start:
+        request.warn_cut()
+    elif not size:
+        request.warn_unfinished()
+        return data[:20] + struct.pack("<QQ", len(data) - 8, len(data) - start) + data[36:]
     return data
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _PIECE = 2**18  # characters
+_HALF_DAY = 12 * 3600
 _QUOTES = " \t\"'"
 _MISSING = re.compile(r"|!+|-+|\?|n/?a|n\.a\.|null|none|#[\w/ ]{1,12}[!?]|#n[/.]?[avd]|#+", re.I)
 _CLOCK = re.compile(
@@ -81,10 +82,17 @@ def clock(cell: str) -> float | None:
     return int(hours) % 12 * 3600 + int(minutes) * 60 + int(seconds) + float(f"0.{fraction}")
 
 
+def unwrapped(seconds: NDArray[np.float64], period: float = _HALF_DAY) -> NDArray[np.float64]:
+    """Readings of `clock`, running on where its face starts again."""
+    known, running = np.isfinite(seconds), seconds.copy()
+    running[known] = np.unwrap(seconds[known], period=period)
+    return running
+
+
 def clock_period(cell: str) -> float:
     """Seconds after which a clock that is written like this cell starts again."""
     found = _CLOCK.fullmatch(cell)
-    return 3600 if found and found[1] is None else 12 * 3600
+    return 3600 if found and found[1] is None else _HALF_DAY
 
 
 def content_of(cell: str) -> Content:

@@ -13,10 +13,16 @@ from bioauth.io._layout import is_technical, is_voltage
 from bioauth.io._limits import MAX_CHANNELS
 
 WHOLE_LINE = "\0"  # the separator of a table with one column
+BAD_FORM = "its numbers are in a form that cannot be read. Write them as -1.25."
+_NO_ROWS = "it holds no rows of numbers. Export the samples as CSV, one a line."
 _SAMPLED_LINES = 24
 _STARTS_WITH_VALUE = re.compile(r"[\s\"'\[(|]*[-+−–]?[.,]?\d")
 _COMMA_NUMBER = re.compile(r"[-+−–]?\d+(,\d+)?([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"-?[1-9]\d?[.,]\d{3}")
+
+
+class NoRowsError(InputError):
+    """No line starts with a number. They may yet stand further in."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,7 @@ class Dialect:
     separator: str | None  # None is any run of white space
     contents: list[Content]  # of each column
     filled: list[int]  # the columns that hold a value in most rows
+    worded: list[int]  # those that hold a word in every row
     clock_periods: dict[int, float]
 
     def value(self, cell: str, column: int) -> float | None:
@@ -58,7 +65,7 @@ def detect(lines: Sequence[str]) -> Dialect:
     contents = [_content(count) for count in counts]
     filled = [at for at, count in enumerate(counts) if 2 * count[Content.TEXT] < count.total()]
     if not filled:
-        raise _no_table()
+        raise NoRowsError(_NO_ROWS)
     for column in columns:
         _refuse_thousands(column)
     periods = {
@@ -66,11 +73,8 @@ def detect(lines: Sequence[str]) -> Dialect:
         for at in range(width)
         if contents[at] is Content.CLOCK
     }
-    return Dialect(separator, contents, filled, periods)
-
-
-def _no_table() -> InputError:
-    return InputError("it holds no rows of numbers. Export the samples as CSV, one a line.")
+    worded = [at for at, column in enumerate(columns) if all(c[:1].isalpha() for c in column)]
+    return Dialect(separator, contents, filled, worded, periods)
 
 
 def _sample(lines: Sequence[str]) -> list[str]:
@@ -86,7 +90,7 @@ def _sample(lines: Sequence[str]) -> list[str]:
     if not found and any(line.strip() == "!" for line in lines):
         return ["0"]  # a lead was off throughout, which is for the quality gate to say
     if not found:
-        raise _no_table()
+        raise NoRowsError(_NO_ROWS)
     found = found[len(found) // 8 :]
     return found[:: max(1, len(found) // _SAMPLED_LINES)]
 

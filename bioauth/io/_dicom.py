@@ -37,7 +37,7 @@ def parse(data: bytes, request: Request) -> Contents:
     data = head.replace(_CHARACTER_SET, _UNUSED_TAG) + tag + rest
     file = _File(request.limits)
     try:
-        dataset = pydicom.dcmread(file.stream(data))
+        dataset = pydicom.dcmread(file.stream(data), force=True)
         columns = list(file.columns(dataset))
         modality = "pcg" if _text(dataset, "Modality") == "AU" else "ecg"
     except (InputError, MemoryError):

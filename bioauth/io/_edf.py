@@ -40,7 +40,8 @@ def parse(data: bytes, request: Request) -> Contents:
         if not 0 < seconds < math.inf or min(sizes) < 0 or not sum(sizes):
             raise InputError(_DAMAGED)
         record_size = sum(sizes) * _sample_width(header)
-        held, declared = (len(data) - len(header)) // record_size, int(float(header[_RECORDS]))
+        held = (len(data) - len(header)) // record_size
+        declared = int(float(header[_RECORDS].strip() or -1))
     records = held
     if declared > held:
         request.warn_cut()

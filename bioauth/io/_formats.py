@@ -15,6 +15,7 @@ from bioauth.io._encoding import to_utf8
 _Reader = Callable[[bytes, Request], Contents]
 
 _EXPORT = "Export it as CSV, EDF, DICOM or HL7 aECG."
+_NOT_THE_CHART = "Export the samples, not the chart, as CSV."
 
 
 def _unread(what: str, remedy: str = _EXPORT) -> _Reader:
@@ -30,6 +31,7 @@ def _root(name: bytes) -> bytes:
 
 _BINARY: dict[bytes, _Reader] = {
     rb".{128}DICM": _dicom.parse,  # first, since its preamble may imitate any other
+    rb"\x02\0[\0\x01]\0(UL|OB)": _dicom.parse,  # without it
     rb"(RIF[FX]|RF64)....WAVE|riff\x2e\x91|FORM....AIF[FC]|\.snd\x00|fLaC": _audio.parse,
     rb"OggS\x00|caff\x00|ID3[\x02-\x04]|\xff[\xe2\xe3\xf2\xf3\xfa\xfb]": _audio.parse,
     rb"....ftyp|\x1aE\xdf\xa3|#!AMR|\xff[\xf1\xf9]": _audio.parse,
@@ -48,7 +50,9 @@ _BINARY: dict[bytes, _Reader] = {
     rb"@ MFR ": _unread("an MFER file"),
     rb"GDF \d\.\d|XDF:": _unread("a GDF or XDF file"),
     rb"\x89HDF|PAR1": _unread("an HDF5 or Parquet file", "Save the samples as CSV or .npy."),
-    rb"%PDF-": _unread("a PDF", "Export the samples, not the chart, as CSV."),
+    rb"%PDF-": _unread("a PDF", _NOT_THE_CHART),
+    rb"\x89PNG\r\n|\xff\xd8\xff": _unread("a picture", _NOT_THE_CHART),
+    rb"MSH\|\^~": _unread("an HL7 version 2 message"),
 }
 _TEXT: dict[bytes, _Reader] = {
     rb'\s*(\{\s*["}]|\[\s*([\[\]{"]|(-?\d[\d.eE+-]*|null|NaN)\s*[,\]]))': _json.parse,

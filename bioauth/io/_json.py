@@ -2,13 +2,14 @@
 
 import json
 import math
+import re
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bioauth.errors import InputError
-from bioauth.io._cells import Content, clock, content_of, number, series
+from bioauth.io._cells import Content, clock, content_of, number, series, unwrapped
 from bioauth.io._contents import Contents, Request
 from bioauth.io._layout import from_variables
 from bioauth.io._limits import MAX_CHANNELS
@@ -16,27 +17,51 @@ from bioauth.io._limits import MAX_CHANNELS
 _DEEPEST = 6
 _LONGEST_NOTE = 100  # characters; longer text may be the samples
 _SHORTEST_PACKET = 8  # lists of several lengths that are shorter are rows with cells missing
+_JUDGED_ROWS = 100
+_START = re.compile(r"\S")
+_PUSH_ID, _ROW_NUMBER = re.compile(r"-[\w-]{19}"), re.compile(r"[0-9]{1,19}")
+_SAMPLED_DATA = {"data": str, "dimensions": float, "period": float}
 
 
 def parse(text: bytes, request: Request) -> Contents:
     request.limits.check_parsed_size(len(text))
-    document = _convert(_load(text.decode()), 0)
+    document = _convert(_load(text.decode(), request), 0)
     return from_variables(document if isinstance(document, dict) else {"": document}, request)
 
 
-def _load(text: str) -> Any:
+def _load(text: str, request: Request) -> Any:
+    """One document, or a list of those that follow each other, as a logger appends them."""
+    decoder, documents, at = json.JSONDecoder(parse_int=float), [], 0
     try:
-        try:
-            return json.loads(text, parse_int=float)
-        except json.JSONDecodeError as error:
-            if not error.msg.startswith("Extra data"):
-                raise
-        lines = [line for line in text.split("\n") if line.strip()]
-        return json.loads("[" + ",\n".join(lines) + "]", parse_int=float)
+        while start := _START.search(text, at):
+            document, at = decoder.raw_decode(text, start.start())
+            documents.append(document)
     except json.JSONDecodeError as error:
-        raise InputError(f"its JSON is cut or invalid on line {error.lineno}.") from None
+        if len(documents) < 2 or "\n" in text[error.pos :].strip():
+            raise InputError(f"its JSON is cut or invalid on line {error.lineno}.") from None
+        request.warn_cut()
     except RecursionError:
         raise InputError("its JSON is nested too deeply.") from None
+    return documents[0] if len(documents) == 1 else documents
+
+
+def _as_list(keyed: dict[str, Any]) -> list[Any] | None:
+    """The values of an object that is a list in disguise, as pandas and Firebase write one."""
+    if len(keyed) > 2 and all(map(_PUSH_ID.fullmatch, keyed)):
+        return [keyed[key] for key in sorted(keyed)]
+    if len(keyed) > MAX_CHANNELS and all(map(_ROW_NUMBER.fullmatch, keyed)):
+        return [keyed[key] for key in sorted(keyed, key=int)]
+    return None
+
+
+def _sampled_data(fields: dict[str, Any]) -> dict[str, Any]:
+    """FHIR's SampledData: leads interleaved in one string, `period` milliseconds apart."""
+    samples = series(re.sub(r"\b[EUL]\b", "nan", fields["data"]))  # error, or beyond the range
+    width, period = fields["dimensions"], fields["period"]
+    if samples is None or not (1 <= width <= len(samples) and period > 0):
+        raise InputError("its FHIR SampledData is damaged. Export it again.")
+    whole = len(samples) // int(width) * int(width)
+    return {"fs": 1000 / period, "data": samples[:whole].reshape(-1, int(width))}
 
 
 def _convert(value: Any, depth: int) -> Any:
@@ -44,6 +69,10 @@ def _convert(value: Any, depth: int) -> Any:
     if depth > _DEEPEST:
         return None
     if isinstance(value, dict):
+        if all(isinstance(value.get(key), kind) for key, kind in _SAMPLED_DATA.items()):
+            return _sampled_data(value)
+        if listed := _as_list(value):
+            return _convert(listed, depth)
         return {key: _convert(item, depth + 1) for key, item in value.items()}
     if isinstance(value, str) and len(value) > _LONGEST_NOTE:
         samples = series(value.strip("[] "))
@@ -63,16 +92,18 @@ def _convert(value: Any, depth: int) -> Any:
 
 def _holds_list(row: dict[str, Any], depth: int) -> bool:
     return depth <= _DEEPEST and any(
-        isinstance(item, list) or (isinstance(item, dict) and _holds_list(item, depth + 1))
-        for item in row.values()
+        isinstance(item, list)
+        or key == "valueSampledData"
+        or (isinstance(item, dict) and _holds_list(item, depth + 1))
+        for key, item in row.items()
     )
 
 
 def _objects(rows: list[dict[str, Any]], depth: int) -> dict[str, Any] | list[dict[str, Any]]:
-    holding = [_holds_list(row, depth) for row in rows[:100]]
+    holding = [_holds_list(row, depth) for row in rows[:_JUDGED_ROWS]]
     if holding[0] or 4 * sum(holding) >= len(holding):  # each is a lead, a packet or a reading
         return [_convert(row, depth) for row in rows]
-    keys = list(dict.fromkeys(key for row in rows[:100] for key in row))[:MAX_CHANNELS]
+    keys = list(dict.fromkeys(key for row in rows[:_JUDGED_ROWS] for key in row))[:MAX_CHANNELS]
     if len(keys) * len(rows) > 10 * sum(map(len, rows)):
         raise InputError("its JSON rows do not share their fields.")
     return {key: _convert([row.get(key) for row in rows], depth + 1) for key in keys}
@@ -96,4 +127,4 @@ def _numbers(items: list[Any], types: set[type]) -> NDArray[np.float64] | None:
     array = np.array([math.nan if x is None else x for x in parsed])
     if any(x is None and item is not None for x, item in zip(parsed, items, strict=True)):
         return None
-    return np.unwrap(array, period=12 * 3600) if timed and np.isfinite(array).all() else array
+    return unwrapped(array) if timed else array

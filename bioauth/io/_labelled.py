@@ -9,11 +9,11 @@ from io import BytesIO
 
 import numpy as np
 
-from bioauth.io._cells import clock, clock_period, is_comment
+from bioauth.io._cells import clock, is_comment, unwrapped
 from bioauth.io._contents import Contents, Request
 from bioauth.io._layout import Column, from_columns, kind_of, split_unit
 from bioauth.io._limits import check_channels
-from bioauth.io._preamble import interpret
+from bioauth.io._preamble import stated_rates
 from bioauth.io._serial import parse_line
 
 _JUDGED_LINES = 200
@@ -64,14 +64,12 @@ def parse(text: bytes, labels: Sequence[str], request: Request) -> Contents:
             end_row()  # a lead was off, or the line is garbled
     end_row()
     values = np.frombuffer(table)[:last_row].reshape(-1, len(labels)).T
-    rates = tuple(interpret(above, None, 1, lone=True).rates)
+    rates = stated_rates(above)
     columns = []
     for label, column in zip(labels, values, strict=True):
         name, unit = split_unit("" if label.isdigit() else label)
-        if label == _TIME:
-            stamped = np.isfinite(column)
-            column[stamped] = np.unwrap(column[stamped], period=clock_period("0:00:00"))
-        columns.append(Column(name, column, kind_of(name, unit), unit, rates))
+        series = unwrapped(column) if label == _TIME else column
+        columns.append(Column(name, series, kind_of(name, unit), unit, rates))
     return from_columns(columns, request)
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from bioauth.errors import InputError
 
 MAX_CHANNELS = 512
-MAX_LEADS = 64
 MAX_VARIABLES = 5000
 MAX_ELEMENTS = 500_000  # of XML or DICOM
 MAX_DEPTH = 64  # of XML

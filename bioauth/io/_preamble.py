@@ -10,16 +10,24 @@ from dataclasses import dataclass, field
 
 from bioauth.io._cells import Content, content_of, has_date, split
 from bioauth.io._contents import Kind
-from bioauth.io._layout import RATE_NAME, fold, is_technical, is_unit, kind_of, split_unit
+from bioauth.io._layout import (
+    RATE_NAME,
+    fold,
+    is_technical,
+    is_unit,
+    kind_of,
+    seconds_per_unit,
+    split_unit,
+)
 
 _HEADER_WITHIN = 6  # lines above the data
 _LONGEST_LINE = 20_000
 _VALUE = r"(\d{1,9}(?:[.,]\d{1,18})?(?:e[-+]?\d\d?)?)"
 _RATE = re.compile(rf"(?:{RATE_NAME.pattern})([^\d\n]{{0,24}}){_VALUE}\W{{0,3}}(k?hz)?")
 _INTERVAL = re.compile(
-    rf"sampl\w*[ _]?(?:interval|period)([^\d\n]{{0,12}}){_VALUE}\W{{0,3}}(\w*)",
+    rf"(?:sampl\w*[ _]?(?:interval|period)|^interval(?==))([^\d\n]{{0,12}}){_VALUE}\W{{0,3}}(\w*)",
 )
-_SECONDS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "μs": 1e-6}
+_PER_SAMPLE = re.compile(rf"^(){_VALUE} ?(\w+) ?/ ?sample\b")  # Biopac's "4 msec/sample"
 # Apple translates every label, and the unit too, but not the model's name.
 _APPLE_DEVICE = re.compile(r"watch\d+,\d")
 _APPLE_RATE = re.compile(r"\D+?[,;\t]\"?(\d{3}(?:[.,]\d+)?) ?[^\d\s\",;.]\D*")
@@ -52,6 +60,11 @@ def interpret(lines: Sequence[str], separator: str | None, width: int, lone: boo
     return Preamble([name, *rest], [unit, *rest], rates, aliases={0: title})
 
 
+def stated_rates(lines: Sequence[str]) -> tuple[float, ...]:
+    """What these lines say of the rate, where they name no columns."""
+    return tuple(interpret(lines, None, 1, lone=True).rates)
+
+
 def _rates(lines: Sequence[str]) -> list[float]:
     rates = [rate for line in lines if (rate := _stated_rate(line))]
     if rates:
@@ -63,8 +76,8 @@ def _rates(lines: Sequence[str]) -> list[float]:
 
 
 def _stated_rate(line: str) -> float | None:
-    if found := _INTERVAL.search(line):
-        unit = _SECONDS.get(found[3]) or _SECONDS.get(re.sub(r"\W", "", found[1]))
+    if found := _INTERVAL.search(line) or _PER_SAMPLE.search(line):
+        unit = seconds_per_unit("", found[3]) or seconds_per_unit("", found[1])
         return 1 / (unit * _value(found[2])) if unit and _value(found[2]) else None
     if found := _RATE.search(line):
         between, value, unit_name = found.groups("")

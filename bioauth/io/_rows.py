@@ -1,8 +1,9 @@
 """The rows of a text table as numbers: by numpy where they are tidy, cell by cell where not."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 from bioauth.errors import InputError
 from bioauth.io._cells import is_comment, split
 from bioauth.io._dialect import WHOLE_LINE, Dialect
+from bioauth.io._limits import MAX_CHANNELS
+from bioauth.io._serial import is_note, says_lead_is_open
 
 _CHUNK_BYTES = 2**17
 _LONGEST_LINE = 2**16
@@ -28,6 +31,7 @@ class RowReader:
     dialect: Dialect
     columns: Sequence[int]
     skipped: frozenset[str]  # header lines, which a restarted logger writes again
+    labels: dict[int, dict[str, int]]  # for each column of text that is read, a number a label
     faults: dict[int, Faults] = field(default_factory=dict)
 
     def read(self, body: memoryview, most_rows: int, first_line: int) -> NDArray[np.float64]:
@@ -50,12 +54,16 @@ class RowReader:
         if not chunk.strip():
             return None
         every = len(self.columns) == len(self.dialect.contents)
+        converters: dict[int | str, Callable[[str], float]] = {
+            **dict.fromkeys(self.dialect.clock_periods, self._clock),
+            **{column: partial(self._code, column) for column in self.labels},
+        }
         try:
             block = np.loadtxt(
                 chunk.split("\n"),
                 delimiter=None if separator == WHOLE_LINE else separator,
                 usecols=None if every else self.columns,
-                converters=dict.fromkeys(self.dialect.clock_periods, self._clock) or None,
+                converters=converters or None,
                 comments=None,
                 ndmin=2,
             )
@@ -69,6 +77,10 @@ class RowReader:
             raise ValueError
         return seconds
 
+    def _code(self, column: int, cell: str) -> float:
+        codes, label = self.labels[column], cell.strip(" \"'")
+        return codes.setdefault(label, len(codes)) if len(codes) < MAX_CHANNELS else math.nan
+
     def _untidy(self, chunk: str, first_line: int) -> NDArray[np.float64]:
         values: list[float] = []
         width, value_of = len(self.dialect.contents), self.dialect.value
@@ -76,10 +88,15 @@ class RowReader:
             if not line.strip().strip(",;|\t ") or line in self.skipped or is_comment(line):
                 continue
             cells = split(line, self.dialect.separator)
+            if is_note(line) and not self.dialect.is_row(line):
+                continue
             cells += [""] * (width - len(cells))
             for column in self.columns:
+                if column in self.labels:
+                    values.append(self._code(column, cells[column]))
+                    continue
                 value = value_of(cells[column], column)
-                if value is None:
+                if value is None and not says_lead_is_open(line):
                     self.faults.setdefault(column, Faults(first_line=line_number)).count += 1
                 values.append(math.nan if value is None else value)
         return np.array(values).reshape(-1, len(self.columns))

@@ -17,11 +17,22 @@ _FIELD = (
     rf"|(?P<bare>[-+]?(?:\d+(?:\.\d*)?|\.\d+){_EXPONENT}|{_MISSING}))"
     r"(?:[\s,;|]+|$)"
 )
+_NOTE = re.compile(r"\s*(bpm|hr|heart ?rate|pulse|ibi|rr)\b[^:=]{0,9}[:=]", re.I)
+_OPEN_LEAD = re.compile(r"lead.{0,12}(off|not)|no contact", re.I)
 
 
 class Line(NamedTuple):
     labels: tuple[str, ...]  # "" for a value without one
     values: tuple[float, ...]  # NaN for a missing sample
+
+
+def is_note(text: str) -> bool:
+    """Whether a line reports the heart rate between two samples, and so takes no sample's place."""
+    return bool(_NOTE.match(text))
+
+
+def says_lead_is_open(text: str) -> bool:
+    return bool(_OPEN_LEAD.search(text[:_LONGEST_LINE]))
 
 
 def parse_line(text: str) -> Line | None:

@@ -11,17 +11,18 @@ from bioauth._dsp import Floats
 from bioauth.errors import InputError
 from bioauth.io._cells import Content, content_of, is_comment, number, series
 from bioauth.io._contents import Contents, Request
-from bioauth.io._layout import from_rows, from_variables, is_technical
+from bioauth.io._dialect import BAD_FORM
+from bioauth.io._layout import from_rows, from_variables, is_technical, is_unit
 from bioauth.io._limits import MAX_CHANNELS, check_variables
-from bioauth.io._preamble import interpret
+from bioauth.io._preamble import stated_rates
 
-_JUDGED_LINES = 100
+_JUDGED_LINES, _JUDGED_CHARACTERS = 100, 2000
 _SHORTEST_RUN = 8  # numbers
 _NUMBER = r"[-+]?\d[\d.eE+-]{0,30}+"
 _RUN = rf"{_NUMBER}(?:[,; ] ?{_NUMBER}){{{_SHORTEST_RUN - 1}}}"
 _NOT_THOUSANDS = r'(?!\d{1,3}(?:[, ]\d{3})+[".,])'
 _LIST_IN_CELL = re.compile(
-    rf'(?:^|[,;\t])(?:"\[?|\[) ?(?:{_RUN}|{_NOT_THOUSANDS}{_NUMBER}(?:[,; ] ?{_NUMBER}){{3}})'
+    rf'(?:^|[,;\t])(?:"[\[{{]?|\[) ?(?:{_RUN}|{_NOT_THOUSANDS}{_NUMBER}(?:[,; ] ?{_NUMBER}){{3}})'
     rf"|[;\t]{_NUMBER}(?:, ?{_NUMBER}){{7}}|[,;\t]{_NUMBER}(?: {_NUMBER}){{7}}"
 )
 # Only a header tells this from a time with a decimal comma, and then columns.
@@ -36,8 +37,8 @@ def parse(text: bytes, head: Sequence[str], request: Request) -> Contents | None
     widths = [_width(line) for line in lines]
     if not lines:
         return None
-    in_cells = any(_LIST_IN_CELL.search(line[:2000]) for line in lines[-3:]) or bool(
-        _LIST_AFTER_COMMA.search(lines[-1][:2000]) and _is_header(lines[0], ",")
+    in_cells = any(_LIST_IN_CELL.search(line[:_JUDGED_CHARACTERS]) for line in lines[-3:]) or bool(
+        _LIST_AFTER_COMMA.search(lines[-1][:_JUDGED_CHARACTERS]) and _is_header(lines[0], ",")
     )
     if not (in_cells or max(widths) >= MAX_CHANNELS or _are_ragged(lines, widths)):
         return None
@@ -50,7 +51,7 @@ def parse(text: bytes, head: Sequence[str], request: Request) -> Contents | None
 
 
 def _is_header(line: str, separator: str) -> bool:
-    names = line[:2000].split(separator)
+    names = line[:_JUDGED_CHARACTERS].split(separator)
     return (
         1 < len(names) < _SHORTEST_RUN
         and _separator(line) == separator
@@ -80,7 +81,7 @@ def _cells(line: str, separator: str) -> list[str]:
     """Not by the csv module, which limits a cell's length for the whole process."""
     cell = rf'(?:^|{separator}) *("[^"]*+"|\[[^\[\]]*+\]|[^{separator}]*)'
     cells = []
-    for found in re.finditer(cell, separator + line if line.startswith(separator) else line):
+    for found in re.finditer(cell, line):
         cells.append(found[1].strip('" '))
         check_variables(len(cells))
     return cells
@@ -89,27 +90,33 @@ def _cells(line: str, separator: str) -> list[str]:
 def _value(cell: str) -> Any:
     if (value := number(cell)) is not None:
         return value
-    values = series(cell.strip("[]"))
+    values = series(cell.strip("[]{}"))
     return cell if values is None else values
 
 
 def _by_cell(lines: Sequence[str], request: Request) -> Contents:
+    starts = (line[:_JUDGED_CHARACTERS] for line in lines)
     lists = (
         at
-        for at, line in enumerate(lines)
-        if _LIST_IN_CELL.search(line[:2000]) or _LIST_AFTER_COMMA.search(line[:2000])
+        for at, line in enumerate(starts)
+        if _LIST_IN_CELL.search(line) or _LIST_AFTER_COMMA.search(line)
     )
     first = next(lists, 0)
-    above = lines[first - 1] if first else ""
+    named = first - 2 if first > 1 and _is_unit_row(lines[first - 1]) else first - 1
+    above = lines[named] if first else ""
     separator = _separator(above)
     if separator == " " or separator not in lines[first]:
         separator = _separator(re.sub(r'"[^"]*+"|\[[^\[\]]*+\]', "", lines[first]))
     header = _cells(above, separator) if above else []
     rows = [_cells(line, separator) for line in lines[first:] if not is_comment(line)]
     if not rows or len(header) < len(rows[0]) or (len(rows[0]) == 2 and _are_keys(header, rows)):
-        return _by_row([re.sub(r'["\[\]]', "", line) for line in lines], request)
+        return _by_row([re.sub(r'["\[\]{}]', "", line) for line in lines], request)
     records = [dict(zip(header, map(_value, row), strict=False)) for row in rows]
-    return from_variables({"": records, **_stated_rate(lines[: first - 1])}, request)
+    return from_variables({"": records, **_stated_rate(lines[: max(named, 0)])}, request)
+
+
+def _is_unit_row(line: str) -> bool:
+    return all(is_unit(cell) for cell in line[:_JUDGED_CHARACTERS].split(_separator(line)) if cell)
 
 
 def _are_keys(header: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
@@ -121,7 +128,7 @@ def _by_row(lines: Sequence[str], request: Request) -> Contents:
     notes: list[str] = []
     rows = list(_rows(lines, notes))
     if not rows:
-        raise InputError("its numbers are in a form that cannot be read. Write them as -1.25.")
+        raise InputError(BAD_FORM)
     return from_rows(rows, _stated_rate(notes), request)
 
 
@@ -150,5 +157,5 @@ def _rows(lines: Sequence[str], notes: list[str]) -> Iterator[tuple[list[str], F
 
 
 def _stated_rate(notes: Sequence[str]) -> dict[str, float]:
-    rates = interpret(notes[:_JUDGED_LINES], None, 1, lone=True).rates
+    rates = stated_rates(notes[:_JUDGED_LINES])
     return {f"fs {at}": rate for at, rate in enumerate(rates)}

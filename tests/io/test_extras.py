@@ -25,6 +25,10 @@ def test_a_real_dicom_ecg_is_read_as_pydicom_reads_it_but_in_millivolts():
     assert_allclose(recording.samples * 1000, pydicom.examples.waveform.waveform_array(0))
 
 
+def test_dicom_without_its_preamble(signal):
+    assert_array_equal(read_bytes(_layouts.dicom(signal)[132:]).samples, signal)
+
+
 def test_big_endian_dicom(signal):
     assert_array_equal(read_bytes(_layouts.dicom(signal, "1.2.840.10008.1.2.2")).samples, signal)
 

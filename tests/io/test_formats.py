@@ -159,7 +159,7 @@ def bombs():
         "flac": bytes(flac),
         "npy": written(lambda file: np.lib.format.write_array_header_1_0(file, huge)),
         "text": b"1\n" * 12_000_001,
-        "fields": json.dumps(dict.fromkeys(map(str, range(6000)), 1)).encode(),
+        "fields": json.dumps({f"f{n}": 1 for n in range(6000)}).encode(),
         "json": b"[" + b"1," * 5_000_000 + b"1]",
     }
 

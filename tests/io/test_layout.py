@@ -51,6 +51,10 @@ def channels(request, signal):
         "D1*,D2*,D3*,Resp",
         "D1*,D2*,aVR*,V1*,Aux",
         "EEG FP1-REF,EEG EKG1-REF*,PHOTIC-REF",
+        "LA1,LI,CM2,V,EKG*",
+        "Fp1,Cz,V1,V2,ECG*",
+        "Fp1,Cz,II*,V1*",
+        "ECG*,ECG Imp,ECGRR,ECGStatus,ECG_annot",
         "ECG_Raw*,ECG_Clean,ECG_P_Onsets,ECG_Phase_Atrial,ECG_R_Peaks",
     ],
 )
@@ -61,7 +65,8 @@ def test_only_the_hearts_channels_are_read(read, channels, signal, names):
 
 
 @pytest.mark.parametrize(
-    "names", ["A1,D1,D2,D3,EXG1*", "EEG Fp1,PHOTIC-REF", "EEG Cz,X1*", "Fz,D1", "V1,V2,V10"]
+    "names",
+    ["A1,D1,D2,D3,EXG1*", "EEG Fp1,PHOTIC-REF", "EEG Cz,X1*", "Fz,D1", "Fz,V1", "V1,V2,V10"],
 )
 def test_when_unsure_it_asks(read, channels, names):
     with pytest.raises(InputError, match="--channels"):
@@ -72,6 +77,11 @@ def test_when_unsure_it_asks(read, channels, names):
 def test_on_off_columns_are_no_leads(read, signal, head):
     rows = (f"{v},{int(v > 800)},{int(v < -50)}" for v in signal)
     assert_array_equal(read("\n".join([head, *rows]), fs=250).samples, signal)
+
+
+def test_a_column_of_rare_marks_is_no_lead(read, signal):
+    rows = (f"{v},{v if v > 800 else 0}" for v in signal)
+    assert_array_equal(read("\n".join(["ecg,ecg_r", *rows]), fs=250).samples, signal)
 
 
 def lines(rows):
@@ -106,6 +116,12 @@ PACKETS = {
     "spaced cells": lambda ps: lines(["time,ecg", *(f"{t},{listed(x, ' ')}" for t, x in ps)]),
     "semicolons": lambda ps: lines(["time,ecg", *(f"{t},{listed(x, ';')}" for t, x in ps)]),
     "labelled": lambda ps: lines(f"{clock(t)} ECG: {listed(x)}" for t, x in ps),
+    "indented": lambda ps: lines(dumped({"t": t, "ecg": x}).replace(",", ",\n") for t, x in ps),
+    "firebase": lambda ps: dumped({f"-N{t:018d}": {"ts": t, "ecg": x} for t, x in ps[::-1]}),
+    "mqtt": lambda ps: lines(f"door/3/ecg {dumped({'ts': t, 'ecg': x})}" for t, x in ps),
+    "two clocks": lambda ps: dumped(
+        [{key: {"Timestamp": t, "Samples": x}} for t, x in ps for key in ("ecg", "acc")]
+    ),
     "text stamps": lambda ps: dumped([{"t": str(t), "ecg": x} for t, x in ps]),
     "mat": lambda ps: saved({"ecg": np.array(ps, [("time", "O"), ("samples", "O")])}),
 }
@@ -152,6 +168,12 @@ READINGS = {
     "cells": lambda a, b: f'date,signal\n2024-01-01,"{listed(a)}"\n2024-01-02,"{listed(b)}"',
     "rows": lambda a, b: f"ECG,{listed(a)}\nECG,{listed(b)}",
     "mat": lambda a, b: saved({"rec": np.array([(a,), (b,)], [("ecg", "O")])}),
+    "named people": lambda a, b: lines(
+        ["subject,ecg", *(f"{who},{v}" for who, x in (("Zoe", a), ("Al", b)) for v in x)]
+    ),
+    "devices in turn": lambda a, b: lines(
+        ["device_id,ecg", *(f"7,{one}\n3,{other}" for one, other in zip(a, b, strict=True))]
+    ),
     "people": lambda a, b: dumped(
         [{"user": who, "ecg": x} for who, y in (("a", a), ("b", b)) for x in y.reshape(-1, 50)]
     ),
@@ -173,6 +195,42 @@ def test_readings_below_each_other_in_one_table(read, signal):
     with pytest.raises(InputError, match="--channels 1 or 3"):
         read(content, fs=250)
     assert_array_equal(read(content, channels=[3]).samples, 2 * signal)
+
+
+def test_a_clock_that_starts_anew_begins_another_reading(read, signal):
+    content = lines(["ms,ecg", *(f"{4 * n},{k * v}" for k in (1, 2) for n, v in enumerate(signal))])
+    with pytest.raises(InputError, match="--channels 1 or 3"):
+        read(content, fs=250)
+    assert_array_equal(read(content, channels=[3]).samples, 2 * signal)
+
+
+def long_table(form, rows):
+    if form == "json":
+        return dumped([{"time": t, "lead": name, "value": v} for t, name, v in rows])
+    return lines([form, *(f"{t},{name},{v}" for t, name, v in rows)])
+
+
+@pytest.mark.parametrize("form", ["time,lead,value", "time,variable,value", "", "json"])
+@pytest.mark.parametrize("order", [0, 1])
+def test_a_long_table_is_parted_into_its_leads(read, signal, form, order):
+    rows = [(n / 250, "I" * k, k * v) for n, v in enumerate(signal) for k in (1, 2)]
+    recording = read(long_table(form, sorted(rows, key=lambda row: row[order])))
+    assert (recording.fs, recording.leads) == (250, ("I", "II"))
+    assert_array_equal(recording.samples, np.outer(signal, [1, 2]))
+
+
+@pytest.mark.parametrize("form", ["time,sensor,value", "json"])
+def test_another_sensors_rows_are_no_samples(read, signal, form):
+    rows = [(n / 250, "ecg", v) for n, v in enumerate(signal)]
+    rows += [(n / 50, "ppg", n * 7 % 90) for n in range(600)]
+    assert_array_equal(read(long_table(form, sorted(rows))).samples, signal)
+
+
+@pytest.mark.parametrize("marks", [("N", "V"), ("ecg_ok", "ecg_poor"), (1, 0)])
+@pytest.mark.parametrize("head", ["time,type,ecg", "time,lead,ecg"])
+def test_classes_and_flags_part_no_table(read, signal, head, marks):
+    rows = [(n / 250, marks[n % 1000 > 800], v) for n, v in enumerate(signal)]
+    assert_array_equal(read(long_table(head, rows)).samples, signal)
 
 
 def test_each_stream_of_packets_keeps_its_own_rate(read, signal):
@@ -235,10 +293,18 @@ def test_a_wide_table_of_channels_or_of_beats_is_not_packets(read, signal):
         'id;ecg\n7;"[{}]"',
         "id;ecg;note\n7;{};ok",
         "{},\n",
+        'id,ecg\n7,"{{{}}}"',
     ],
 )
 def test_a_whole_signal_in_one_row_or_cell(read, signal, layout):
     assert_array_equal(read(layout.format(listed(signal)), fs=250).samples, signal)
+
+
+@pytest.mark.parametrize("units", ["", "-,uV,Hz,-\n"])
+def test_the_cells_beside_a_signal_keep_their_columns(read, signal, units):
+    recording = read(f'note,signal,frequency,type\n{units},"{listed(signal)}",300,1')
+    assert recording.fs == 300
+    assert_array_equal(recording.samples, signal)
 
 
 @pytest.mark.parametrize(

@@ -89,7 +89,10 @@ def test_a_log_that_starts_in_the_middle_of_a_stamp():
     assert (recording.fs, len(recording.samples)) == (250, 3000)
 
 
-@pytest.mark.parametrize("times", [ROWS % 1500 / 250, ROWS * 0, ROWS / 250 + (ROWS > 9) * 1e9])
+@pytest.mark.parametrize(
+    "times",
+    [(ROWS + 14_000) % 15_000 / 250, ROWS * 4 % 4096, ROWS * 0, ROWS / 250 + (ROWS > 9) * 1e9],
+)
 def test_a_broken_clock_needs_the_rate(times):
     with pytest.raises(InputError, match=r"time column.*--fs"):
         stamped(times)

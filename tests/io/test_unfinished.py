@@ -8,7 +8,7 @@ from benchmarks.signals import _layouts
 from bioauth.io import read_bytes
 
 
-@pytest.mark.parametrize("count", [b"-1", b"0 ", b"1 "])
+@pytest.mark.parametrize("count", [b"-1", b"0 ", b"1 ", b"  "])
 @pytest.mark.parametrize("bdf", [False, True])
 def test_edf_with_a_stale_count(read, signal, count, bdf):
     data = _layouts.edf(signal, bdf)
@@ -31,6 +31,12 @@ def test_wav_with_a_stale_size(read, signal, size):
         assert_array_equal(read(data).samples * 2**15, signal)
 
 
+def test_rf64_whose_sizes_were_never_written(read, signal):
+    data = _layouts.audio(signal, "RF64")
+    with pytest.warns(UserWarning, match="never finished"):
+        assert_array_equal(read(data[:20] + bytes(24) + data[44:]).samples * 2**15, signal)
+
+
 def test_tags_after_the_samples_are_no_sound(read, signal):
     data = _layouts.audio(signal) + b"LIST\x20\0\0\0" + b"x" * 32
     assert_array_equal(read(data).samples * 2**15, signal)
@@ -44,7 +50,7 @@ def test_sound_that_was_written_to_a_pipe(read, signal):
         assert_array_equal(read(data).samples * 2**15, signal)
 
 
-@pytest.mark.parametrize("container", ["WAV", "FLAC"])
+@pytest.mark.parametrize("container", ["WAV", "RF64", "FLAC"])
 def test_cut_sound(read, signal, container):
     long = np.tile(signal, 10)
     data = _layouts.audio(long, container)

@@ -1,11 +1,12 @@
 """All the guessing of what a file's numbers are. Readers only decode, and hand them over here.
 
 In order: `_variables` turns named arrays into columns, with `_packets` to tell packets, leads and
-separate readings apart. `_table` finds the clock, which `_timing` fits. `_choice` picks the
-channels and the rate. `_names` says what a name means, for all of them.
+separate readings apart. `_reshape` does the like for a table's rows. `_table` finds the clock,
+which `_timing` fits. `_choice` picks the channels and the rate. `_names` says what a name means.
 """
 
 from bioauth.io._layout._choice import to_recording
+from bioauth.io._layout._column import Column
 from bioauth.io._layout._names import (
     RATE_NAME,
     fold,
@@ -17,7 +18,8 @@ from bioauth.io._layout._names import (
     seconds_per_unit,
     split_unit,
 )
-from bioauth.io._layout._table import Column, from_columns
+from bioauth.io._layout._reshape import may_part_rows
+from bioauth.io._layout._table import from_columns
 from bioauth.io._layout._variables import from_rows, from_variables
 
 __all__ = [
@@ -31,6 +33,7 @@ __all__ = [
     "is_unit",
     "is_voltage",
     "kind_of",
+    "may_part_rows",
     "millivolts_per_unit",
     "seconds_per_unit",
     "split_unit",

@@ -14,8 +14,8 @@ from bioauth.io._layout._names import (
     is_technical,
     split_unit,
 )
-from bioauth.io._limits import MAX_LEADS, MAX_RATE, check_duration
-from bioauth.recording import Recording
+from bioauth.io._limits import MAX_RATE, check_duration
+from bioauth.recording import MAX_LEADS, Recording
 
 _RATE_TOLERANCE = 0.02
 RATE_WARNING = 0.01  # a stated rate this far from the time stamps earns a warning

@@ -18,7 +18,8 @@ _LEAD = _any_of(r"(ml|d|l)?i{1,3} av[rlf] m?v[1-9]r? v v[xyz] mcl[1-6]? c[mcs][1
 _TIME = _any_of(
     r"\w*time time(stamps?|s|[mun]?s|secs?) t ts date elapsed clock epoch utc unix "
     r"\w*zeit zeitstempel datum temps heure horodatage tiempo hora fecha tempo tijd tid czas aika "
-    r"cas время 时间 時間 시간 s secs? seconds? sekunden ms msec millis milliseconds? micros"
+    r"cas время 时间 時間 시간 s secs? seconds? sekunden ms msec millis milliseconds? "
+    r"micros microseconds? nanos nanoseconds?"
 )
 _EEG = _any_of("eeg fpz? [fcpo]z photic")
 _OTHER = _any_of(
@@ -29,7 +30,7 @@ _OTHER = _any_of(
     r"status trig\w* label class quality battery lux light snore position activity index idx "
     r"counter n?seq sequence packet frame row nr id unnamed off leadoff lo flags? "
     r"onsets? offsets? phase mark mask valid\w* artifacts? artefacts? beats? detect\w* sqi stim\w* "
-    r"threshold impedance contact " + _EEG.pattern
+    r"threshold imp impedance contact annot qrs gain sync " + _EEG.pattern
 )
 _PROCESSED = _any_of(r"filt\w* gefiltert clean\w* smooth\w* denoised processed")
 _NEUTRAL = _any_of(
@@ -38,9 +39,9 @@ _NEUTRAL = _any_of(
 )
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 _TIME_UNITS = {
-    1e-9: _any_of(r"ns nsecs? nanos\w*"),
-    1e-6: _any_of(r"[uμ]s [uμ]secs? mi[ck]ros\w*"),
-    1e-3: _any_of(r"ms msecs? millis\w*"),
+    1e-9: _any_of(r"ns nsecs? nano(s\w*)?"),
+    1e-6: _any_of(r"[uμ]s [uμ]secs? mi[ck]ro(s\w*)?"),
+    1e-3: _any_of(r"ms msecs? milli(s\w*)?"),
     1.0: _any_of(r"s secs? seconde?s? sek sekunden segundos secondi"),
     60.0: _any_of(r"min minutes?"),
     3600.0: _any_of(r"h hrs hours?"),
@@ -49,11 +50,16 @@ _TIME_UNITS = {
 # As in "s/256", "1/256 s" and "100 ns".
 _TIME_FACTOR = re.compile(r"(1 ?/ ?)?(\d{1,9}(?:\.\d{1,9})?) ?[^\W\d]+|[^\W\d]+ ?/ ?(\d{1,9})")
 _OWNER = re.compile(
-    r"(record(ing)?|reading|session|user|subject|patient|person|device) ?(id|nr|number)?|sensor id"
+    r"(record(ing)?|reading|session|user|subject|patient|person|device) ?(id|nr|number)?"
+    r"|(sensor|e[ck]g|exam|measurement) id|participant( id)?"
 )
+_WORD_BREAK = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=E[CK]G)(?=[A-Z][a-z]|[HR]R)")  # camelCase
+_STREAM = re.compile(r"(lead|channel|ch|signal|sensor|stream)( (name|label|type|number|id))?")
 _TICKS = _any_of(r"ticks? counts? cycles?")
 _MILLIVOLTS = {"": 1e3, "m": 1.0, "milli": 1.0, "u": 1e-3, "μ": 1e-3, "micro": 1e-3, "n": 1e-6}
-_LIMB_OR_ELECTRODE = re.compile(r"d[1-3]")
+_LIMB_OR_PIN = re.compile(r"d[1-3]")
+_LEAD_OR_ELECTRODE = _any_of(r"[dl]i{1,3} v v[xyz] c[mcs][1-6]")
+_CHEST_LEAD = re.compile(r"v\d")
 _OTHER_UNITS = _any_of(r"units? adc adu counts? lsb raw a\.?u\.? hh:mm\S* -")
 # Matches folded text. Not "rate" alone after other words: that may be the heart's.
 RATE_NAME = re.compile(
@@ -73,7 +79,7 @@ def fold(text: str) -> str:
 
 
 def words(name: str) -> list[str]:
-    apart = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name[:200])  # camelCase
+    apart = _WORD_BREAK.sub(" ", name[:200])
     return re.findall(r"[^\W\d_]+", fold(apart))
 
 
@@ -118,19 +124,25 @@ def _names_a_lead(name: str) -> bool:
 
 
 def doubtful_leads(names: Sequence[str], kinds: Sequence[Kind]) -> set[str]:
-    """D1 to D3 are limb leads in some countries, but also EEG electrodes and a board's pins.
+    """Short names of leads that mean something else in this company.
 
-    V1 to V9 are chest leads, but R numbers any columns so.
+    D1 to D3 are limb leads in some countries, but also EEG electrodes and a board's pins. LI, CM2
+    and V1 name electrodes in the brain and about the eye too, and R numbers any columns V1, V2...
     """
-    folded = {name: fold(name) for name in names}
-    if "v10" in folded.values():
-        return {name for name in names if re.fullmatch(r"v\d", folded[name])}
-    short = {name for name in names if _LIMB_OR_ELECTRODE.fullmatch(folded[name])}
+
+    def matching(pattern: re.Pattern[str]) -> set[str]:
+        return {name for name in names if pattern.fullmatch(fold(name))}
+
+    if "v10" in map(fold, names):
+        return matching(_CHEST_LEAD)
+    eeg = any(map(is_eeg, names))
+    short = matching(_LIMB_OR_PIN) | (matching(_CHEST_LEAD) if eeg else set())
+    if eeg or any(map(says_ecg, names)):
+        short |= matching(_LEAD_OR_ELECTRODE)
     others = [(name, kind) for name, kind in zip(names, kinds, strict=True) if name not in short]
     if not short or any(_names_a_lead(name) for name, _ in others):
         return set()
-    rivals = any(kind in (Kind.ECG, Kind.UNKNOWN) or is_eeg(name) for name, kind in others)
-    return short if rivals else set()
+    return short if eeg or any(kind in (Kind.ECG, Kind.UNKNOWN) for _, kind in others) else set()
 
 
 def is_eeg(name: str) -> bool:
@@ -175,6 +187,21 @@ def is_rate_name(name: str) -> bool:
 def names_owner(name: str) -> bool:
     """Whether a field says whose recording it is, or which."""
     return bool(_OWNER.fullmatch(" ".join(words(name))))
+
+
+def names_stream(name: str) -> bool:
+    """Whether a field says which lead or sensor its samples are of."""
+    return bool(_STREAM.fullmatch(" ".join(words(name))))
+
+
+def names_anything(name: str) -> bool:
+    """Whether a field is a label that may, or may not, be that of a lead or sensor."""
+    return words(name) in (["name"], ["label"], ["type"], ["variable"])
+
+
+def says_ecg(name: str) -> bool:
+    """In so many words, and not just by a lead's short name."""
+    return any(map(_ECG.fullmatch, words(name)))
 
 
 def is_processed(name: str) -> bool:

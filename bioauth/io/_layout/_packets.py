@@ -10,26 +10,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioauth.errors import InputError
-from bioauth.io._cells import clock, number
+from bioauth.io._cells import clock, number, unwrapped
 from bioauth.io._contents import Kind
-from bioauth.io._layout._names import is_rate_name, is_technical, kind_of, names_owner, words
+from bioauth.io._layout._names import (
+    is_rate_name,
+    is_technical,
+    kind_of,
+    names_anything,
+    names_owner,
+    names_stream,
+    words,
+)
 from bioauth.io._layout._timing import counter_positions, is_ramp
-from bioauth.io._limits import MAX_LEADS, Limits, check_channels
+from bioauth.io._limits import Limits, check_channels
+from bioauth.recording import MAX_LEADS
 
 _Path = tuple[str, ...]
 _Record = dict[_Path, Any]
 
 _LONGEST_PACKET_SECONDS = 4  # anything longer could be a recording of its own
 _LONGEST_PACKET = 1024  # samples, where the rate is not known
-_MOST_LEADS = 16  # of any ECG; more runs than this are something else
+MOST_LEADS = 16  # of any ECG; more runs than this are something else
 FEWEST_ROWS = 200  # a table with a sample a row has more
 JUDGED_ROWS = 2000
 _PACKET_STEP = (0.0125, 0.2)  # seconds between short lists; too long for an ECG's samples
 _LAGS = range(1, 7)  # mains hum nearly cancels at one of them
 _PAUSE, _RESTART = 100, -10  # steps between packets that end a reading, in usual steps
-_LABEL = re.compile(
-    r"(lead|channel|ch|signal|sensor|stream)( (name|label|type|number|id))?|name|label|type"
-)
 _COUNTER = re.compile(r"n?seq(uence)?( \w+)?|counter|(packet|frame)( \w+)?|index")
 
 
@@ -46,9 +52,9 @@ def rows_are_packets(rows: NDArray[Any], stamps: NDArray[Any] | None, fs: float 
         return True
     if _span(stamps, fs, 1):
         return False
-    if stamps is not None and width > _MOST_LEADS and count < FEWEST_ROWS:
+    if stamps is not None and width > MOST_LEADS and count < FEWEST_ROWS:
         return True
-    return count > _MOST_LEADS and _run_on(rows[:JUDGED_ROWS].astype(np.float64))
+    return count > MOST_LEADS and _run_on(rows[:JUDGED_ROWS].astype(np.float64))
 
 
 def _span(stamps: NDArray[Any] | None, fs: float | None, samples: int) -> bool:
@@ -65,7 +71,7 @@ def _run_on(rows: NDArray[Any]) -> bool:
     And it is smaller than the step down a column.
     """
     seam, along = _change(rows[1:, 0], rows[:-1, -1]), _change(rows[:, 1:], rows[:, :-1])
-    if rows.shape[1] > _MOST_LEADS:
+    if rows.shape[1] > MOST_LEADS:
         seamless = seam < 3 * along
     else:
         steps = [seam, *(_change(one, other) for one, other in pairwise(rows.T))]
@@ -91,10 +97,8 @@ def regroup(
     paths = list(islice(dict.fromkeys(path for one in records[:100] for path in one), MAX_LEADS))
     arrays = [p for p in paths if any(isinstance(r.get(p), np.ndarray) for r in records[:100])]
     notes = [path for path in paths if path not in arrays]
-    labels, counters = (
-        [path for path in notes if pattern.fullmatch(" ".join(words(path[-1])))]
-        for pattern in (_LABEL, _COUNTER)
-    )
+    labels = [path for path in notes if names_stream(path[-1]) or names_anything(path[-1])]
+    counters = [path for path in notes if _COUNTER.fullmatch(" ".join(words(path[-1])))]
     owners = [path for path in notes if names_owner(path[-1])]
     times = [path for path in notes if kind_of(path[-1]) is Kind.TIME]
     sizes = [v.size for one in records for v in one.values() if isinstance(v, np.ndarray)]
@@ -144,7 +148,7 @@ def _grouped(records: Sequence[_Record], paths: Sequence[_Path]) -> list[list[_R
 def _names_streams(records: Sequence[_Record], path: _Path) -> bool:
     """A field with many values numbers the packets, or measures something."""
     named = all(path in record for record in records) and kind_of(path[-1]) is not Kind.OTHER
-    return named and len(_grouped(records, [path])) <= _MOST_LEADS
+    return named and len(_grouped(records, [path])) <= MOST_LEADS
 
 
 def _all_differ(records: Sequence[_Record], paths: Sequence[_Path]) -> bool:
@@ -173,12 +177,13 @@ def _numbers(records: Sequence[_Record], path: _Path) -> NDArray[np.float64]:
     timed = isinstance(cells[0], str) and ":" in cells[0]
     values = [(clock if timed else number)(c) if isinstance(c, str) else c for c in cells]
     array = np.array([value if isinstance(value, float) else math.nan for value in values])
-    return np.unwrap(array, period=12 * 3600) if timed else array
+    return unwrapped(array) if timed else array
 
 
 def _between_pauses(packets: list[_Record], times: Sequence[_Path]) -> list[list[_Record]]:
     for path in times:
         steps = np.diff(_numbers(packets, path))
+        steps[np.isinf(steps)] = np.nan
         if (steps > 0).sum() > 2 * (steps < 0).sum():
             steps /= np.median(steps[steps > 0])
             ends = np.flatnonzero((steps > _PAUSE) | (steps < _RESTART)) + 1
@@ -203,8 +208,7 @@ def _join(
             raise InputError("its packets differ in their number of leads.")
         if not parts:
             continue
-        clocks = {time[-1]: _numbers(own, time) for time in times}
-        clocks = {name: stamps for name, stamps in clocks.items() if is_ramp(stamps)}
+        clocks = {time[-1]: stamps for time in times if is_ramp(stamps := _numbers(own, time))}
         if _hold_one_instant(parts, next(iter(clocks.values()), None), fs):
             parts = [part[None] for part in parts]
         if counters and not clocks:
@@ -227,7 +231,7 @@ def _hold_one_instant(
     width, stamps = rows.shape[1], None if stamps is None else stamps[:JUDGED_ROWS]
     # So few instants would be no recording.
     few = len(parts) < FEWEST_ROWS and not _span(stamps, fs, 1)
-    if not 1 < width <= _MOST_LEADS or few or _span(stamps, fs, width):
+    if not 1 < width <= MOST_LEADS or few or _span(stamps, fs, width):
         return False
     if stamps is not None and not fs:
         step = float(np.median(np.diff(stamps)))

@@ -1,11 +1,9 @@
 """Columns of numbers, from text, JSON or arrays: which keep time, and which may be the signal."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,34 +12,23 @@ from numpy.typing import NDArray
 from bioauth.errors import InputError
 from bioauth.io._contents import Channel, Contents, Kind, Reading, Request
 from bioauth.io._layout._choice import RATE_WARNING, rates_agree
+from bioauth.io._layout._column import Column
 from bioauth.io._layout._names import (
     counts_ticks,
     doubtful_leads,
     fold,
-    is_rate_name,
-    is_technical,
-    names_owner,
     seconds_per_unit,
 )
-from bioauth.io._layout._packets import FEWEST_ROWS, JUDGED_ROWS, rows_are_packets
+from bioauth.io._layout._reshape import reshaped
 from bioauth.io._layout._timing import Grid, counter_positions, fit_grid, is_ramp, rate_of
 from bioauth.io._limits import Limits, check_channels
 
 _SLOWEST = 20  # hertz; no heart sensor is slower
 _GUESSED_UNITS = (1e-3, 1e-6, 1e-9, 86_400)  # seconds; spreadsheets count days
+_FASTEST = 200_000  # hertz
+_USUAL_RATES = (50, 8000)  # hertz; narrow enough that only one of the guessed units fits
+_MOST_MARKS = 0.05  # of the rows
 _EPOCH = 1e11  # a stamp beyond this is a date in milliseconds or finer, not a count
-
-
-@dataclass(frozen=True)
-class Column:
-    name: str
-    values: NDArray[Any]
-    kind: Kind
-    unit: str = ""
-    rates: tuple[float, ...] = ()  # all that the file states for it
-    alias: str = ""
-    fault: str = ""  # why it cannot be the signal
-    reading: Reading = ()
 
 
 @dataclass(frozen=True)
@@ -55,13 +42,13 @@ class _Timing:
 
 def from_columns(columns: Sequence[Column], request: Request, modality: str = "ecg") -> Contents:
     check_channels(len(columns))
-    columns = _packets_joined(_readings_parted(columns), request)
+    columns = reshaped(columns, request)
     ramps = _ramps(columns)
     timings = {
         place: _timing([pair for pair in zip(columns, ramps, strict=True) if _at(pair[0], *place)])
         for place in {(len(column.values), column.reading) for column in columns}
     }
-    stated = [float(column.values[0]) for column in columns if _states_rate(column)]
+    stated = [float(column.values[0]) for column in columns if column.states_rate()]
     no_rate = timings[max(timings, key=lambda key: key[0])].no_rate
     channels, used = [], []
     for column, kind in zip(columns, _kinds(columns, ramps), strict=True):
@@ -95,65 +82,13 @@ def _heeding(timing: _Timing, stated: Sequence[float], given: float | None) -> _
     return replace(timing, positions=None, rate=nearer)
 
 
-def _readings_parted(columns: Sequence[Column]) -> Sequence[Column]:
-    """One table may hold several recordings below each other, numbered in a column."""
-    for owner in (c for c in columns if names_owner(c.name) and np.isfinite(c.values).all()):
-        rows = len(owner.values)
-        starts = np.flatnonzero(np.diff(owner.values)) + 1
-        if 0 < len(starts) < rows / FEWEST_ROWS and len(np.unique(owner.values)) > len(starts):
-            others = [c for c in columns if c is not owner]
-            check_channels(len(others) * (len(starts) + 1))
-            return [
-                replace(c, values=c.values[start:end], reading=(*c.reading, at))
-                for at, (start, end) in enumerate(pairwise([0, *starts, rows]))
-                for c in others
-            ]
-    return columns
-
-
-def _packets_joined(columns: Sequence[Column], request: Request) -> Sequence[Column]:
-    """A table with a packet in each row, as one with a sample in each."""
-    if len(columns) < 4 or request.channels:
-        return columns
-    clocks = [c for c in columns[:3] if c.kind is Kind.TIME or is_ramp(c.values)]
-    cells = [c for c in columns if not any(c is clock for clock in clocks) and len(c.values)]
-    cells = [c for c in cells if c.kind is not Kind.OTHER and not _states_rate(c)]
-    stems = {(re.sub(r"[\W\d_]", "", c.name), len(c.values), c.reading, c.fault) for c in cells}
-    if len(stems) != 1 or any(len(c.values) != len(cells[0].values) for c in clocks):
-        return columns
-    name, rows = stems.pop()[0], np.column_stack([c.values[:JUDGED_ROWS] for c in cells])
-    rates = (*cells[0].rates, *(float(c.values[0]) for c in columns if _states_rate(c)))
-    stamps = clocks[0].values if clocks else None
-    if not rows_are_packets(rows, stamps, request.fs or next(iter(rates), None)):
-        return columns
-    samples = np.column_stack([c.values for c in cells]).ravel()
-    return [
-        *(_for_each_sample(clock, len(cells)) for clock in clocks),
-        replace(cells[0], name=name if is_technical(name) else "", values=samples, rates=rates),
-    ]
-
-
-def _for_each_sample(clock: Column, size: int) -> Column:
-    """A packet's stamp is shared by its samples. A count of packets becomes one of samples."""
-    if clock.kind is Kind.TIME or np.median(np.diff(clock.values)) != 1:
-        return replace(clock, values=np.repeat(clock.values, size), kind=Kind.TIME)
-    counts = counter_positions(clock.values)
-    counts = np.arange(len(clock.values)) if counts is None else counts
-    return Column("", (size * counts[:, None] + np.arange(size) + 1.0).ravel(), Kind.OTHER)
-
-
 def _ramps(columns: Sequence[Column]) -> list[bool]:
     """Which columns count or keep time. The name "ECG" prevails, unless another has it too."""
-    found = [is_ramp(column.values) for column in columns]
+    found = [not column.labels and is_ramp(column.values) for column in columns]
     named = [c.kind in (Kind.ECG, Kind.PCG) and fold(c.name) != "i" for c in columns]
     if any(signal and not ramp for signal, ramp in zip(named, found, strict=True)):
         return found
     return [ramp and not signal for signal, ramp in zip(named, found, strict=True)]
-
-
-def _states_rate(column: Column) -> bool:
-    values = column.values
-    return is_rate_name(column.name) and len(values) > 0 and bool((values == values[0]).all())
 
 
 def _kinds(columns: Sequence[Column], ramps: Sequence[bool]) -> list[Kind]:
@@ -172,9 +107,11 @@ def _kinds(columns: Sequence[Column], ramps: Sequence[bool]) -> list[Kind]:
 
 
 def _is_marker(values: NDArray[Any]) -> bool:
-    """Empty, or only on and off. A constant one is a lead that is flat."""
+    """Empty, only on and off, or zero but for a few marks. A constant one is a flat lead."""
     known = values[np.isfinite(values)]
-    return not len(known) or (bool(known.min() < known.max()) and _is_flag(known))
+    if not len(known) or known.min() == known.max():
+        return not len(known)
+    return _is_flag(known) or int(np.count_nonzero(known)) < _MOST_MARKS * len(known)
 
 
 def _is_flag(values: NDArray[Any]) -> bool:
@@ -217,13 +154,14 @@ def _unit_seconds(column: Column, grid: Grid) -> float | None:
         return named
     if counts_ticks(column.name, column.unit):
         return None
-    if _SLOWEST <= 1 / grid.period <= 200_000:
+    if _SLOWEST <= 1 / grid.period <= _FASTEST:
         return 1
     dated = float(np.nanmax(column.values)) > _EPOCH
     counts = math.isclose(grid.period, 1, rel_tol=1e-6)  # samples, or milliseconds at 1,000 Hz?
     if not dated and (counts or column.kind is not Kind.TIME):
         return None
-    return next((unit for unit in _GUESSED_UNITS if 50 <= 1 / grid.period / unit <= 8000), None)
+    low, high = _USUAL_RATES
+    return next((unit for unit in _GUESSED_UNITS if low <= 1 / grid.period / unit <= high), None)
 
 
 def _load(

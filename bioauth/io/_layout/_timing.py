@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-_Floats = NDArray[np.float64]
+from bioauth._dsp import Floats
 
 _JUDGED_ROWS = 20_000
+_SHORTEST_READING = 1000  # rows
+_CYCLES = np.array([60, 3600, 86_400, 60_000, 10**6, 10**9, 2**12, 2**15, 2**16, 2**24, 2**32])
+_WILD_STEP = 100  # periods
 _MOST_GAPS = 10  # samples for each row
 _CATCH_UP = 8  # rows in which a backlog clears, for each period that the stall lasted
 _RUSHED = 0.7  # periods; a shorter step is within a burst
@@ -26,7 +29,7 @@ class Grid:
     loose: bool  # the stamps are too coarse or bursty to overrule a stated rate
 
 
-def is_ramp(values: _Floats) -> bool:
+def is_ramp(values: Floats) -> bool:
     """Whether a column counts or keeps time, which no heart signal does."""
     known = values[:_JUDGED_ROWS][np.isfinite(values[:_JUDGED_ROWS])].astype(np.float64)
     if len(known) < 3 or known.min() == known.max():
@@ -38,11 +41,11 @@ def is_ramp(values: _Floats) -> bool:
     return _wraps(steps) or bool(np.corrcoef(known, np.arange(len(known)))[0, 1] > 0.9999)
 
 
-def _wraps(steps: _Floats) -> bool:
+def _wraps(steps: Floats) -> bool:
     return len(steps) > 20 and bool(np.mean(steps == 1) > 0.7)
 
 
-def counter_positions(values: _Floats) -> NDArray[np.int64] | None:
+def counter_positions(values: Floats) -> NDArray[np.int64] | None:
     """Positions from a column that counts samples, and may start again at a power of two."""
     steps = np.diff(values.astype(np.float64))
     if not (_wraps(steps) and np.isfinite(steps).all()):
@@ -53,13 +56,29 @@ def counter_positions(values: _Floats) -> NDArray[np.int64] | None:
     return _positions(np.maximum(steps.round(), 1))
 
 
-def _positions(strides: _Floats) -> NDArray[np.int64] | None:
+def restarts(stamps: Floats) -> list[int]:
+    """The rows at which a clock is back at its first time, as in a second recording.
+
+    Not if it merely ran over: with the minute, say, or at the width of its counter.
+    """
+    if len(stamps) < _SHORTEST_READING:
+        return []
+    times = stamps.astype(np.float64)
+    step, span = float(np.median(np.diff(times[:_SHORTEST_READING]))), times.max() - times[0]
+    starts = np.flatnonzero((np.diff(times) < -span / 10) & (times[1:] < times[0] + span / 100)) + 1
+    if not step > 0 or not len(starts) or np.diff([0, *starts]).min() < _SHORTEST_READING:
+        return []
+    ran_over = np.abs(times[starts[0] - 1] - _CYCLES).min() <= 2 * step
+    return [] if ran_over else starts.tolist()
+
+
+def _positions(strides: Floats) -> NDArray[np.int64] | None:
     if not strides.sum() <= _MOST_GAPS * len(strides):
         return None
     return np.concatenate([[0], np.cumsum(strides.astype(np.int64))])
 
 
-def fit_grid(stamps: _Floats) -> Grid | None:
+def fit_grid(stamps: Floats) -> Grid | None:
     """None when the stamps run backwards, stand still, or keep to no rate.
 
     The sensor is taken to sample evenly. Its stamps may be rounded, jitter, or come in packets.
@@ -72,9 +91,9 @@ def fit_grid(stamps: _Floats) -> Grid | None:
     period = _first_period(times, steps)
     if not 0 < period < math.inf:
         return None
-    if abs(steps[0]) > 100 * period:  # a serial log starts in the middle of a number
+    if abs(steps[0]) > _WILD_STEP * period:  # a serial log starts in the middle of a number
         times[0], steps[0] = times[1], 0
-    if steps.min() < -100 * period:
+    if steps.min() < -_WILD_STEP * period:
         return None
     strides = np.ones(len(steps))
     for _ in range(0 if _is_rounded(steps, period) else 3):
@@ -84,24 +103,24 @@ def fit_grid(stamps: _Floats) -> Grid | None:
     return None if positions is None else _regress(times, positions, _prompt(steps, period))
 
 
-def _prompt(steps: _Floats, period: float) -> NDArray[np.intp]:
+def _prompt(steps: Floats, period: float) -> NDArray[np.intp]:
     """The last row of each burst, which waited least for its stamp. Of a steady clock, all."""
     rows = np.flatnonzero(steps > _RUSHED * period)
     return rows if len(rows) > 1 else np.arange(len(steps) + 1)
 
 
-def _usual_slope(times: _Floats, rows: NDArray[np.int64], share: float) -> float:
+def _usual_slope(times: Floats, rows: NDArray[np.int64], share: float) -> float:
     lag = max(1, min(int(len(times) * share), 2000))
     return float(np.median((times[lag:] - times[:-lag]) / (rows[lag:] - rows[:-lag])))
 
 
-def _period_between_drops(times: _Floats, prompt: NDArray[np.intp], strides: _Floats) -> float:
+def _period_between_drops(times: Floats, prompt: NDArray[np.intp], strides: Floats) -> float:
     whole = strides[prompt[:-1]] == 1
     elapsed, rows = np.diff(times[prompt])[whole].sum(), np.diff(prompt)[whole].sum()
     return float(elapsed / rows) if elapsed > 0 else 0.0
 
 
-def _completed(stamps: _Floats) -> _Floats | None:
+def _completed(stamps: Floats) -> Floats | None:
     """Stamps from zero, with the missing ones filled in."""
     known = np.flatnonzero(np.isfinite(stamps))
     if len(known) < 2:
@@ -114,7 +133,7 @@ def _completed(stamps: _Floats) -> _Floats | None:
     return times if np.isfinite(times).all() else None
 
 
-def _first_period(times: _Floats, steps: _Floats) -> float:
+def _first_period(times: Floats, steps: Floats) -> float:
     """The usual step if the clock is steady. Else an average, which dropped rows lengthen."""
     on_average = _usual_slope(times, np.arange(len(times)), 1 / 4)
     usual = float(np.median(steps))
@@ -129,7 +148,7 @@ def _is_last_digit(period: float) -> bool:
     return math.isclose(math.log10(period), round(math.log10(period)), abs_tol=1e-3)
 
 
-def _is_rounded(steps: _Floats, period: float) -> bool:
+def _is_rounded(steps: Floats, period: float) -> bool:
     """Whole milliseconds at 750 Hz step 1, 1, 2, which is not 1,000 Hz with rows dropped.
 
     At 977 Hz the double steps are rare, but come as regularly as no loss does.
@@ -140,7 +159,7 @@ def _is_rounded(steps: _Floats, period: float) -> bool:
     return _is_last_digit(period) and bool(rounded and steps.max() < 2.5 * period)
 
 
-def _strides(times: _Floats, steps: _Floats, period: float) -> _Floats:
+def _strides(times: Floats, steps: Floats, period: float) -> Floats:
     """Samples from each row to the next. After a drop, unlike a delay, the stamps stay late."""
     long = steps > 1.5 * period
     if not long.any():
@@ -161,7 +180,7 @@ def _strides(times: _Floats, steps: _Floats, period: float) -> _Floats:
     return np.where(dropped, 1 + np.maximum(1, np.round(lasting + jitter)), 1.0)
 
 
-def _least_ahead(values: _Floats, spans: _Floats) -> _Floats:
+def _least_ahead(values: Floats, spans: Floats) -> Floats:
     """The least of each value and those after it, over its span rounded up to a power of two."""
     running, least, span = values.copy(), values.copy(), 1
     while span < min(len(values), spans.max()):
@@ -171,7 +190,7 @@ def _least_ahead(values: _Floats, spans: _Floats) -> _Floats:
     return least
 
 
-def _regress(times: _Floats, positions: NDArray[np.int64], prompt: NDArray[np.intp]) -> Grid | None:
+def _regress(times: Floats, positions: NDArray[np.int64], prompt: NDArray[np.intp]) -> Grid | None:
     """Through the rows that came on time: a backlog would tilt the line."""
     stamps, places = times[prompt], positions[prompt]
     for _ in range(2):  # the first slope is itself tilted a little

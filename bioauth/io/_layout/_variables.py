@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 from bioauth.errors import InputError
 from bioauth.io._cells import clock
 from bioauth.io._contents import Contents, Kind, Reading, Request
+from bioauth.io._layout._column import Column
 from bioauth.io._layout._names import is_rate_name, is_technical, kind_of, split_unit, words
 from bioauth.io._layout._packets import is_packet, regroup, rows_are_packets
-from bioauth.io._layout._table import Column, from_columns
+from bioauth.io._layout._reshape import may_part_rows
+from bioauth.io._layout._table import from_columns
 from bioauth.io._layout._timing import is_ramp
 from bioauth.io._limits import MAX_CHANNELS, check_channels, check_variables
 
@@ -42,6 +44,7 @@ def from_variables(variables: Mapping[str, Any], request: Request) -> Contents:
     if not longest:
         raise InputError("it holds no list of numbers. Put the samples under the name 'samples'.")
     columns = _readings([c for c in columns if len(c.values) >= _SHORTEST * longest])
+    columns.sort(key=lambda column: bool(column.labels))  # text shifts no channel's position
     said = {str(key).strip().lower(): value for key, value in variables.items()}.get("modality")
     modality = said.strip().lower() if isinstance(said, str) else "ecg"
     if modality not in ("ecg", "pcg"):
@@ -101,6 +104,8 @@ class _Walk:
                 yield from self.columns(value, inner)
             elif isinstance(value, list) and value and isinstance(value[0], Mapping):
                 yield from self._objects(value, inner, leads=bool(_CHANNEL_KEY.fullmatch(key)))
+            elif isinstance(value, list) and len(value) > MAX_CHANNELS and may_part_rows(key):
+                yield replace(Column.of_text(key, value), reading=scope.reading)
             elif isinstance(value, np.ndarray) and value.size > 1:
                 apart = scope.name and not (words(key) and is_technical(key))
                 own = inner if apart else scope
