@@ -28,11 +28,17 @@ _LIST_IN_CELL = re.compile(
 # Only a header tells this from a time with a decimal comma, and then columns.
 _LIST_AFTER_COMMA = re.compile(rf",{_NUMBER}(?:[;|]{_NUMBER}){{7}}")
 _SPACED_NUMBERS = re.compile(r"([-+]?\d++(,\d++)? ++){2}")  # with decimal commas, if any
+# As pasted from MATLAB, Python or C: `ecg = [1 2 3];`
+_ASSIGNMENT = re.compile(rb"[\w \[\]]{1,80}= *[\[{]\s*+([-+\d.eE, ]++)\s*+[\]}];?\s*")
 _SEPARATORS = "\t;,"
 
 
 def parse(text: bytes, head: Sequence[str], request: Request) -> Contents | None:
     """None for an ordinary table."""
+    if assigned := _ASSIGNMENT.fullmatch(text):
+        request.limits.check_parsed_size(len(text))
+        if (values := series(assigned[1].decode())) is not None:
+            return from_variables({"": values}, request)
     lines = [line.strip() for line in head[:_JUDGED_LINES] if line.strip() and not is_comment(line)]
     widths = [_width(line) for line in lines]
     if not lines:

@@ -144,6 +144,11 @@ def test_packets_of_several_lengths(read, signal, layout):
     assert_array_equal(read(PACKETS[layout](packets), fs=250).samples, signal[: starts[-1]])
 
 
+def test_a_packet_that_came_twice_is_read_once(read, signal):
+    packets = [(4 * at, signal[at : at + 50]) for at in sorted([*range(0, 3000, 50), 1000])]
+    assert_array_equal(read(PACKETS["json lines"](packets), fs=250).samples, signal)
+
+
 def test_packets_without_stamps(read, signal):
     rows = signal.reshape(-1, 50)
     for content in (
@@ -293,6 +298,8 @@ def test_a_wide_table_of_channels_or_of_beats_is_not_packets(read, signal):
         'id;ecg\n7;"[{}]"',
         "id;ecg;note\n7;{};ok",
         "{},\n",
+        "ecg = [{}];",
+        "const int ecg[3000] = {{\n{}\n}};\n",
         'id,ecg\n7,"{{{}}}"',
     ],
 )

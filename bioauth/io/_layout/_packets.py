@@ -203,6 +203,7 @@ def _join(
     joined: dict[str, Any] = {}
     for at, path in enumerate(arrays):
         own = [packet for packet in packets if isinstance(packet.get(path), np.ndarray)]
+        own = own[:1] + [now for last, now in pairwise(own) if not _resent(last[path], now[path])]
         parts = [packet[path] for packet in own]
         if len({part.shape[1:] for part in parts}) > 1:
             raise InputError("its packets differ in their number of leads.")
@@ -219,6 +220,11 @@ def _join(
         for name, stamps in clocks.items():
             joined[f"{name} {at}"] = np.repeat(stamps, [len(part) for part in parts])
     return joined
+
+
+def _resent(last: NDArray[Any], samples: NDArray[Any]) -> bool:
+    """A broker may deliver a packet twice. No sensor repeats so many values, unless it is stuck."""
+    return samples.size > MOST_LEADS and np.array_equal(last, samples) and bool(np.ptp(samples))
 
 
 def _hold_one_instant(
