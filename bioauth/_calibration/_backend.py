@@ -5,7 +5,7 @@ That erases a removed user, and makes an enrolled one a stranger for a trial.
 """
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ from bioauth._calibration._height import Heights
 from bioauth._dsp import Floats, Positions, Vectors, median, unit
 from bioauth.matching import (
     Comparison,
-    Scale,
+    Model,
     Summary,
     Template,
     as_stored,
@@ -41,6 +41,7 @@ class Backend:
     heights: Vectors
     changes: Vectors  # differences between one person's recordings, and perhaps visits
     changed: Positions  # the mark of each change's person
+    _usual_by_model: dict[str, list[float]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, people: Mapping[str, Summary], *, with_days: bool = False) -> "Backend":
@@ -74,40 +75,39 @@ class Backend:
     def z_scores(self, comparison: Comparison, shipped: Floats, height_evidence: Floats) -> Floats:
         """The `shipped` model's and the site's, weighted by how many people the site has."""
         similarities = self.similarities(comparison) + height_evidence
-        own = Scale(comparison.model.site_scale).z_scores(similarities)
+        own = comparison.model.site_scale.z_scores(similarities)
         share = len(self.owners) / (len(self.owners) + _EVEN_AT)
         return share * own + (1 - share) * shipped
 
-    def foreignness(self, comparison: Comparison) -> Floats:
+    def foreignness(self, comparison: Comparison) -> Floats | float:
         """For each reference, from 0 to 1: how surely it comes from a sensor that the site lacks.
 
         The model then expects an unusual crowd around it, and the site has none to show. Left to
         the site, it would pass for a rare heart, and everyone on that sensor would match it.
         """
-        model, split = comparison.model, len(comparison.probes)
-        if model.id not in self._usual_crowding:
+        usual, split = self._usual_crowding(comparison.model), len(comparison.probes)
+        expected = comparison.crowding[split:]
+        if max(expected.tolist()) <= usual[0] + _FOREIGN[0]:  # as nearly always
+            return 0.0
+        found = self._crowding(comparison.vectors[split:], _marks(comparison), expected)
+        return np.asarray(np.interp((found.T - usual).min(axis=1), _FOREIGN, (0, 1)))
+
+    def _usual_crowding(self, model: Model) -> list[float]:
+        """The medians of `_crowding` among these people."""
+        if model.id not in self._usual_by_model:
             own = self._crowding(self.vectors, self.marks, model.crowding(self.vectors))
-            self._usual_crowding[model.id] = median(own.T)[:, None]
-        found = self._crowding(
-            comparison.vectors[split:], _marks(comparison), comparison.crowding[split:]
-        )
-        excess = (found - self._usual_crowding[model.id]).min(axis=0)
-        return np.asarray(np.interp(excess, _FOREIGN, (0, 1)))
+            self._usual_by_model[model.id] = median(own.T).tolist()
+        return self._usual_by_model[model.id]
 
     def _crowding(self, vectors: Vectors, marks: Positions, expected: Vectors) -> Floats:
         """Two rows: what the model expects, and how much of that these people fail to show."""
         density = np.vecdot(closeness(vectors @ self.vectors.T), self._strangers(marks))
-        return np.array([expected, expected - crowding_of(density + 1e-9)])
+        return np.array([expected, expected - crowding_of(density)])
 
     def _strangers(self, marks: Positions) -> Floats:
         """For each mark, weights that average over the other people."""
-        others = marks[:, None] != self.marks
-        return np.asarray(others / np.maximum(others.sum(axis=1, keepdims=True), 1))
-
-    @cached_property
-    def _usual_crowding(self) -> dict[str, Floats]:
-        """By model: the medians of `_crowding` among these people."""
-        return {}
+        others = (marks[:, None] != self.marks).astype(np.float64)
+        return np.asarray(others / np.maximum(np.vecdot(others, others), 1)[:, None])
 
     def similarities(self, comparison: Comparison) -> Floats:
         """The claimed user is left out of the cohort on both sides: they are no stranger."""
@@ -116,7 +116,7 @@ class Backend:
         strangers = self._strangers(_marks(comparison))
         near = closeness(vectors @ cohort.T)
         of_probes, of_enrolled = near[:split] @ strangers.T, np.vecdot(near[split:], strangers)
-        sides = crowding_of(of_probes + 1e-9), crowding_of(of_enrolled + 1e-9)
+        sides = crowding_of(of_probes), crowding_of(of_enrolled)
         cosines = vectors[:split] @ vectors[split:].T
         return normalised(cosines, *sides, _CROWDING_SHARE, _COSINE_WARP) + comparison.refinement
 

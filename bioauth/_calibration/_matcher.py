@@ -43,11 +43,11 @@ class SiteMatcher(Matcher):
         case, backend = Case((known,)), self.fit.backends.get(known)
         if backend is None or len(backend.owners) < 2:
             return self._corrected(shipped, case), case in self.limits
-        evidence, usable = backend.height.evidence(comparison)
+        evidence, heightless = backend.height.evidence(comparison)
         blended = backend.z_scores(comparison, shipped, evidence)
         z_scores = self._corrected(blended, Case((known,), True))
-        if not usable.all():
-            z_scores = np.where(usable, z_scores, self._corrected(blended, case))
+        if np.count_nonzero(heightless):
+            z_scores = np.where(heightless, self._corrected(blended, case), z_scores)
         return z_scores - backend.foreignness(comparison) * np.maximum(z_scores - shipped, 0), True
 
     def _correct_fused(

@@ -1,12 +1,14 @@
 """The one way in which kernels are compiled.
 
 A kernel must earn its place: it saves at least 3% of a `verify`, or it matters on long recordings
-or in large galleries. Each adds a fraction of a second to the first run.
+or in large galleries. Each adds a fraction of a second to the first run. So does each use of numpy
+within one, of `np.zeros` or a slice assignment for instance; `np.empty` and plain loops cost least.
 """
 
+import gc
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
@@ -22,7 +24,9 @@ _OPTIONS = {
     # Every fast-math licence but the assumption that NaN and infinity never occur.
     "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
     "error_model": "numpy",
+    # Two steps of compiling that plain loops have no use for.
     "no_cfunc_wrapper": True,
+    "no_rewrites": True,
 }
 # Not beside the source, where pip would leave it behind to shadow the next install.
 _USER_CACHE = AppDirs("bioauth", appauthor=False).user_cache_dir
@@ -45,9 +49,22 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             super().save_overload(sig, data)
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The compiler makes millions of objects: searching them for cycles is a tenth of its time."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
+
+
 def kernel(function: Callable[_Params, _Result]) -> Callable[_Params, _Result]:
     """Compile with numba, releasing the GIL, and cache in NUMBA_CACHE_DIR or the user's cache."""
     compiled = numba.njit(**_OPTIONS)(function)
+    compiled.compile = _collector_paused()(compiled.compile)
     with _configuring:
         chosen = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = chosen or _USER_CACHE  # numba reads it here, not when it compiles

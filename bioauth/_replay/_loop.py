@@ -5,11 +5,12 @@ still breathes: the beats swell and the baseline sways, where a loop's differ by
 """
 
 import math
+from operator import sub
 
 import numpy as np
 
-from bioauth._dsp import Floats, Vectors
-from bioauth._replay._marks import band_filters, lagged_differences, quantile
+from bioauth._dsp import Vectors
+from bioauth._replay._marks import band_filters, least_change, quantile
 from bioauth.matching import ProcessedRecording
 
 _LONGEST_LOOP = 40  # beats
@@ -36,19 +37,19 @@ def is_looped(processed: ProcessedRecording) -> bool:
 
 def may_be_looped(processed: ProcessedRecording) -> bool:
     """Whether four or more beats keep time as a loop does: grounds to hear more."""
-    intervals = np.diff(processed.beat_times)
-    misses, counts = lagged_differences(intervals, len(intervals) - 2)
-    return bool(quantile(np.abs(misses), counts, 0.5).min() < _SUSPECT)
+    intervals = np.diff(processed.beat_times).tolist()
+    return least_change(intervals, len(intervals) - 2) < _SUSPECT
 
 
 def _repeats(processed: ProcessedRecording) -> bool:
     trim = processed.traits.ragged_ends and len(processed.beats) >= 5
     inner = slice(1, -1) if trim else slice(None)
-    times, beats = processed.beat_times[inner], processed.beats[inner]
+    times, beats = processed.beat_times[inner].tolist(), processed.beats[inner]
     if len(times) < 3:
         return False
-    jitters = _jitters(times)
-    steady = [lag for lag, jitter in enumerate(jitters.tolist(), 1) if jitter < _STEADY]
+    lags = min(_LONGEST_LOOP, max(len(times) - _FEWEST_REPEATS, 1))
+    jitters = [_jitter(times, lag) for lag in range(1, lags + 1)]
+    steady = [lag for lag, jitter in enumerate(jitters, 1) if jitter < _STEADY]
     if not steady:
         return False
     unpaced = jitters[0] > _UNEVEN or not processed.traits.may_be_paced
@@ -64,11 +65,11 @@ def _repeats(processed: ProcessedRecording) -> bool:
     return bool(identical or _only_noise(beats[lag:] - beats[:-lag], beat))
 
 
-def _jitters(times: Floats) -> Floats:
-    """For each lag from 1, how much the time that so many beats take varies: its upper quartile."""
-    lags = min(_LONGEST_LOOP, max(len(times) - _FEWEST_REPEATS, 1))
-    spans, counts = lagged_differences(times, lags)
-    return quantile(np.abs(spans - quantile(spans, counts, 0.5)[:, None]), counts, 0.75)
+def _jitter(times: list[float], lag: int) -> float:
+    """How much the time that `lag` beats take varies: its upper quartile."""
+    spans = [*map(sub, times[lag:], times)]
+    usual = quantile(spans, 0.5)
+    return quantile([abs(span - usual) for span in spans], 0.75)
 
 
 def _size(rows: Vectors) -> float:

@@ -5,12 +5,15 @@ the signs of its departure from the recording's typical beat in 48 bands. No gai
 resampling alters these, and a heart never repeats them.
 """
 
+from collections.abc import Iterable
 from functools import cache
+from operator import sub
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bioauth._dsp import Flags, Floats, Indices, Vectors, kernel, subkernel
+from bioauth._dsp import Flags, Floats, Vectors, kernel, subkernel
 from bioauth.matching import ProcessedRecording
 
 Marks = NDArray[np.uint64]
@@ -18,10 +21,14 @@ Marks = NDArray[np.uint64]
 BANDS = 48
 _SIGNS = np.uint64(2**BANDS - 1)
 _INTERVAL_SHIFT = np.uint64(BANDS)
-_INTERVAL = np.uint64(2**14 - 1)  # in ticks; 0 starts a recording
+_MOST_TICKS = 2**14 - 1  # in an interval; 0 starts a recording
+_INTERVAL = np.uint64(_MOST_TICKS)
 HAS_SIGNS = np.uint64(2**62)
 IS_ENVELOPE = np.uint64(2**63)
 _TICKS_A_SECOND = 4000
+
+# A recording is searched for and then remembered, so its marks are kept for as long as it lives.
+_marked: WeakKeyDictionary[ProcessedRecording, tuple[Marks, Vectors]] = WeakKeyDictionary()
 
 
 def mark_beats(processed: ProcessedRecording, stretch: float = 1.0) -> Marks:
@@ -33,30 +40,39 @@ def marks_and_departures(
     processed: ProcessedRecording, stretch: float = 1.0
 ) -> tuple[Marks, Vectors]:
     """The same, and the values of which the marks keep the signs."""
+    if stretch != 1:
+        return _mark(processed, stretch)
+    if (found := _marked.get(processed)) is None:
+        found = _marked[processed] = _mark(processed, stretch)
+    return found
+
+
+def _mark(processed: ProcessedRecording, stretch: float) -> tuple[Marks, Vectors]:
     times, beats = processed.beat_times, processed.beats
     if processed.traits.anchor:
         times, beats = processed.traits.anchor(times, beats)
     if stretch != 1:
         times, beats = times * stretch, _stretched(beats, stretch)
     bands = np.asarray(beats @ band_filters(beats.shape[1]), np.float32)
-    departures = bands - processed.clean @ bands / (int(processed.clean.sum()) or 1)
-    departures = departures.astype(np.float32, copy=False)
-    marks = np.full(len(times), IS_ENVELOPE if processed.traits.envelopes else 0, np.uint64)
-    _pack(times, departures, processed.clean, marks)
-    return marks, departures
+    marks = np.empty(len(times), np.uint64)
+    _pack(times, bands, processed.clean, processed.traits.envelopes, marks)
+    return marks, bands
 
 
 def _stretched(beats: Vectors, stretch: float) -> Vectors:
     """About the point on which they were aligned: the steepest early one, in the QRS or S1."""
     length = beats.shape[1]
-    anchor = np.abs(np.diff(beats[:, : length // 2].sum(axis=0))).argmax()
-    places = np.clip(anchor + (np.arange(length) - anchor) / stretch, 0, length - 1.001)
+    early = beats[:, : length // 2].sum(axis=0)
+    anchor = int(np.abs(early[1:] - early[:-1]).argmax())
+    places = anchor + np.arange(-anchor, length - anchor, dtype=np.float64) / stretch
+    places = np.minimum(np.maximum(places, 0), length - 1.001)
     left = places.astype(np.intp)
-    return np.asarray(beats[:, left] + (places - left) * (beats[:, left + 1] - beats[:, left]))
+    before, after = beats.take(left, axis=1), beats.take(left + 1, axis=1)
+    return np.asarray(before + (places - left).astype(np.float32) * (after - before))
 
 
 def recording_starts(marks: Marks) -> NDArray[np.intp]:
-    return np.flatnonzero(intervals(marks) == 0)
+    return np.flatnonzero(marks >> _INTERVAL_SHIFT & _INTERVAL == 0)
 
 
 @cache
@@ -69,16 +85,24 @@ def band_filters(length: int) -> Vectors:
 
 
 @kernel
-def _pack(times: Floats, departures: Vectors, clean: Flags, marks: Marks) -> None:
+def _pack(times: Floats, bands: Vectors, clean: Flags, envelopes: bool, marks: Marks) -> None:
+    """Fill in `marks`, and turn `bands` into departures from the mean of the clean beats."""
     for beat in range(len(times)):
+        marks[beat] = IS_ENVELOPE if envelopes else np.uint64(0)
         if beat:
             ticks = (times[beat] - times[beat - 1]) * _TICKS_A_SECOND + 0.5
-            marks[beat] |= np.uint64(min(max(ticks, 1), _INTERVAL)) << _INTERVAL_SHIFT
+            marks[beat] |= np.uint64(min(max(ticks, 1.0), float(_MOST_TICKS))) << _INTERVAL_SHIFT
         if clean[beat]:
             marks[beat] |= HAS_SIGNS
+    for band in range(BANDS):
+        total, count = 0.0, 0
+        for beat in range(len(times)):
+            if clean[beat]:
+                total, count = total + bands[beat, band], count + 1
         # Of every beat, since a crop may find clean what the whole did not.
-        for band in range(BANDS):
-            marks[beat] |= np.uint64(departures[beat, band] > 0) << np.uint64(band)
+        for beat in range(len(times)):
+            bands[beat, band] -= total / max(count, 1)
+            marks[beat] |= np.uint64(bands[beat, band] > 0) << np.uint64(band)
 
 
 @subkernel
@@ -107,18 +131,18 @@ def interval(mark: np.uint64) -> np.float32:
     return np.float32(np.int32((mark >> _INTERVAL_SHIFT) & _INTERVAL))
 
 
-def quantile(rows: Floats, counts: Indices, share: float) -> Floats:
-    """Of each row's first `counts` values, without interpolation. The rest must be NaN."""
-    return np.asarray(np.sort(rows)[np.arange(len(rows)), (share * counts).astype(np.intp)])
+def quantile(values: Iterable[float], share: float) -> float:
+    """Without interpolation. On a recording's few beats, lists are quicker than arrays."""
+    ordered = sorted(values)
+    return ordered[int(share * len(ordered))]
 
 
-def lagged_differences(values: Floats, lags: int) -> tuple[Floats, Indices]:
-    """A row for each lag from 1, padded with NaN; and how many differences each holds."""
-    lag = np.arange(1, lags + 1)
-    padded = np.concatenate((values, np.full(lags, np.nan)))
-    return padded[lag[:, None] + np.arange(len(values))] - values, len(values) - lag
+def least_change(values: list[float], lags: int) -> float:
+    """The median difference between values so far apart, at the lag where it is least."""
+    changes = (map(abs, map(sub, values[lag:], values)) for lag in range(1, lags + 1))
+    return min(quantile(each, 0.5) for each in changes)
 
 
-def intervals(marks: Marks) -> Floats:
+def intervals(marks: Marks) -> list[float]:
     """The ticks before each beat; 0 where a recording starts."""
-    return ((marks >> _INTERVAL_SHIFT) & _INTERVAL).astype(np.float64)
+    return [mark >> BANDS & _MOST_TICKS for mark in marks.tolist()]

@@ -17,10 +17,9 @@ from bioauth._replay._marks import (
     agreement,
     interval,
     intervals,
-    lagged_differences,
+    least_change,
     mark_beats,
     marks_and_departures,
-    quantile,
 )
 from bioauth.matching import ProcessedRecording
 
@@ -50,7 +49,7 @@ def is_copy(processed: ProcessedRecording, seen: Marks, doubt: float = 0.0) -> b
     needed = _LEAST_EVIDENCE + _SEARCH_COST * math.log(len(probe) * len(seen)) - doubt
     on_time = _worth_of_timing(probe)
     evidence, stretch = _search(probe, seen, on_time)
-    if evidence <= needed and processed.clean.sum() <= _CROP_BEATS:
+    if evidence <= needed and np.count_nonzero(processed.clean) <= _CROP_BEATS:
         evidence = max(evidence, as_crop(probe, departures, seen, on_time))
     if evidence <= needed and stretch:
         probe = mark_beats(processed, stretch)
@@ -70,7 +69,8 @@ def _search(probe: Marks, seen: Marks, on_time: float) -> tuple[float, float]:
     variances = _chance_variances(probe)
     runs, lengths = _at_any_speed(probe, seen, on_time)
     end = int(runs.argmax())
-    by_rhythm, stretch = float(runs[end]), intervals(seen[[end - 1, end]]).sum() / lengths[end]
+    by_rhythm = float(runs[end])
+    stretch = sum(intervals(seen.take((end - 1, end)))) / float(lengths[end])
     evidence = max(
         _in_order(probe, seen, on_time, variances).max(), _in_any_order(probe, seen, variances)
     )
@@ -82,8 +82,7 @@ def _search(probe: Marks, seen: Marks, on_time: float) -> tuple[float, float]:
 def _worth_of_timing(marks: Marks) -> float:
     """The evidence in one interval that agrees: none if the rhythm repeats, as a paced one does."""
     lags = min(_RHYTHM_LAGS, (len(marks) - 1) // 2)
-    misses, counts = lagged_differences(intervals(marks[1:]), lags)
-    return math.log(max(quantile(np.abs(misses), counts, 0.5).min() / _COPY_JITTER, 1.0))
+    return math.log(max(least_change(intervals(marks[1:]), lags) / _COPY_JITTER, 1.0))
 
 
 @subkernel

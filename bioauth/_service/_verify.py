@@ -184,8 +184,14 @@ class _Verification:
             outcome = Outcome.ACCEPTED
         elif self._shortfall and not self._caller.terminal:
             reason = f"Not recognised: {self._shortfall}."
-        decision = self._answer(outcome, reason, score=match.score, same_body=probe.same_body)
-        return replace(decision, calibration=match.calibration)
+        return Decision(
+            outcome=outcome,
+            threshold=self._policy.threshold,
+            reason=reason or REASONS[outcome],
+            calibration=match.calibration,
+            score=match.score,
+            same_body=probe.same_body,
+        )
 
     def _poor(self, error: PoorSignalError) -> Decision:
         return self._answer(Outcome.POOR_SIGNAL, str(error), cause=error.cause)

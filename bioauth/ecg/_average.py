@@ -1,6 +1,7 @@
 """Chooses a lead's typical beats, and weighs them into a mean."""
 
 import math
+import statistics
 
 import numpy as np
 
@@ -25,10 +26,10 @@ def leading(complexes: Floats, centres: Floats, whole: Flags, period: float) -> 
     one is ectopic or a T wave.
     """
     sharpness = np.abs(complexes[:, 1:] - complexes[:, :-1]).sum(axis=1)
-    say = whole * np.minimum(sharpness, _MOST_SHARPNESS * median(sharpness[whole]))
-    return _medoid(
-        complexes, centres, period, say, 1 + int(np.count_nonzero(whole)) // _MAX_CANDIDATES
-    )
+    of_whole = sharpness[whole].tolist()
+    say = np.minimum(sharpness, _MOST_SHARPNESS * statistics.median(of_whole))
+    say[~whole] = 0
+    return _medoid(complexes, centres, period, say, 1 + len(of_whole) // _MAX_CANDIDATES)
 
 
 @kernel
@@ -59,7 +60,7 @@ def alike_beats(complexes: Floats, pattern: Floats, whole: Flags) -> tuple[Flags
     quarter, third = ordered[max(1, len(ordered) // 4)], ordered[len(ordered) // 3]
     limit = min(_MISFIT_FLOOR + _MISFIT_MULTIPLE * quarter, max(_MISFIT_CEILING, third))
     alike = whole & (misfits <= limit)
-    total = alike @ complexes
+    total = alike.astype(np.float64) @ complexes
     return alike, total / (math.sqrt(total @ total) + 1e-300)
 
 
@@ -67,13 +68,13 @@ def weigh(windows: Floats, core: slice, alike: Flags) -> tuple[Floats, float]:
     """Each beat's share of the mean, by inverse-variance weighting; and the noise that is left."""
     # Only the core is compared, so an artefact that towers beside it must be looked for.
     peaks = np.abs(windows).max(axis=1)
-    kept = alike & (peaks <= _TALLEST * median(peaks[alike]))
+    kept = alike & (peaks <= _TALLEST * statistics.median(peaks[alike].tolist()))
     errors = _errors(windows[:, core], kept)
-    usual = median(errors[kept])
+    usual = statistics.median(errors[kept].tolist())
     kept &= errors < _ERROR_MULTIPLE * usual + _ERROR_FLOOR
-    weights = kept / (errors + _EVENING * usual)
-    weights /= weights.sum()
-    return weights, math.sqrt(weights**2 @ np.maximum(errors, usual))
+    weights = kept.astype(np.float64) / (errors + _EVENING * usual)
+    weights /= sum(weights.tolist())
+    return weights, math.sqrt((weights * weights) @ np.maximum(errors, usual))
 
 
 def _errors(cores: Floats, kept: Flags) -> Floats:

@@ -1,10 +1,11 @@
 """From one lead to its aligned beats and their mean."""
 
+import statistics
 from dataclasses import dataclass
 
 import numpy as np
 
-from bioauth._dsp import Flags, Floats, bandpass, faded, median, resample, without_tone
+from bioauth._dsp import Flags, Floats, bandpass, faded, resample, without_tone
 from bioauth.ecg._align import align, energy_centre, excerpts, make_unit, untouched
 from bioauth.ecg._average import alike_beats, leading, weigh
 from bioauth.ecg._detect import detect_beats
@@ -57,7 +58,7 @@ def find_beats(signal: Floats, spoiled: Flags, gain: float = 1.0) -> Beats | Non
     if len(centres) < 3:
         return None
     # Over two intervals, an early beat and the pause after it cancel.
-    period = float(median(centres[2:] - centres[:-2])) / 2
+    period = statistics.median((centres[2:] - centres[:-2]).tolist()) / 2
     core = slice(
         BEFORE - int(min(_CORE_BEFORE[0], _CORE_BEFORE[1] * period)),
         BEFORE + int(min(_CORE_AFTER[0], _CORE_AFTER[1] * period)),
@@ -122,4 +123,4 @@ def _usual_interval(centres: Floats, clean: Flags, rough: float) -> float:
         return float(sum(ordered[quarter:-quarter])) / (len(ordered) - 2 * quarter)
     # Clean beats that are never neighbours mean bigeminy, whose T waves may have been counted too.
     apart = np.diff(centres[clean])
-    return max(rough, float(median(apart)) / 2) if len(apart) else rough
+    return max(rough, statistics.median(apart.tolist()) / 2) if len(apart) else rough

@@ -1,11 +1,12 @@
 """How the beat changes within a recording: from one to the next, and for good."""
 
 import math
+import statistics
 from typing import NamedTuple
 
 import numpy as np
 
-from bioauth._dsp import Floats, kernel, median
+from bioauth._dsp import Floats, kernel
 from bioauth.ecg._align import make_unit
 from bioauth.ecg._beats import Beats
 
@@ -29,7 +30,7 @@ def change_of(beats: Beats) -> Change:
     rows = make_unit(_swings(beats.windows, beats.core).compress(beats.whole, axis=0))
     steps = np.array([2.0, *(1 - np.vecdot(rows[1:], rows[:-1])).tolist(), 2.0])
     nearest = np.minimum(steps[1:], steps[:-1])
-    usual = max(float(median(nearest)), 0.0)
+    usual = max(statistics.median(nearest.tolist()), 0.0)
     kept = rows.compress(nearest < _STRAY_MULTIPLE * usual + _STRAY_FLOOR, axis=0)
     return Change(usual, *_clearest_split(kept))
 

@@ -73,9 +73,8 @@ def _taps(rate: float) -> tuple[Floats, Floats]:
     half = round(_FILTER_REACH * rate)
     offsets, window = np.arange(-half, half + 1) / rate, np.hanning(2 * half + 3)[1:-1]
     low, high = (np.sinc(2 * edge * offsets) * window for edge in _BAND)
-    return high / high.sum() - low / low.sum(), np.hanning(2 * round(_SMOOTHER_REACH * rate) + 3)[
-        1:-1
-    ]
+    smoother = np.hanning(2 * round(_SMOOTHER_REACH * rate) + 3)[1:-1]
+    return high / high.sum() - low / low.sum(), smoother
 
 
 def _beats_among(coarse: Floats, envelope: Floats, rate: float) -> Positions:
@@ -166,7 +165,7 @@ def _median_around(values: Floats, at: int, reach: int) -> float:
 @kernel
 def _usual_heights(times: Floats, heights: Floats, blocks: int) -> Floats:
     """For each peak, how high the beats around it are."""
-    tallest, usual, result = np.zeros(blocks), np.zeros(blocks), np.zeros(len(times))
+    tallest, usual, result = np.zeros(blocks), np.empty(blocks), np.empty(len(times))
     for peak in range(len(times)):
         block = min(int(times[peak] / _BLOCK), blocks - 1)
         tallest[block] = max(tallest[block], heights[peak])
@@ -255,7 +254,7 @@ def _mend_rhythm(
     times: Floats, heights: Floats, levels: Floats, beats: Positions, chosen: Flags
 ) -> None:
     """Drop weak beats that split an ordinary interval; search back in long ones (Pan-Tompkins)."""
-    intervals = np.zeros(len(beats) - 1)
+    intervals = np.empty(len(beats) - 1)
     for beat in range(len(intervals)):
         intervals[beat] = times[beats[beat + 1]] - times[beats[beat]]
     before = beats[0]

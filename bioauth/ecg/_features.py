@@ -69,7 +69,7 @@ def wavelet_features(beats: Vectors) -> Vectors:
 def portrait_distances(shapes: Vectors, probes: int) -> Vectors:
     """MNPD from each of the first `probes` beats to each later one, whichever way up is nearer."""
     points = portraits(shapes)
-    gallery, sizes = points[probes:], np.full(len(shapes) - probes, points.shape[1], np.int32)
+    gallery, sizes = points[probes:], np.array([len(_PORTRAIT)] * (len(shapes) - probes), np.int32)
     return np.array(
         [
             np.minimum(mnpd_unchecked(own, gallery, sizes), mnpd_unchecked(1 - own, gallery, sizes))

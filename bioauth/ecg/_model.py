@@ -8,7 +8,7 @@ import numpy as np
 from bioauth._dsp import Vectors, unit
 from bioauth.ecg import _features
 from bioauth.ecg._network import Network
-from bioauth.matching import LeadFeatures
+from bioauth.matching import LeadFeatures, Scale
 from bioauth.models import shipped_arrays
 
 _SURE_POLARITY = 2.0  # log odds from which only one polarity is embedded
@@ -21,8 +21,8 @@ class EcgModel:
         self.id = str(weights["id"])
         self.crowding_share = float(weights["crowding_share"])
         self._crowding = [weights[f"crowding{part}"].astype(np.float32) for part in range(4)]
-        self.site_scale = weights["site_scale"].astype(np.float64)
-        self.scale = weights["scale"].astype(np.float64)
+        self.site_scale = Scale(weights["site_scale"].astype(np.float64))
+        self.scale = Scale(weights["scale"].astype(np.float64))
         self.cosine_warp = float(weights["cosine_warp"])
         self.separation = float(weights["separation"])
         self._network, self._polarity = Network(weights), weights["polarity"]
@@ -31,7 +31,11 @@ class EcgModel:
         self._portrait_weight = float(weights["portrait_weight"])
 
     def embed(self, leads: Sequence[LeadFeatures]) -> Vectors:
-        beats, odds = self._upright(*_features.stacked(leads))
+        beats = _features.standard(*_features.stacked(leads))
+        odds = _features.polarity_features(beats) @ self._polarity  # log, of the right way up
+        for row, own in enumerate(odds.tolist()):
+            if own < 0:
+                beats[row] *= -1
         vectors = self.embed_beats(beats)
         # Another day may turn a doubtful beat the other way, so it is embedded as both.
         if min(map(abs, odds.tolist())) < _SURE_POLARITY:
@@ -49,12 +53,6 @@ class EcgModel:
     def refine(self, probes: Sequence[LeadFeatures], enrolled: Sequence[LeadFeatures]) -> Vectors:
         shapes = np.array([lead.shape for lead in (*probes, *enrolled)], np.float32)
         return -self._portrait_weight * _features.portrait_distances(shapes, len(probes))
-
-    def _upright(self, shapes: Vectors, periods: Vectors) -> tuple[Vectors, Vectors]:
-        """Standard beats the right way up, and the log odds that each already was."""
-        beats = _features.standard(shapes, periods)
-        odds = _features.polarity_features(beats) @ self._polarity
-        return np.where(odds[:, None] < 0, -beats, beats), odds
 
     def embed_beats(self, beats: Vectors) -> Vectors:
         """Of standard beats that are the right way up."""

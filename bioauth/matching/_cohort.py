@@ -14,12 +14,12 @@ _GAIN = 10  # brings a cosine near to the size of a z-score
 
 def closeness(cosines: Vectors) -> Floats:
     """Each stranger's part in a kernel estimate of the density of people."""
-    return np.asarray(np.exp(cosines * _SHARPNESS, dtype=np.float64))
+    return np.exp((cosines * _SHARPNESS).astype(np.float64))
 
 
 def crowding_of(density: Floats) -> Floats:
     """A mean of `closeness` as a cosine again: a soft maximum over the strangers."""
-    return np.asarray(np.log(density) / _SHARPNESS)
+    return np.asarray(np.log(density + 1e-9) / _SHARPNESS)
 
 
 def normalised(
@@ -35,5 +35,5 @@ def normalised(
 
 
 def _warped(cosines: Floats | Vectors, warp: float) -> Floats:
-    exact = cosines.astype(np.float64, copy=False)
+    exact = np.asarray(cosines, np.float64)
     return np.log1p(-warp * exact) / -warp if warp else exact

@@ -135,7 +135,7 @@ def _under_known_leads(
     """A lead with no name joins the template's lead at its position."""
     if not template.entries:
         return tuple(entries)
-    channels: list[Channel] = list(dict.fromkeys((v.modality, v.features.lead) for v in entries))
+    channels: list[Channel] = list(dict.fromkeys((e.modality, e.features.lead) for e in entries))
     names = {c: (counterpart(c, channels, template.channels) or c)[1] for c in channels}
     return tuple(
         replace(

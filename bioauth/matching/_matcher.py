@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from bioauth._dsp import Flags, Floats
+from bioauth._dsp import Floats
 from bioauth.matching import _enrolment
 from bioauth.matching._enrolment import Models
 from bioauth.matching._fusion import fused
@@ -90,44 +90,39 @@ class Matcher:
     def matches(
         self, templates: Sequence[Template], probe: Template, required: Collection[str] = ()
     ) -> list[Match | None]:
-        z_scores, by_site = self._compare(templates, [probe], required)
-        scores = score_of(z_scores)
-        return [
-            Match(score, "site" if site else "shipped") if math.isfinite(score) else None
-            for score, site in zip(scores[0].tolist(), by_site[0].tolist(), strict=True)
-        ]
+        found: list[Match | None] = [None] * len(templates)
+        for _, columns, z_scores, by_site in self._blocks(templates, [probe], required):
+            for column, score in zip(columns, score_of(z_scores[0]).tolist(), strict=True):
+                if math.isfinite(score):
+                    found[column] = Match(score, "site" if by_site else "shipped")
+        return found
 
     def score_matrix(self, templates: Sequence[Template], probes: Sequence[Template]) -> Floats:
         """A row for each probe; NaN where nothing can be compared."""
         return score_of(self.z_scores(templates, probes))
 
     def z_scores(self, templates: Sequence[Template], probes: Sequence[Template]) -> Floats:
-        return self._compare(templates, probes, ())[0]
+        table = np.full((len(probes), len(templates)), np.nan)
+        for rows, columns, z_scores, _ in self._blocks(templates, probes, ()):
+            table[np.ix_(rows, columns)] = z_scores
+        return table
 
-    def _compare(
+    def _blocks(
         self, templates: Sequence[Template], probes: Sequence[Template], required: Collection[str]
-    ) -> tuple[Floats, Flags]:
-        templates = [self.refresh(template) for template in templates]
-        probes = [self.refresh(probe) for probe in probes]
-        shape = len(probes), len(templates)
-        z_scores, by_site = np.full(shape, np.nan), np.zeros(shape, bool)
+    ) -> Iterator[tuple[list[int], list[int], Floats, bool]]:
+        """`_compare_alike` for each block of probes (rows) and templates (columns) that pair up."""
+        templates, probes = [*map(self.refresh, templates)], [*map(self.refresh, probes)]
         for rows, columns, pairs in _comparable(probes, templates, required):
-            if (len(rows), len(columns)) == shape:  # the usual case, with nothing to piece together
-                z_scores, by_site = self._compare_alike(templates, probes, pairs)
-                break
-            block = np.ix_(rows, columns)
-            z_scores[block], by_site[block] = self._compare_alike(
-                [templates[column] for column in columns], [probes[row] for row in rows], pairs
-            )
-        return z_scores, by_site
+            sides = [templates[column] for column in columns], [probes[row] for row in rows]
+            yield rows, columns, *self._compare_alike(*sides, pairs)
 
     def _compare_alike(
         self,
         templates: Sequence[Template],
         probes: Sequence[Template],
         pairs: Sequence[tuple[Channel, Channel]],
-    ) -> tuple[Floats, Flags]:
-        """All templates have the same leads here, and so have all probes."""
+    ) -> tuple[Floats, bool]:
+        """As `_compare_lead`, fused. All templates have the same leads, and so have all probes."""
         siblings, by_lead, by_site = templates[0].channels, [], False
         for probed, kept in pairs:
             sides = [p.channels[probed] for p in probes], [t.channels[kept] for t in templates]
@@ -143,7 +138,7 @@ class Matcher:
                 for probe, row in zip(probes, np.stack(by_lead, axis=1), strict=True)
             ]
             z_scores = self._correct_fused(np.array(rows), [kept for _, kept in pairs], siblings)
-        return z_scores, np.full(z_scores.shape, by_site)
+        return z_scores, by_site
 
     def _compare_lead(
         self, comparison: Comparison, channel: Channel, siblings: Collection[Channel]

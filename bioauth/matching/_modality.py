@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioauth._dsp import Floats, Vectors
+from bioauth.matching._scale import Scale
 from bioauth.recording import Recording
 
 
@@ -58,8 +59,8 @@ class Model(Protocol):
     """A trained comparison of leads' features."""
 
     id: str  # changes with the weights, so that stored embeddings are made again
-    scale: Floats  # what impostors' similarities reach: see `Scale`
-    site_scale: Floats  # the same under a site's own back end, before the site has corrected it
+    scale: Scale  # what impostors' similarities reach
+    site_scale: Scale  # the same under a site's own back end, before the site has corrected it
     cosine_warp: float  # 0 to under 1: stretches cosines near 1, where impostors thin out fast
     crowding_share: float  # how much of `crowding` is taken off a cosine
     separation: float  # the z-score that a person's later-day probe typically reaches

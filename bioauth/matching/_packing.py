@@ -1,27 +1,27 @@
 """Stored records: a length, a JSON header, then little-endian arrays."""
 
 import json
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+_to_json = json.JSONEncoder(separators=(",", ":")).encode
+
 
 def pack(header: object, arrays: Sequence[NDArray[Any]]) -> bytes:
-    kinds = [array.dtype.newbyteorder("<") for array in arrays]
-    layout = [(kind.str, array.shape) for kind, array in zip(kinds, arrays, strict=True)]
-    text = json.dumps([header, layout], separators=(",", ":")).encode()
-    body = (array.astype(kind).tobytes() for kind, array in zip(kinds, arrays, strict=True))
-    return b"".join((len(text).to_bytes(4, "little"), text, *body))
+    little = [np.asarray(array, array.dtype.newbyteorder("<")) for array in arrays]
+    text = _to_json([header, [(array.dtype.str, array.shape) for array in little]]).encode()
+    return b"".join([len(text).to_bytes(4, "little"), text, *[array.tobytes() for array in little]])
 
 
 def unpack(record: bytes) -> tuple[Any, list[NDArray[Any]]]:
+    """The arrays are read-only views of `record`."""
     offset = 4 + int.from_bytes(record[:4], "little")
-    header, layout = json.loads(record[4:offset])
-    arrays = []
+    header, layout = json.loads(record[4:offset].decode())
+    arrays: list[NDArray[Any]] = []
     for kind, shape in layout:
-        arrays.append(np.frombuffer(record, kind, math.prod(shape), offset).reshape(shape))
+        arrays.append(np.ndarray(shape, kind, record, offset))
         offset += arrays[-1].nbytes
     return header, arrays

@@ -6,6 +6,7 @@ z-scores of different leads and modalities can be added; scores cannot.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,7 @@ from bioauth._dsp import Floats
 KNOTS = np.concatenate((np.arange(-3, 6, 0.25), np.arange(6, 12, 1.0), np.arange(12, 37, 4.0)))
 
 _ENOUGH_BEYOND = 20  # impostor trials above a quantile before it is taken from the data
+_FAR = 1e6  # beyond anything that a comparison gives
 
 _GRID = np.arange(-12, 37, 0.05)
 _LOG_SCORES = np.log(
@@ -28,21 +30,28 @@ _LOG_SCORES = np.log(
 ) - math.log(math.log(10))
 
 
-def extended(values: ArrayLike, known: Floats, mapped: Floats) -> Floats:
-    """`np.interp` that continues along the end segments, so that order is kept for ever."""
-    given = np.asarray(values, dtype=np.float64)
-    low = known[1:-1].searchsorted(given, "right")
-    slope = (mapped[low + 1] - mapped[low]) / (known[low + 1] - known[low])
-    return np.asarray(mapped[low] + (given - known[low]) * slope)
+class _Polyline:
+    """Linear interpolation that continues along the end segments, so that order is always kept."""
+
+    def __init__(self, known: Floats, mapped: Floats) -> None:
+        first, last = (np.diff(mapped) / np.diff(known))[[0, -1]]
+        self._known = np.hstack((known[0] - _FAR, known, known[-1] + _FAR))
+        self._mapped = np.hstack((mapped[0] - _FAR * first, mapped, mapped[-1] + _FAR * last))
+
+    def __call__(self, values: Floats | float) -> Floats:
+        return np.asarray(np.interp(values, self._known, self._mapped, -math.inf, math.inf))
 
 
-def score_of(z_scores: ArrayLike) -> Floats:
+_TO_LOG_SCORES, _FROM_LOG_SCORES = _Polyline(_GRID, _LOG_SCORES), _Polyline(_LOG_SCORES, _GRID)
+
+
+def score_of(z_scores: Floats | float) -> Floats:
     """−log10 of the false-match rate."""
-    return np.exp(extended(z_scores, _GRID, _LOG_SCORES))
+    return np.exp(_TO_LOG_SCORES(z_scores))
 
 
-def z_score_of(scores: ArrayLike) -> Floats:
-    return extended(np.log(scores), _LOG_SCORES, _GRID)
+def z_score_of(scores: Floats | float) -> Floats:
+    return _FROM_LOG_SCORES(np.log(scores))
 
 
 KNOT_SCORES = np.exp(np.interp(KNOTS, _GRID, _LOG_SCORES))
@@ -87,5 +96,9 @@ class Scale:
         """Moved to the safe side: each similarity gives a z-score lower by `margin`."""
         return self.ascending(np.interp(KNOTS + margin, KNOTS, self.similarities))
 
-    def z_scores(self, similarities: ArrayLike) -> Floats:
-        return extended(similarities, self.similarities, KNOTS)
+    def z_scores(self, similarities: Floats) -> Floats:
+        return self._to_z_scores(similarities)
+
+    @cached_property
+    def _to_z_scores(self) -> _Polyline:
+        return _Polyline(self.similarities, KNOTS)

@@ -7,7 +7,6 @@ import numpy as np
 from bioauth._dsp import Floats, Vectors
 from bioauth.matching._cohort import normalised
 from bioauth.matching._modality import Model
-from bioauth.matching._scale import Scale
 from bioauth.matching._template import Summary
 
 
@@ -31,4 +30,4 @@ class Comparison:
         )
 
     def z_scores(self) -> Floats:
-        return Scale(self.model.scale).z_scores(self.similarities())
+        return self.model.scale.z_scores(self.similarities())

@@ -17,7 +17,6 @@ Channel = tuple[str, str]  # modality and lead
 ADAPTED = -1  # in place of a session's number: learned from an accepted or confirmed probe
 JOINT = "-"  # in the name of a lead that is the difference of two others
 OTHER_GAIN = 1.2  # log: heights further apart than this were recorded in another unit or gain
-_ALONE = np.broadcast_to(np.float32(1), 1)  # the weights of a single entry; read-only
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,35 +41,36 @@ class Summary:
     """All entries of one lead, averaged so that each visit counts alike, however many it gave."""
 
     entries: tuple[TemplateEntry, ...]
-    weights: Vectors
-    features: LeadFeatures
+    weights: list[float]
+    features: LeadFeatures  # of the entry that weighs most
     vector: Vectors
+    height: float  # of the entries in the same unit as the first that has one; else NaN
 
     @classmethod
     def of(cls, entries: Sequence[TemplateEntry]) -> "Summary":
         if len(entries) == 1:
-            return cls(tuple(entries), _ALONE, entries[0].features, entries[0].vector)
+            only = entries[0]
+            return cls((only,), [1.0], only.features, only.vector, only.features.height)
         visits = [entry.visit for entry in entries]
-        shares = [entry.features.quality / visits.count(entry.visit) for entry in entries]
-        weights = np.array(shares, np.float32) + np.float32(1e-6)
-        weights /= weights.sum()
-        best = entries[int(np.argmax(weights))].features
-        return cls(
-            tuple(entries), weights, best, unit(weights @ [entry.vector for entry in entries])
-        )
+        weights = [entry.features.quality / visits.count(entry.visit) + 1e-6 for entry in entries]
+        best = entries[weights.index(max(weights))]
+        vector = unit(np.array(weights, np.float32) @ np.array([e.vector for e in entries]))
+        return cls(tuple(entries), weights, best.features, vector, _height(entries, weights))
 
-    @cached_property
-    def height(self) -> float:
-        """Of the entries in the same unit as the first that has one; else NaN."""
-        pairs = zip((e.features.height for e in self.entries), self.weights.tolist(), strict=True)
-        known = [pair for pair in pairs if math.isfinite(pair[0])]
-        alike = [pair for pair in known if abs(pair[0] - known[0][0]) < OTHER_GAIN]
-        return sum(h * w for h, w in alike) / sum(w for _, w in alike) if alike else math.nan
-
-    @cached_property
+    @property
     def mark(self) -> int:
         """Tells one enrolment from all others, whatever it has learned since."""
         return zlib.crc32(self.entries[0].features.shape.tobytes())
+
+
+def _height(entries: Sequence[TemplateEntry], weights: Sequence[float]) -> float:
+    first, total, weighed = math.nan, 0.0, 0.0
+    for entry, weight in zip(entries, weights, strict=True):
+        height = entry.features.height
+        first = first if math.isfinite(first) else height
+        if abs(height - first) < OTHER_GAIN:
+            total, weighed = total + weight * height, weighed + weight
+    return total / weighed if weighed else math.nan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,24 +114,16 @@ class Template:
 
     def by_recording(self) -> list["Template"]:
         numbers = dict.fromkeys(entry.recording for entry in self.entries)
-        return [Template(tuple(v for v in self.entries if v.recording == n)) for n in numbers]
+        return [Template(tuple(e for e in self.entries if e.recording == n)) for n in numbers]
 
     def to_bytes(self) -> bytes:
-        header = [
-            (v.modality, v.session, v.recording, v.features.lead, v.model_id, len(v.vector))
-            for v in self.entries
-        ]
-        numbers = np.array(
-            [
-                (v.features.period, v.features.quality, v.features.height, v.day)
-                for v in self.entries
-            ],
-            np.float32,
-        )
-        rows = [
-            np.concatenate((v.vector, v.features.shape)).astype(np.float16) for v in self.entries
-        ]
-        return pack(header, [numbers, *rows])
+        header, numbers, rows = [], [], []
+        for entry in self.entries:
+            features, source = entry.features, (entry.modality, entry.session, entry.recording)
+            header.append((*source, features.lead, entry.model_id, len(entry.vector)))
+            numbers.append((features.period, features.quality, features.height, entry.day))
+            rows.append(np.concatenate((entry.vector, features.shape)).astype(np.float16))
+        return pack(header, [np.array(numbers, np.float32), *rows])
 
     @classmethod
     def from_bytes(cls, record: bytes) -> "Template":

@@ -91,13 +91,15 @@ def best_lags(spans: Vectors, pattern: Vectors) -> tuple[Floats, Floats]:
     lags, heights = np.empty(len(spans)), np.empty(len(spans))
     fits = np.empty(count, np.float32)
     for row in range(len(spans)):
+        best = 0
         for lag in range(count):
             span = spans[row, lag : lag + len(pattern)]
             total = np.float32(0)
             for index in range(len(pattern)):
                 total += span[index] * pattern[index]
             fits[lag] = total
-        best = int(np.argmax(fits))
+            if total > fits[best]:
+                best = lag
         lags[row], heights[row] = best - count // 2, fits[best]
         if 0 < best < count - 1:
             bend = fits[best - 1] - 2 * fits[best] + fits[best + 1]

@@ -34,11 +34,9 @@ def decode(probabilities: Vectors, r_waves: Floats | None = None) -> Runs:
         evidence[:, S1] += _s1_bonus(r_waves, len(evidence))
     totals = np.zeros((4, len(evidence) + 1))
     np.cumsum(evidence.T, axis=1, out=totals[:, 1:])
-    trials = [_viterbi(totals, _usual_durations(period), _LONGEST) for period in _PERIODS]
+    trials = [_viterbi(totals, _usual_durations(period)) for period in _PERIODS]
     runs = max(trials, key=lambda trial: trial[0])[1]
-    return (
-        _viterbi(totals, _own_durations(runs), _LONGEST)[1] if len(runs) >= _RUNS_TO_ADAPT else runs
-    )
+    return _viterbi(totals, _own_durations(runs))[1] if len(runs) >= _RUNS_TO_ADAPT else runs
 
 
 def _s1_bonus(r_waves: Floats, frames: int) -> Floats:
@@ -79,16 +77,19 @@ def _log_durations(typical: Floats, spread: Floats) -> Floats:
     return np.asarray(np.log(np.hstack([np.zeros((4, 1)), density]) + 1e-30))
 
 
-@kernel
-def _viterbi(totals: Floats, durations: Floats, longest: NDArray[np.int64]) -> tuple[float, Runs]:
+def _viterbi(totals: Floats, durations: Floats) -> tuple[float, Runs]:
     """`totals` is the running sum of evidence. The first and last state may be cut short."""
+    cut_short = np.maximum.accumulate(durations[:, ::-1], axis=1)[:, ::-1].copy()
+    return _best_runs(totals, durations, cut_short, _LONGEST)
+
+
+@kernel
+def _best_runs(
+    totals: Floats, durations: Floats, cut_short: Floats, longest: NDArray[np.int64]
+) -> tuple[float, Runs]:
     frames = totals.shape[1] - 1
-    cut_short = durations.copy()
-    for state in range(4):
-        for length in range(longest[state] - 1, 0, -1):
-            cut_short[state, length] = max(durations[state, length], cut_short[state, length + 1])
-    entering = np.zeros((4, frames + 1))  # best score on entering a state, less its `totals`
-    lasted = np.zeros((4, frames + 1), np.int16)
+    entering = np.empty((4, frames + 1))  # best score on entering a state, less its `totals`
+    lasted = np.empty((4, frames + 1), np.int64)
     score, final = -np.inf, 0
     for end in range(1, frames + 1):
         for state in range(4):

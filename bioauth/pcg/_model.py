@@ -7,8 +7,8 @@ from functools import cache
 
 import numpy as np
 
-from bioauth._dsp import Floats, Vectors, unit
-from bioauth.matching import LeadFeatures
+from bioauth._dsp import Vectors, unit
+from bioauth.matching import LeadFeatures, Scale
 from bioauth.models import shipped_arrays
 from bioauth.pcg._shape import Shape, unflatten
 
@@ -47,8 +47,8 @@ class SoundModel:
     centre: Vectors
     projection: Vectors
     cohort: Vectors
-    scale: Floats
-    site_scale: Floats
+    scale: Scale
+    site_scale: Scale
     separation: float
     cosine_warp: float = 0.0
     crowding_share: float = 0.65
@@ -78,6 +78,6 @@ def shipped_model() -> SoundModel:
         projection=arrays["projection"],
         cohort=arrays["cohort"].astype(np.float32),
         separation=float(arrays["separation"]),
-        scale=arrays["scale"].astype(np.float64),
-        site_scale=arrays["site_scale"].astype(np.float64),
+        scale=Scale(arrays["scale"].astype(np.float64)),
+        site_scale=Scale(arrays["site_scale"].astype(np.float64)),
     )

@@ -66,21 +66,21 @@ def mnpd_unchecked(
     # Each SIMD lane holds another portrait. A minimum along one portrait would be a reduction
     # over about 21 points, which does not vectorise.
     count, points, _ = gallery.shape
-    flat = gallery.reshape(count, 3 * points)
-    result = np.zeros(count, np.float32)
+    result = np.empty(count, np.float32)
     block = np.empty((3 * points, _LANES), np.float32)
     to_probe = np.empty((points, _LANES), np.float32)
-    to_gallery = np.empty(_LANES, np.float32)
+    to_gallery, total = np.empty(_LANES, np.float32), np.empty(_LANES, np.float32)
     for start in range(0, count, _LANES):
         lanes = min(_LANES, count - start)
-        total, size = result[start : start + lanes], sizes[start : start + lanes]
         for lane in range(lanes):
-            for value in range(3 * points):
-                block[value, lane] = flat[start + lane, value]
-        to_probe[:] = np.inf
+            total[lane], to_gallery[lane] = 0, np.inf
+            for j in range(points):
+                block[3 * j, lane] = gallery[start + lane, j, 0]
+                block[3 * j + 1, lane] = gallery[start + lane, j, 1]
+                block[3 * j + 2, lane] = gallery[start + lane, j, 2]
+                to_probe[j, lane] = np.inf
         for i in range(len(probe)):
             x, y, z = probe[i, 0], probe[i, 1], probe[i, 2]
-            to_gallery[:] = np.inf
             for j in range(points):
                 for lane in range(lanes):
                     dx = block[3 * j, lane] - x
@@ -92,11 +92,12 @@ def mnpd_unchecked(
                     to_probe[j, lane] = squared if squared < back else back
             for lane in range(lanes):
                 total[lane] += np.sqrt(to_gallery[lane])
-        for j in range(points):
-            for lane in range(lanes):
-                total[lane] += np.sqrt(to_probe[j, lane]) * np.float32(j < size[lane])
+                to_gallery[lane] = np.inf
         for lane in range(lanes):
-            total[lane] /= len(probe) + size[lane]
+            size = sizes[start + lane]
+            for j in range(size):
+                total[lane] += np.sqrt(to_probe[j, lane])
+            result[start + lane] = total[lane] / (len(probe) + size)
     return result
 
 

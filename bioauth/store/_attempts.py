@@ -36,8 +36,8 @@ class Attempts:
             + name.ljust(padded(len(name)), b"\0")
             + (probe if learnable else bytes(len(probe)))
         )
-        self._sweep(now)
-        self._records.put(Kind.ATTEMPT, attempt_id, payload, _minute(now + CONFIRM_SECONDS))
+        self._records.sweep(Kind.ATTEMPT, _minute(now))
+        self._records.put_new(Kind.ATTEMPT, attempt_id, payload, _minute(now + CONFIRM_SECONDS))
         return attempt_id
 
     def take(self, attempt_id: str) -> PendingAttempt | None:
@@ -64,16 +64,6 @@ class Attempts:
                     continue
             delete = "DELETE FROM bioauth_records WHERE kind = ? AND tag = ?"
             session.run(delete, int(Kind.ATTEMPT), tag)
-
-    def _sweep(self, now: float) -> None:
-        session = self._records.session
-        # "+ 0" steers the planner to the index on expires.
-        expired = "SELECT id FROM bioauth_records WHERE expires < ? AND kind + 0 = ? LIMIT 8"
-        session.run(
-            f"DELETE FROM bioauth_records WHERE id IN ({expired}{session.database.skip_locked})",
-            _minute(now),
-            int(Kind.ATTEMPT),
-        )
 
 
 def _minute(moment: float) -> int:

@@ -35,6 +35,7 @@ class Database(ABC):
     def __init__(self, name: str) -> None:
         self.name = name  # fit for messages: no password
         self._pool = Pool(name, self._connect)
+        self.swept: dict[int, int] = {}  # by kind of record, a minute in which none had expired
 
     @contextmanager
     def session(self, mode: Mode, patience: float | None = None) -> Iterator["Session"]:

@@ -114,14 +114,34 @@ class Records:
         tag, sealed = self.seal(kind, name, payload)
         old = self._replace(kind, name, _Found(tag, sealed))
         if old is None:
-            filler = self.session.database.filler if kind in ERASABLE else None
-            self.session.insert(RECORD_COLUMNS, [(int(kind), tag, expires, filler, sealed)])
+            self._insert(kind, tag, expires, sealed)
             return
         update = "UPDATE bioauth_records SET {} WHERE kind = ? AND tag = ?"
         if old.tag != tag:  # only then, since it rewrites the index
             self.session.change_one(update.format("tag = ?"), tag, int(kind), old.tag)
         columns = "sealed = ?, expires = ?"
         self.session.change_one(update.format(columns), sealed, expires, int(kind), tag)
+
+    def put_new(self, kind: Kind, name: str, payload: bytes, expires: int) -> None:
+        """A disposable record under a random name, which need not be looked for first."""
+        tag, sealed = self.seal(kind, name, payload)
+        self._insert(kind, tag, expires, sealed)
+
+    def _insert(self, kind: Kind, tag: bytes, expires: int | None, sealed: bytes) -> None:
+        filler = self.session.database.filler if kind in ERASABLE else None
+        insert = f"INSERT INTO {RECORD_COLUMNS} VALUES (?, ?, ?, ?, ?)"
+        self.session.change_one(insert, int(kind), tag, expires, filler, sealed)
+
+    def sweep(self, kind: Kind, minute: int) -> None:
+        """Delete a few that expired before `minute`, unless none was left in that same minute."""
+        database = self.session.database
+        if database.swept.get(kind) == minute:
+            return
+        # "+ 0" steers the planner to the index on expires.
+        expired = "SELECT id FROM bioauth_records WHERE expires < ? AND kind + 0 = ? LIMIT 8"
+        delete = f"DELETE FROM bioauth_records WHERE id IN ({expired}{database.skip_locked})"
+        if not self.session.run(delete, minute, int(kind)):
+            database.swept[kind] = minute
 
     def delete(self, kind: Kind, name: str) -> None:
         if (old := self._replace(kind, name, None)) is not None:
@@ -184,7 +204,13 @@ class Records:
         return [_Found(tag, as_bytes(rows[tag])) for tag in tags if tag in rows]
 
     def _fetch(self, kind: Kind, name: str) -> _Found | None:
-        found = next(iter(self._select(kind, [name])), None)
+        if self.sealer.previous is None:
+            tag = self.tag(kind, name)
+            select = "SELECT sealed FROM bioauth_records WHERE kind = ? AND tag = ?"
+            rows = self.session.rows(select, int(kind), tag)
+            found = _Found(tag, as_bytes(rows[0][0])) if rows else None
+        else:
+            found = next(iter(self._select(kind, [name])), None)
         if self._writable:
             if len(self._seen) > 64:
                 self._seen.clear()

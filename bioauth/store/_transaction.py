@@ -1,6 +1,5 @@
 """What can be read and written within one transaction."""
 
-import copy
 import hashlib
 import json
 import struct
@@ -35,7 +34,7 @@ class ReadTransaction:
         self._stored_settings = _parse_settings(records.require(Kind.SETTINGS))
         if records.sealer.previous is not None and not self._stored_settings.rotating:
             raise damaged("the header of a finished rotation was put back")
-        self.settings = copy.copy(self._stored_settings)
+        self.settings = Settings(**vars(self._stored_settings))  # a copy, to be changed
         self.users = Users(records, self.settings)
         self.trail = Trail(records)
 
@@ -99,14 +98,7 @@ class Transaction(ReadTransaction):
         now = time.time()
         minute = int(now // 60)  # stored in the clear, so no finer than needed
         self.records.put(Kind.ANSWER, request, _MOMENT.pack(now) + answer, expires=minute + 3)
-        # "+ 0" steers the planner to the index on expires.
-        expired = "SELECT id FROM bioauth_records WHERE expires < ? AND kind + 0 = ? LIMIT 8"
-        self.records.session.run(
-            "DELETE FROM bioauth_records WHERE id IN "
-            f"({expired}{self.records.session.database.skip_locked})",
-            minute,
-            int(Kind.ANSWER),
-        )
+        self.records.sweep(Kind.ANSWER, minute)
 
     def finish(self) -> None:
         self.users.publish()

@@ -117,7 +117,7 @@ def test_confirmed_days_are_bounded_and_each_counts_alike():
             living = PLAIN.confirmed(living, template(1, day=day, take=take), day)
     assert [entry.day for entry in living.entries] == [0, 3, 4, 5, 6, 6, 6]
     weights = Template.from_bytes(living.to_bytes()).channels["ecg", "#0"].weights
-    assert weights[-3:].sum() == pytest.approx(weights[0], rel=0.1)
+    assert sum(weights[-3:]) == pytest.approx(weights[0], rel=0.1)
     assert living.original().to_bytes() == enrolled.to_bytes()
 
 

@@ -120,6 +120,6 @@ import sys
 from bioauth.pcg import _cycles, _frontend, _hsmm
 _frontend.warm()
 assert not {"scipy.signal", "scipy.stats", "sklearn", "pywt", "pandas"} & set(sys.modules)
-assert _hsmm._viterbi.signatures and _cycles.best_lags.signatures
+assert _hsmm._best_runs.signatures and _cycles.best_lags.signatures
 """
     subprocess.run([sys.executable, "-c", script], check=True)
