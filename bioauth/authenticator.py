@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from bioauth import sensors
 from bioauth._calibration import Calibration, CalibrationReport, CalibrationStatus
@@ -17,6 +17,7 @@ from bioauth._service import (
     BulkEnrolment,
     Caller,
     Confirmation,
+    Consent,
     Engine,
     Enroller,
     Enrolment,
@@ -25,6 +26,7 @@ from bioauth._service import (
     Recordings,
     Refusal,
     Status,
+    UserInfo,
     as_caller,
     as_count,
     as_moment,
@@ -54,6 +56,7 @@ from bioauth.store import (
     Tokens,
     clean_name,
     replace_key_file,
+    user_ids,
 )
 
 __all__ = [
@@ -62,9 +65,11 @@ __all__ = [
     "CalibrationReport",
     "CalibrationStatus",
     "Caller",
+    "Consent",
     "Enrolment",
     "Refusal",
     "Status",
+    "UserInfo",
 ]
 
 
@@ -219,6 +224,7 @@ class Authenticator:
 
         result = enrol_people(self._engine, people_in(manifest), workers, progress, add)
         self._identifier.prepare()
+        user_ids(self._store)  # so that no first search has to list them
         return result
 
     def remove(self, user_id: str, *, caller: Caller | None = None) -> None:
@@ -235,14 +241,29 @@ class Authenticator:
             transaction.put_throttles({})
             transaction.trail.record("unlock_identify", actor=as_caller(caller).name)
 
-    def undo_adaptation(self, user_id: str) -> int:
+    def undo_adaptation(self, user_id: str, *, caller: Caller | None = None) -> int:
         """Return a template to its enrolment. The result is how many probes it had learned."""
-        return self._enroller.undo_adaptation(clean_name(user_id))
+        return self._enroller.undo_adaptation(clean_name(user_id), as_caller(caller))
 
     def users(self) -> list[str]:
         """Every user id, sorted."""
         with self._store.read() as snapshot:
             return sorted(snapshot.users.everyone().values())
+
+    def user(self, user_id: str) -> UserInfo:
+        """One user's days, last visit, lock and consent, or else `UnknownUserError`."""
+        from bioauth._service import user_info
+
+        return user_info(self._store, clean_name(user_id))
+
+    def export(self, user_id: str, *, caller: Caller | None = None) -> dict[str, Any]:
+        """All that is held about a person, in JSON's types, to hand to them. It is health data.
+
+        It reads the whole audit trail, which is all that is left of someone who was removed.
+        """
+        from bioauth._service import export
+
+        return export(self._store, clean_name(user_id), as_caller(caller))
 
     @property
     def policy(self) -> Policy:

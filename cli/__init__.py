@@ -27,6 +27,7 @@ _SECTIONS = {
     "Users": {
         "enroll": ("enroll", "Enrol one user, or everyone in a manifest."),
         "users": ("people", "List the enrolled users."),
+        "export": ("people", "Write out all that is held about a person."),
         "remove": ("people", "Erase a user."),
         "unlock": ("people", "Clear a user's failed attempts."),
         "undo-adaptation": ("people", "Return a user's template to what was enrolled."),
@@ -47,7 +48,7 @@ _SECTIONS = {
         "rotate-key": ("keys", "Replace the store's keys."),
     },
     "The HTTP service": {
-        "serve": ("serve", "Serve the store over HTTP."),
+        "serve": ("serve", "Serve the store over HTTP, and the enrolment desk."),
         "token": ("token", "Create, list and revoke bearer tokens."),
     },
     "Signals": {

@@ -1,7 +1,5 @@
 """audit: show, export and prune the trail."""
 
-import csv
-import io
 import json
 import sys
 from collections.abc import Iterator
@@ -13,15 +11,13 @@ import click
 
 from ._access import StoreAccess
 from ._options import json_option, store_options, was_given
-from ._output import emit, plain, printable, table
+from ._output import emit, plain, table
 
 if TYPE_CHECKING:
     from bioauth.store import AuditEntry
 
 _Block = list["AuditEntry"]
 _BLOCK = 5000  # entries printed at once
-_COLUMNS = ("time", "action", "user_id", "outcome", "score", "actor", "detail")
-_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
 def _time(_context: click.Context, _option: click.Parameter, text: str | None) -> datetime | None:
@@ -96,31 +92,16 @@ def _print_json(first: _Block, rest: Iterator[_Block]) -> None:
 
 
 def _print_csv(first: _Block, rest: Iterator[_Block]) -> None:
-    click.echo(",".join(_COLUMNS))
+    from bioauth._service import AUDIT_COLUMNS, audit_csv
+
+    click.echo(",".join(AUDIT_COLUMNS))
     for block in chain([first], rest):
-        text = io.StringIO()
-        writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-        writer.writerows(map(_harmless, _row(entry)) for entry in block)
-        click.echo(text.getvalue(), nl=False)
+        click.echo(audit_csv(block), nl=False)
 
 
 def _print_table(first: _Block, rest: Iterator[_Block]) -> None:
-    click.echo(table([_COLUMNS, *map(_row, first)]))
+    from bioauth._service import AUDIT_COLUMNS, audit_row
+
+    click.echo(table([AUDIT_COLUMNS, *map(audit_row, first)]))
     for block in rest:
-        click.echo(table([_COLUMNS, *map(_row, block)]).partition("\n")[2])
-
-
-def _row(entry: "AuditEntry") -> list[object]:
-    score = None if entry.score is None else round(entry.score, 2)
-    time = entry.time.strftime("%Y-%m-%dT%H:%M:%SZ")
-    return [time, entry.action, entry.user_id, entry.outcome, score, entry.actor, entry.detail]
-
-
-def _harmless(cell: object) -> object:
-    """A name typed at a door must not become a formula, whether cells end at commas or at `;`."""
-    if not isinstance(cell, str):
-        return cell
-    return ";".join(
-        f"'{part}" if part.lstrip(' "').startswith(_FORMULA_STARTS) else part
-        for part in printable(cell).split(";")
-    )
+        click.echo(table([AUDIT_COLUMNS, *map(audit_row, block)]).partition("\n")[2])

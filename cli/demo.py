@@ -17,18 +17,29 @@ _NOTICE = "These people are simulated: this shows how bioauth behaves, not how a
 
 
 @click.command()
+@click.option("--web", is_flag=True, help="Open the desk in a browser, on a simulated site.")
+@click.option("--port", type=click.IntRange(0, 65535), default=0, help="With --web. [default: any]")
+@click.option("--no-browser", is_flag=True, help="With --web, only print the link.")
 @json_option
-def demo(as_json: bool) -> None:
+def demo(web: bool, port: int, no_browser: bool, as_json: bool) -> None:
     """Enrol a few simulated people in a temporary store, then try the door.
 
     It needs no files and no network, and leaves nothing behind.
 
     \b
-    Example:
+    Examples:
       bioauth demo
+      bioauth demo --web
     """
+    if not web and (port or no_browser):
+        raise click.UsageError("--port and --no-browser go with --web.")
     if not as_json:
         click.echo(_NOTICE)
+    if web:
+        from ._demo_site import serve_demo
+
+        serve_demo(port, browser=not no_browser, as_json=as_json)
+        return
     click.echo(
         "Enrolling. The first run after installing also compiles, for some seconds.", err=True
     )

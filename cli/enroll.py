@@ -23,6 +23,7 @@ _ONE_USER_ONLY = (
     "user",
     "replace",
     "stages",
+    "consent",
     *Files.__dataclass_fields__.keys() - {"paths"},
 )
 _SPARE_TAKES = 2  # for stages that come out poor
@@ -33,6 +34,7 @@ _SPARE_TAKES = 2  # for stages that come out poor
 @files_argument
 @click.option("--add", is_flag=True, help="Add a further session to a known user.")
 @click.option("--replace", is_flag=True, help="Discard what a known user enrolled before.")
+@click.option("--consent", is_flag=True, help="Record that the person consents.")
 @click.option(
     "--stages",
     type=click.IntRange(1, 12),
@@ -51,6 +53,7 @@ def enroll(
     files: Files,
     add: bool,
     replace: bool,
+    consent: bool,
     stages: int,
     manifest: str | None,
     workers: int | None,
@@ -78,13 +81,13 @@ def enroll(
     if files.sensor is None:
         recordings = files.read()
         with store.open() as auth:
-            done = auth.enroll(user, recordings, add=add, replace=replace)
+            done = auth.enroll(user, recordings, add=add, replace=replace, consent=consent)
     else:
         with files.open_sensor() as sensor, store.open() as auth:
             if not (add or replace):  # said before anyone sits through the stages
                 auth._require_new(user)
             takes = _takes(auth, sensor, stages, files.timeout)
-            done = auth.enroll(user, takes, add=add, replace=replace)
+            done = auth.enroll(user, takes, add=add, replace=replace, consent=consent)
     paths = {f"recording {n}": path for n, path in enumerate(files.paths + files.sounds, 1)}
     refused = tuple(
         dataclasses.replace(one, source=paths.get(one.source, one.source)) for one in done.refused

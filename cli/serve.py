@@ -1,12 +1,14 @@
 """serve: the HTTP service."""
 
+from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 
 import click
 
 from ._access import StoreAccess
-from ._options import json_option, store_options
+from ._listening import opened
+from ._options import input_options, json_option, store_options
 from ._output import emit, warn
 
 _PEM = click.Path(exists=True, dir_okay=False, path_type=Path)
@@ -45,6 +47,10 @@ _PEM = click.Path(exists=True, dir_okay=False, path_type=Path)
     show_default=True,
     help="Processes that share the port. One for each core is best.",
 )
+@click.option(
+    "--sensor", metavar="PORT", help="The desk's sensor: a serial port, a file or sim:SEED."
+)
+@input_options
 @store_options
 @json_option
 def serve(
@@ -57,29 +63,42 @@ def serve(
     max_body: int,
     rate_limit: int,
     workers: int,
+    sensor: str | None,
+    fs: float | None,
+    modality: str | None,
+    channels: list[str | int] | None,
     store: StoreAccess,
     as_json: bool,
 ) -> None:
     """Serve the store over HTTP until SIGTERM or Ctrl-C. Prints its URL once it is ready.
 
     Clients need a token from `bioauth token create`. The routes are listed at /openapi.json.
+    The desk is at /desk, for a browser with an admin token.
 
     \b
     Examples:
       bioauth serve --workers 2
+      bioauth serve --sensor /dev/ttyUSB0 --fs 250
       bioauth serve --host 0.0.0.0 --port 8443 --tls-cert server.pem --tls-key server.key
     """
     if (tls_key or tls_client_ca) and not tls_cert:
         raise click.UsageError("--tls-key and --tls-client-ca need --tls-cert.")
-    for needed in ("fastapi", "python_multipart"):  # the application imports them only later
-        import_module(needed)
+    if sensor is None and (fs, modality, channels) != (None, None, None):
+        raise click.UsageError("--fs, --modality and --channels go with --sensor.")
+    if sensor is not None and workers > 1:
+        raise click.UsageError("Workers cannot share a --sensor: give the desk its own server.")
+    require_server()
     from bioauth.server import Tls, listen, run
 
     tls = Tls(tls_cert, tls_key, tls_client_ca) if tls_cert else None
     with (
         listen(host, port, protected=bool(tls) or allow_plain_http) as listener,
         store.open(warm=True) as auth,
+        ExitStack() as held,
     ):
+        device = (
+            None if sensor is None else held.enter_context(opened(sensor, fs, modality, channels))
+        )
         if not auth.tokens.list():
             warn("Every request will be refused until you run 'bioauth token create NAME'.")
         run(
@@ -90,4 +109,10 @@ def serve(
             max_body=max_body,
             rate_limit=rate_limit,
             processes=workers,
+            sensor=None if device is None else lambda _: device,
         )
+
+
+def require_server() -> None:
+    for needed in ("fastapi", "python_multipart"):  # the application imports them only later
+        import_module(needed)

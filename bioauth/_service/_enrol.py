@@ -63,8 +63,8 @@ class Enroller:
                 return matcher.extend(Template.from_bytes(earlier), processed)
             return matcher.template(processed)
 
-        doubles = (
-            () if refusing else self._doubles(user_id, plan(known.template if known else None))
+        double = (
+            None if refusing else self._double(user_id, plan(known.template if known else None))
         )
         with self._store.write() as transaction:
             if earlier := request.recall(transaction, parse_enrolment):
@@ -90,8 +90,9 @@ class Enroller:
                 Refusal(f"recording {n + 1}", e.cause, str(e), user_id) for n, e in poor.items()
             )
             warnings = warnings_of(self._engine.matcher(transaction), policy)
-            warnings = doubles + warnings + _warnings(template, known, policy)
-            result = Enrolment(user_id, len(processed), tuple(refused), warnings)
+            warnings = _resemblance(double) + warnings + _warnings(template, known, policy)
+            resembles = double[1] if double else None
+            result = Enrolment(user_id, len(processed), tuple(refused), warnings, resembles)
             request.remember(transaction, result, user_id)
         if detail == "replace":
             self._store.database.erase_journal()
@@ -103,8 +104,8 @@ class Enroller:
             if user_id in snapshot.users:
                 raise _exists(user_id)
 
-    def _doubles(self, user_id: str, template: Template) -> tuple[str, ...]:
-        """A warning if another user looks like this very person."""
+    def _double(self, user_id: str, template: Template) -> tuple[float, str] | None:
+        """The score and id of another user who looks like this very person."""
         with self._store.read() as snapshot:
             matcher, count = self._engine.matcher(snapshot), snapshot.users.count
             numbers = [n for n, _ in snapshot.users.names()] if count <= WITHOUT_INDEX else None
@@ -119,11 +120,8 @@ class Enroller:
         ]
         score, name = max(scores, default=(0, ""))
         if score < _DOUBLE + _DOUBLE_GROWTH * math.log10(max(count, 1)):
-            return ()
-        return (
-            f"This person resembles the user {name!r} (score {score:.1f}). If they are one person, "
-            "remove one of the two; if not, each may pass for the other.",
-        )
+            return None
+        return score, name
 
     def remove(self, user_id: str, caller: Caller) -> None:
         with self._store.write() as transaction:
@@ -138,18 +136,18 @@ class Enroller:
 
     def unlock(self, user_id: str, caller: Caller) -> None:
         with self._store.write() as transaction:
-            transaction.users.save(replace(_known(transaction, user_id), failures=Failures()))
+            transaction.users.save(replace(known_user(transaction, user_id), failures=Failures()))
             transaction.trail.record("unlock", user_id, actor=caller.name)
 
-    def undo_adaptation(self, user_id: str) -> int:
+    def undo_adaptation(self, user_id: str, caller: Caller) -> int:
         with self._store.write() as transaction:
-            user = _known(transaction, user_id)
+            user = known_user(transaction, user_id)
             template = Template.from_bytes(user.template)
             transaction.users.enrol_again(replace(user, template=template.original().to_bytes()))
             if template.adapted:  # what it learned is in the site's back end too
                 self._engine.forget(transaction, user_id)
                 self._engine.note(transaction, [user_id])
-            transaction.trail.record("undo_adaptation", user_id)
+            transaction.trail.record("undo_adaptation", user_id, actor=caller.name)
         learn_site(self._engine)
         return template.adapted
 
@@ -174,6 +172,15 @@ def write_user(
     settings.modalities = tuple(sorted({*settings.modalities, *template.modalities}))
 
 
+def _resemblance(double: tuple[float, str] | None) -> tuple[str, ...]:
+    if double is None:
+        return ()
+    return (
+        f"This person resembles the user {double[1]!r} (score {double[0]:.1f}). If they are one "
+        "person, remove one of the two; if not, each may pass for the other.",
+    )
+
+
 def _warnings(template: Template, known: User | None, policy: Policy) -> tuple[str, ...]:
     found = [
         f"The policy requires {modality.upper()}: this user cannot be accepted until it is added."
@@ -185,7 +192,7 @@ def _warnings(template: Template, known: User | None, policy: Policy) -> tuple[s
     return tuple(found)
 
 
-def _known(snapshot: ReadTransaction, user_id: str) -> User:
+def known_user(snapshot: ReadTransaction, user_id: str) -> User:
     user = snapshot.users.get(user_id)
     if user is None:
         raise _unknown(user_id)

@@ -79,7 +79,8 @@ def parse_identification(fields: Fields) -> Identification:
 
 def parse_enrolment(fields: Fields) -> Enrolment:
     refused = tuple(Refusal(**_with_enums(refusal)) for refusal in fields["refused"])
-    return Enrolment(fields["user_id"], fields["recordings"], refused, tuple(fields["warnings"]))
+    fields = fields | {"refused": refused, "warnings": tuple(fields["warnings"])}
+    return Enrolment(**fields)
 
 
 def _with_enums(fields: Fields) -> Fields:

@@ -1,6 +1,8 @@
 """What `Authenticator` takes and returns, besides decisions."""
 
 from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
 
 from bioauth._calibration import CalibrationStatus
 from bioauth.errors import Cause, InputError
@@ -51,12 +53,57 @@ class Refusal:
 
 @dataclass(frozen=True)
 class Enrolment:
-    """The result of `enroll`: how many `recordings` were used, and what to tell the operator."""
+    """The result of `enroll`: how many `recordings` were used, and what to tell the operator.
+
+    `resembles` is another user who looks like this very person, of whom a warning tells too.
+    """
 
     user_id: str
     recordings: int
     refused: tuple[Refusal, ...] = ()
     warnings: tuple[str, ...] = ()
+    resembles: str | None = None
+
+
+@dataclass(frozen=True)
+class Consent:
+    """When a person's consent was recorded, and `by` which caller or token."""
+
+    time: datetime
+    by: str | None
+
+
+@dataclass(frozen=True)
+class UserInfo:
+    """One user at a glance. Times are in UTC, and None where a store of format 1 did not keep them.
+
+    Attributes:
+        days: the sessions that were enrolled, each of which should be of another day.
+        learned_days: those that the template has learned since, and `undo_adaptation` would drop.
+        recordings: how many were enrolled.
+        enrolled, last_session: when the first and the latest session were enrolled.
+        last_seen: when they were last accepted or confirmed. None if never.
+        failures: consecutive failed attempts.
+        retry_after: seconds until a `locked` user may try again. None if only `unlock` helps.
+        needs_session: why a fresh session would help. ``"often_refused"``: at least three, and
+            half, of the last ten attempts. ``"one_day"``: the template knows no other.
+            ``"old"``: it has nothing from the last year.
+        consent: None if none was recorded.
+    """
+
+    user_id: str
+    days: int
+    learned_days: int
+    recordings: int
+    modalities: tuple[str, ...]
+    enrolled: datetime | None
+    last_session: datetime | None
+    last_seen: datetime | None
+    failures: int
+    locked: bool
+    retry_after: float | None
+    needs_session: Literal["often_refused", "one_day", "old"] | None
+    consent: Consent | None
 
 
 @dataclass(frozen=True)

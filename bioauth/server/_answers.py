@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from bioauth.decision import Candidate, Outcome
 from bioauth.errors import Cause
+from bioauth.store import AuditEntry
 
 
 class _Answer(BaseModel):
@@ -64,6 +65,23 @@ class Confirmation(TerminalConfirmation):
 
 class Done(_Answer):
     user_id: str
+
+
+class Undone(Done):
+    undone: int = Field(description="How many probes the template had learned.")
+
+
+class AuditPage(_Answer):
+    """A page may be short, or empty, and not be the last. Only a null `cursor` says that."""
+
+    entries: list[AuditEntry]
+    cursor: str | None
+
+
+class Desk(_Answer):
+    token: str = Field(description="The name of the token.")
+    sensor: bool = Field(description="Whether /v1/take can record.")
+    simulated: bool = Field(description="Whether this is the demo.")
 
 
 class Health(_Answer):

@@ -4,6 +4,7 @@ from fastapi import FastAPI
 
 from bioauth import __version__
 from bioauth.authenticator import Authenticator
+from bioauth.server import _desk_routes, _pages
 from bioauth.server._access_control import AccessControl, RateLimit
 from bioauth.server._body import describe_models
 from bioauth.server._health import Health
@@ -11,12 +12,18 @@ from bioauth.server._metrics import Metered, Metrics
 from bioauth.server._problems import handle_problems
 from bioauth.server._queue import FairQueue
 from bioauth.server._routes import BODIES, router
-from bioauth.server._service import Service
+from bioauth.server._service import SensorFor, Service
 from bioauth.server._workers import Workers
 
 
 def create_app(
-    auth: Authenticator, *, max_body: int, rate_limit: float, workers: Workers | None = None
+    auth: Authenticator,
+    *,
+    max_body: int,
+    rate_limit: float,
+    workers: Workers | None = None,
+    sensor: SensorFor | None = None,
+    simulated: bool = False,
 ) -> FastAPI:
     """`max_body` is in bytes; `rate_limit` in requests a second for each token."""
     app = FastAPI(
@@ -36,10 +43,14 @@ def create_app(
         FairQueue(),
         Health(auth._store),
         Metrics(workers),
+        sensor,
+        simulated,
     )
-    app.include_router(router)
+    for routes in (router, _desk_routes.router, _pages.router):
+        app.include_router(routes)
+    app.add_middleware(_pages.uncached)
     app.add_middleware(Metered, metrics=service.metrics)
     handle_problems(app)
     # FastAPI would read a declared body before checking the token, so the routes read their own.
-    app.openapi()["components"]["schemas"].update(describe_models(*BODIES))
+    app.openapi()["components"]["schemas"].update(describe_models(*BODIES, *_desk_routes.BODIES))
     return app

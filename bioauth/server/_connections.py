@@ -106,15 +106,16 @@ class Acceptor:
 
 
 def with_deadlines(app: ASGIApp) -> ASGIApp:
-    """Start a connection's deadline afresh with each request, and with each answer."""
+    """Start a connection's deadline afresh with each request, and with each piece of an answer."""
 
     async def timed(scope: Scope, receive: Receive, send: Send) -> None:
         connection: Connection = scope["state"][_KEY]
 
         async def answer(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                connection.start_deadline()
+            connection.start_deadline()
             await send(message)
+            if message.get("more_body"):  # the next piece is the server's to make
+                connection.stop_deadline()
 
         connection.start_deadline()
         await app(scope, receive, answer)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from http import HTTPStatus
 
 from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
 from pydantic import ValidationError
 from starlette.exceptions import HTTPException
 
@@ -37,7 +38,7 @@ _CODES = {
 
 
 def handle_problems(app: FastAPI) -> None:
-    for kind in (HTTPException, ValidationError, BioauthError, Exception):
+    for kind in (HTTPException, RequestValidationError, ValidationError, BioauthError, Exception):
         app.add_exception_handler(kind, _answer)
 
 
@@ -47,6 +48,9 @@ async def _answer(_request: Request, error: Exception) -> Response:
         if message == HTTPStatus(error.status_code).phrase:  # raised by the router
             message += ". The routes are listed at /openapi.json."
         return _respond(error.status_code, Problem(error=code, message=message), error.headers)
+    if isinstance(error, RequestValidationError):  # of a query or a header
+        first = error.errors()[0]
+        return _respond(422, Problem(error="input", message=f"{first['loc'][-1]}: {first['msg']}."))
     if isinstance(error, ValidationError):
         return _describe_invalid(error)
     if isinstance(error, StoreError):

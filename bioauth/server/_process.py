@@ -18,6 +18,7 @@ from starlette.types import ASGIApp
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from bioauth.authenticator import Authenticator
+from bioauth.sensors import Sensor
 from bioauth.server._connections import Acceptor, with_deadlines
 from bioauth.server._listen import Tls, tls_context
 from bioauth.server._workers import STOP_SIGNALS, workers
@@ -38,6 +39,8 @@ def run(
     max_body: int,
     rate_limit: float,
     processes: int,
+    sensor: Callable[[str], Sensor] | None = None,
+    simulated: bool = False,
 ) -> None:
     """Serve until SIGTERM or SIGINT, then finish the requests in hand and return."""
     context = tls_context(tls) if tls else None
@@ -48,7 +51,14 @@ def run(
     with workers(processes) if processes > 1 else nullcontext() as crew:
         from bioauth.server._app import create_app
 
-        app = create_app(auth, max_body=max_body, rate_limit=rate_limit, workers=crew)
+        app = create_app(
+            auth,
+            max_body=max_body,
+            rate_limit=rate_limit,
+            workers=crew,
+            sensor=sensor,
+            simulated=simulated,
+        )
         server = _Server(app, listener, context, parent=os.getpid() if crew else None)
         gc.freeze()  # or each full collection would walk all that numba has loaded
 

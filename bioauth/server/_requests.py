@@ -115,6 +115,7 @@ class _Identify(_Retryable):
 class _Enroll(User, _Retryable):
     add: bool = Field(False, description="Add a further session to a known user.")
     replace: bool = Field(False, description="Discard what a known user enrolled before.")
+    consent: bool = Field(False, description="Record that the person consents, by this token.")
 
 
 class VerifySamples(WithSamples, _Verify):
@@ -141,6 +142,24 @@ class EnrollFiles(WithFiles, _Enroll):
     """One session of one user, as files."""
 
 
+class TrialSamples(WithSamples, User):
+    """A user, with recordings as numbers."""
+
+
+class TrialFiles(WithFiles, User):
+    """A user, with recordings as files."""
+
+
+class InspectSamples(WithSamples):
+    """Recordings, as numbers."""
+
+
+class InspectFiles(WithFiles):
+    """Recordings, as files."""
+
+
+Trial = TrialSamples | TrialFiles
+Inspect = InspectSamples | InspectFiles
 Verify = VerifySamples | VerifyFiles
 Identify = IdentifySamples | IdentifyFiles
 Enroll = EnrollSamples | EnrollFiles

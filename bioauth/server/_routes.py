@@ -16,7 +16,7 @@ _MayVerify = Annotated[Call, call_by("terminal", "verify", "confirm", "admin")]
 _MayIdentify = Annotated[Call, call_by("terminal", "admin")]
 _MayConfirm = Annotated[Call, call_by("confirm", "admin")]
 _MayMonitor = Annotated[Call, call_by("monitor", "admin")]
-_Admin = Annotated[Call, call_by("admin")]
+Admin = Annotated[Call, call_by("admin")]
 
 _VERIFY: tuple[type[_requests.Verify], ...] = (_requests.VerifySamples, _requests.VerifyFiles)
 _IDENTIFY: tuple[type[_requests.Identify], ...] = (
@@ -30,7 +30,13 @@ _PROBLEMS: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": _answers.Problem, "description": "The request is at fault."},
     503: {"model": _answers.Problem, "description": "The store is down or busy. Try again."},
 }
-router = APIRouter(responses=_PROBLEMS, generate_unique_id_function=lambda route: route.name)
+
+
+def new_router() -> APIRouter:
+    return APIRouter(responses=_PROBLEMS, generate_unique_id_function=lambda route: route.name)
+
+
+router = new_router()
 
 
 @router.post("/v1/verify", openapi_extra=describe_body(*_VERIFY))
@@ -76,26 +82,31 @@ async def confirm(call: _MayConfirm) -> _answers.Confirmation | _answers.Termina
 
 
 @router.post("/v1/enroll", openapi_extra=describe_body(*_ENROLL))
-async def enroll(call: _Admin) -> Enrolment:
+async def enroll(call: Admin) -> Enrolment:
     """Enrol a user. Needs an admin token."""
 
     def enrol(body: _requests.Enroll) -> Enrolment:
         caller = call.caller(body.request_id)
         return call.auth.enroll(
-            body.user_id, body.read(), add=body.add, replace=body.replace, caller=caller
+            body.user_id,
+            body.read(),
+            add=body.add,
+            replace=body.replace,
+            caller=caller,
+            consent=body.consent,
         )
 
     return await call.run_on_body(enrol, _ENROLL)
 
 
 @router.post("/v1/remove", openapi_extra=describe_body(_requests.User))
-async def remove(call: _Admin) -> _answers.Done:
+async def remove(call: Admin) -> _answers.Done:
     """Erase a user. Needs an admin token."""
     return await _on_user(call, call.auth.remove)
 
 
 @router.post("/v1/unlock", openapi_extra=describe_body(_requests.User))
-async def unlock(call: _Admin) -> _answers.Done:
+async def unlock(call: Admin) -> _answers.Done:
     """Clear a user's failed attempts. Needs an admin token."""
     return await _on_user(call, call.auth.unlock)
 
@@ -109,7 +120,7 @@ async def _on_user(call: Call, act: Callable[..., None]) -> _answers.Done:
 
 
 @router.get("/v1/status")
-async def status(call: _Admin) -> Status:
+async def status(call: Admin) -> Status:
     """The policy, the calibration and the measured false-match rate. Needs an admin token."""
     return await call.run(call.auth.status)
 

@@ -10,6 +10,7 @@ from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from bioauth.authenticator import Authenticator, Caller
+from bioauth.sensors import Sensor
 from bioauth.server._access_control import AccessControl
 from bioauth.server._body import FORM, JSON, check_json, chunks, media_type
 from bioauth.server._connections import protect
@@ -21,6 +22,7 @@ from bioauth.server._requests import Body
 from bioauth.store import Token
 
 _Result = TypeVar("_Result")
+SensorFor = Callable[[str], Sensor]  # given a user id, which only a simulated sensor heeds
 _Body = TypeVar("_Body", bound=Body)
 
 _BEARER = HTTPBearer(auto_error=False, description="From `bioauth token create`.")
@@ -37,6 +39,8 @@ class Service:
     queue: FairQueue
     health: Health
     metrics: Metrics
+    sensor: SensorFor | None
+    simulated: bool
 
 
 class Call:
@@ -46,15 +50,20 @@ class Call:
         self.service = service_of(request)
         self.auth = self.service.auth
         self.is_terminal = token.role != "admin"
-        self._request, self._token = request, token
+        self._request, self.token = request, token
         self._received = time.monotonic()
 
     def caller(self, request_id: str | None = None) -> Caller:
-        return Caller(self._token.name, self.is_terminal, request_id)
+        return Caller(self.token.name, self.is_terminal, request_id)
+
+    def record(self, action: str, user_id: str | None) -> None:
+        """Audit an act that changes nothing else. It blocks."""
+        with self.auth._store.attempt() as transaction:
+            transaction.trail.record(action, user_id, actor=self.token.name)
 
     async def run(self, work: Callable[[], _Result]) -> _Result:
         """Do blocking work on a thread, in this token's turn."""
-        async with self.service.queue.place(self._token.name) as place:
+        async with self.service.queue.place(self.token.name) as place:
             return await place.run(work)
 
     async def run_on_body(
@@ -79,7 +88,7 @@ class Call:
             check_json(body, limit)
             return models[0].model_validate_json(body, strict=True)
 
-        async with self.service.queue.place(self._token.name) as place:
+        async with self.service.queue.place(self.token.name) as place:
             async for chunk in chunks(request, limit):
                 parts.append(chunk)
                 await place.make_room(len(chunk))

@@ -8,6 +8,9 @@ from bioauth.store._audit_reader import oldest_first as oldest_first
 from bioauth.store._check import CheckReport
 from bioauth.store._database import UPKEEP_PATIENCE as UPKEEP_PATIENCE
 from bioauth.store._database import Mode as Mode
+from bioauth.store._directory import bookmark as bookmark
+from bioauth.store._directory import bookmarked as bookmarked
+from bioauth.store._directory import user_ids as user_ids
 from bioauth.store._files import new_file as new_file
 from bioauth.store._key_file import replace_key_file as replace_key_file
 from bioauth.store._keys import Key, KeyWrapper
@@ -21,6 +24,7 @@ from bioauth.store._repair import restart_broken_chains as restart_broken_chains
 from bioauth.store._restore import Restoration as Restoration
 from bioauth.store._restore import restore as restore
 from bioauth.store._store import Store as Store
+from bioauth.store._tally import tally as tally
 from bioauth.store._text import clean_name as clean_name
 from bioauth.store._tokens import Role as Role
 from bioauth.store._tokens import Token

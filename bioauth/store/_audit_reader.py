@@ -3,7 +3,7 @@
 import heapq
 import re
 from collections.abc import Callable, Iterator
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from itertools import islice
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from bioauth.store._store import Store
 
 _STRETCH = 1024  # entries of one chain that a transaction of `oldest_first` reads
 _MOST_READ = 5000  # entries that one page looks through, however few of them are wanted
+_CLOCK_SLACK = timedelta(hours=1)
 _CURSOR = re.compile(rf"[0-9]{{1,18}}(\.[0-9]{{1,18}}){{{SHARDS - 1}}}")
 
 
@@ -28,11 +29,13 @@ def audit_page(
     *,
     cursor: str | None = None,
     since: datetime | None = None,
+    until: datetime | None = None,
     wanted: Callable[[AuditEntry], bool] = lambda _: True,
 ) -> AuditPage:
     """Up to `limit` entries, at a cost that does not grow with the trail.
 
-    So a page of rarely wanted entries may be short, or empty, and not be the last.
+    So a page of rarely wanted entries may be short, or empty, and not be the last. `until` only
+    skips ahead, allowing for clocks that differ by an hour: `wanted` must make the exact cut.
     """
     if cursor is not None and not _CURSOR.fullmatch(cursor):
         raise InputError("cursor must be the value that came with the page before.")
@@ -43,6 +46,8 @@ def audit_page(
         tops = [trail.head(shard).position for shard in shards]
         if cursor is not None:
             tops = list(map(min, tops, map(int, cursor.split("."))))
+        elif until is not None and until < datetime.now(UTC):
+            tops = [trail.seek(shard, until + _CLOCK_SLACK) for shard in shards]
 
         def chain(shard: int) -> Iterator[tuple[int, Link]]:
             return ((shard, link) for link in trail.links(shard, floors[shard], tops[shard]))

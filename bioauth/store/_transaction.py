@@ -49,9 +49,9 @@ class ReadTransaction:
         stored = json.loads(self.records.require(Kind.THROTTLES))
         return {caller: Throttle(fields[-1]) for caller, fields in stored.items()}  # format 1 had 3
 
-    def segment(self, index: int) -> bytes | None:
-        """The stored index of `SEGMENT` users. Changing one of them deletes it."""
-        stored = self._disposable(Kind.SEGMENT, str(index))
+    def segment(self, index: int, kind: Kind = Kind.SEGMENT) -> bytes | None:
+        """The stored index, or directory, of `SEGMENT` users. Changing one of them deletes it."""
+        stored = self._disposable(kind, str(index))
         if stored is None or int.from_bytes(stored[:8]) != self.users.last_change(index):
             return None  # an old one was put back
         return stored[8:]
@@ -77,12 +77,12 @@ class Transaction(ReadTransaction):
     def put_throttles(self, throttles: dict[str, Throttle]) -> None:
         self.records.put(Kind.THROTTLES, "", json.dumps(throttles).encode())
 
-    def put_segment(self, index: int, data: bytes, cursor: int) -> bool:
+    def put_segment(self, index: int, data: bytes, cursor: int, kind: Kind = Kind.SEGMENT) -> bool:
         """Keep a segment that was built at `cursor`, unless one of its users changed since."""
         last_change = self.users.last_change(index)
         if not last_change <= cursor <= self.users.cursor:
             return False
-        self.records.put(Kind.SEGMENT, str(index), last_change.to_bytes(8) + data)
+        self.records.put(kind, str(index), last_change.to_bytes(8) + data)
         return True
 
     def answer(self, request: str) -> bytes | None:

@@ -1,5 +1,6 @@
 import csv
 import io
+import json
 import shutil
 from pathlib import Path
 
@@ -145,3 +146,14 @@ def test_tokens_are_shown_once_and_travel_with_a_copy(enrolled):
     assert secret not in listed + enrolled("audit").stdout
     enrolled("token revoke desk")
     assert enrolled("token list --json").json == {"tokens": []}
+
+
+def test_the_facts_of_users_and_an_export(enrolled):
+    enrolled("enroll alice tuesday.csv --fs 250 --add --consent")
+    [alice] = enrolled("users --long --search ALI --json").json["details"]
+    assert (alice["days"], alice["consent"]["by"]) == (2, None)
+    assert enrolled("users --needs-session").stdout == enrolled("users --locked").stdout == ""
+    enrolled("export alice alice.json")
+    assert json.loads(Path("alice.json").read_text())["user"] == alice
+    assert Path("alice.json").stat().st_mode & 0o077 == 0
+    assert "never overwritten" in enrolled("export alice alice.json", status=2).stderr

@@ -8,12 +8,14 @@ from tests.cli.week import write_ecg, write_staff
 PINNED = Path(__file__).with_name("json_fields.txt")
 COMMANDS = {
     "init": "--fmr 0.01",
-    "enroll": "alice monday.csv short.csv --fs 250",
+    "enroll": "alice monday.csv short.csv --fs 250 --consent",
     "enroll --manifest": "staff.csv",
     "verify": "alice tuesday.csv --fs 250",
     "identify": "wednesday.csv --fs 250",
     "confirm": "0123",
     "users": "",
+    "users --long": "",
+    "export": "alice alice.json",
     "unlock": "bob",
     "undo-adaptation": "bob",
     "remove": "bob",

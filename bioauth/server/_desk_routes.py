@@ -1,0 +1,201 @@
+"""The routes for looking after a site. Their docstrings are the descriptions in /openapi.json."""
+
+import json
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Annotated, Any, Literal
+from urllib.parse import unquote
+
+from fastapi import Header, HTTPException, Query, Response
+
+from bioauth import _service
+from bioauth._service import Inspection, Only, Site, Trial, UserInfo, UserPage
+from bioauth.errors import InputError
+from bioauth.policy import Policy
+from bioauth.server import _answers, _requests, _streams
+from bioauth.server._body import describe_body
+from bioauth.server._routes import Admin, new_router
+from bioauth.store import AuditEntry, audit_page, clean_name, oldest_first
+
+_TRIAL: tuple[type[_requests.Trial], ...] = (_requests.TrialSamples, _requests.TrialFiles)
+_INSPECT: tuple[type[_requests.Inspect], ...] = (_requests.InspectSamples, _requests.InspectFiles)
+BODIES = (*_TRIAL, *_INSPECT)
+
+_ON_USER = describe_body(_requests.User)
+_Limit = Annotated[int, Query(ge=1, le=500)]
+_Cursor = Annotated[str | None, Query(max_length=2048, description="From the page before.")]
+# In headers, since a URL reaches the logs of proxies.
+_UserId = Annotated[
+    str | None, Header(alias="Bioauth-User", description="Only this user id, percent-encoded.")
+]
+_Search = Annotated[
+    str, Header(alias="Bioauth-Search", description="Part of a user id, percent-encoded.")
+]
+
+router = new_router()
+
+
+def _sends(*media_types: str) -> dict[int | str, dict[str, Any]]:
+    return {200: {"content": {media_type: {} for media_type in media_types}}}
+
+
+@router.get("/v1/users")
+async def users(
+    call: Admin,
+    limit: _Limit = 50,
+    cursor: _Cursor = None,
+    only: Only | None = None,
+    search: _Search = "",
+    user_id: _UserId = None,
+) -> UserPage:
+    """A page of users, in alphabetical order. Needs an admin token."""
+    store = call.auth._store
+    if user_id is not None:
+        return await call.run(lambda: _service.one_user(store, clean_name(_decoded(user_id))))
+    return await call.run(lambda: _service.user_page(store, limit, cursor, _decoded(search), only))
+
+
+@router.post("/v1/user", openapi_extra=_ON_USER)
+async def user(call: Admin) -> UserInfo:
+    """One user's days, lock and consent. Needs an admin token."""
+    return await call.run_on_body(lambda body: call.auth.user(body.user_id), [_requests.User])
+
+
+@router.post("/v1/undo-adaptation", openapi_extra=_ON_USER)
+async def undo_adaptation(call: Admin) -> _answers.Undone:
+    """Return a template to its enrolment. Needs an admin token."""
+
+    def undo(body: _requests.User) -> _answers.Undone:
+        undone = call.auth.undo_adaptation(body.user_id, caller=call.caller())
+        return _answers.Undone(user_id=body.user_id, undone=undone)
+
+    return await call.run_on_body(undo, [_requests.User])
+
+
+@router.post("/v1/export", openapi_extra=_ON_USER, response_model=None)
+async def export(call: Admin) -> Response:
+    """All that is held about one person, to hand to them. Needs an admin token."""
+    store = call.auth._store
+    held = await call.run_on_body(
+        lambda body: _service.export_without_trail(store, clean_name(body.user_id), call.caller()),
+        [_requests.User],
+    )
+
+    def pieces() -> Iterator[str]:
+        yield json.dumps(held | {"audit": []}).removesuffix("]}")
+        comma = ""
+        for block in _streams.blocks(oldest_first(store, None)):
+            own = [_service.as_json(one) for one in block if one.user_id == held["user_id"]]
+            yield comma + json.dumps(own)[1:-1] if own else " "  # a space keeps a proxy waiting
+            comma = ", " if own else comma
+        yield "]}"
+
+    return _streams.download(call, pieces(), "application/json", "export.json")
+
+
+@router.get("/v1/audit", responses=_sends("text/csv"), response_model=_answers.AuditPage)
+async def audit(
+    call: Admin,
+    limit: _Limit = 50,
+    cursor: _Cursor = None,
+    since: datetime | None = None,
+    until: datetime | None = None,
+    action: str | None = None,
+    outcome: str | None = None,
+    actor: str | None = None,
+    form: Annotated[Literal["json", "csv"], Query(alias="format")] = "json",
+    user_id: _UserId = None,
+) -> _answers.AuditPage | Response:
+    """A page of the trail, newest first; as CSV, all of it, oldest first. Needs an admin token."""
+    store = call.auth._store
+    since, until = (moment and _service.as_moment("A time", moment) for moment in (since, until))
+    name = None if user_id is None else clean_name(_decoded(user_id))
+    given = {"action": action, "outcome": outcome, "actor": actor, "user_id": name}
+    asked = [(field, value) for field, value in given.items() if value is not None]
+
+    def wanted(entry: AuditEntry) -> bool:
+        in_time = until is None or entry.time < until
+        return in_time and all(getattr(entry, field) == value for field, value in asked)
+
+    def pieces() -> Iterator[str]:
+        yield ",".join(_service.AUDIT_COLUMNS) + "\n"
+        for block in _streams.blocks(oldest_first(store, since)):
+            yield _service.audit_csv(filter(wanted, block))
+
+    if form == "csv":
+        await call.run(lambda: call.record("export_audit", name))
+        return _streams.download(call, pieces(), "text/csv", "audit.csv")
+    page = await call.run(
+        lambda: audit_page(store, limit, cursor=cursor, since=since, until=until, wanted=wanted)
+    )
+    return _answers.AuditPage.model_validate(page._asdict())
+
+
+@router.get("/v1/policy")
+async def policy(call: Admin) -> Policy:
+    """The rules in force. Needs an admin token."""
+    return await call.run(lambda: call.auth.policy)
+
+
+@router.get("/v1/site")
+async def site(call: Admin) -> Site:
+    """How the last twelve weeks' attempts ended, by week and by door. Needs an admin token."""
+    return await call.run(lambda: _service.site(call.auth._store))
+
+
+@router.get("/v1/desk")
+async def desk(call: Admin) -> _answers.Desk:
+    """Whose token this is, and what this server offers it. Needs an admin token."""
+    service = call.service
+    sensor = service.sensor is not None
+    return _answers.Desk(token=call.token.name, sensor=sensor, simulated=service.simulated)
+
+
+@router.post("/v1/inspect", openapi_extra=describe_body(*_INSPECT))
+async def inspect(call: Admin) -> list[Inspection]:
+    """Whether each recording could be enrolled. Nothing is kept. Needs an admin token."""
+    return await call.run_on_body(
+        lambda body: [_service.inspect(one, call.auth.policy) for one in body.read()], _INSPECT
+    )
+
+
+@router.post("/v1/trial", openapi_extra=describe_body(*_TRIAL))
+async def trial(call: Admin) -> Trial:
+    """Compare as /v1/verify would, but count and learn nothing. Needs an admin token."""
+
+    def compare(body: _requests.Trial) -> Trial:
+        name = clean_name(body.user_id)
+        return _service.trial(call.auth._engine, name, body.read(), call.caller())
+
+    return await call.run_on_body(compare, _TRIAL)
+
+
+@router.post(
+    "/v1/take",
+    openapi_extra=_ON_USER,
+    responses=_sends("application/x-ndjson"),
+    response_model=None,
+)
+async def take(call: Admin) -> Response:
+    """Record someone at this server's sensor. Nothing is kept. Needs an admin token.
+
+    Each line but the last has `trace`, `fs`, `progress`, `advice` and `heart_rate`. The last has
+    the `recording` and the fields of /v1/inspect, or else `error` and `message`.
+    """
+    sensor_for = call.service.sensor
+    if sensor_for is None:
+        raise HTTPException(404, "This server has no sensor: start it with --sensor.")
+
+    def begin(body: _requests.User) -> Response:
+        name = clean_name(body.user_id)
+        call.record("take", name)
+        return _streams.live_take(sensor_for(name), call.auth.policy)
+
+    return await call.run_on_body(begin, [_requests.User])
+
+
+def _decoded(header: str) -> str:
+    try:
+        return unquote(header.encode("latin-1"), errors="strict")
+    except UnicodeError:
+        raise InputError("Send a user id in a header as percent-encoded UTF-8.") from None
