@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TypeVar
 
-from bioauth.door._config import Config
+from bioauth.door._config import Config, RelayOnly
 from bioauth.door._controller import Controller
 from bioauth.door._device import Device, Watch
 from bioauth.door._events import Event, Events
@@ -77,8 +77,8 @@ def open_door(path: Path, listener: Callable[[Event], None]) -> Iterator[Control
 
 
 def release_relay(path: Path) -> None:
-    """Drive the relay off, if there is one."""
-    if relay := load(path, Config).relay:
+    """Drive the relay off, if there is one. A lost key or another mistake must not prevent it."""
+    if relay := load(path, RelayOnly, whole=False).relay:
         from bioauth.door._relay import release
 
         release(relay)

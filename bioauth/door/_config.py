@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
-from bioauth.door._tables import Mistake, Range
+from bioauth.door._tables import Mistake, Range, read_text
 
 _Address = Annotated[int, Range(0, 126)]
 _Gpio = Annotated[int, Range(0, 1023)]
@@ -108,6 +108,11 @@ class BusConfig:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PanelConfig(BusConfig):
+    wants_pin: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
 class KeyboardConfig:
     device: str
 
@@ -163,7 +168,7 @@ class Config:
     sensor: SensorConfig
     reader: BusConfig | None = None
     keyboard: KeyboardConfig | None = None
-    panel: BusConfig | None = None
+    panel: PanelConfig | None = None
     relay: RelayConfig | None = None
     fallback: FallbackConfig | None = None
     mqtt: MqttConfig | None = None
@@ -171,16 +176,16 @@ class Config:
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[\w.-]{1,64}", self.name):
-            raise Mistake("name", "must be up to 64 letters, digits, dots and dashes.")
+            raise Mistake("name", "must be up to 64 letters, digits, dots and dashes: no spaces.")
         _exactly_one(self, "store", "server")
         _exactly_one(self, "reader", "keyboard")
         if self.panel and self.relay:
             raise Mistake("relay", "cannot go with [panel], which drives the lock itself.")
         if self.panel and not self.reader:
             raise Mistake("panel", "needs [reader]: a keyboard does not give a card's bits.")
-        if self.panel and self.reader and self.panel.port.resolve() == self.reader.port.resolve():
-            raise Mistake("panel.port", "is the reader's too, so cards would go round the door.")
-        if self.keyboard and self.keyboard.device == self.sensor.source:
+        if self.panel and self.reader:
+            _check_apart(self.reader, self.panel)
+        if self.keyboard and self.keyboard.device == self.sensor.source.partition(",")[0]:
             raise Mistake("keyboard.device", "is the sensor's source too.")
         if self.fallback:
             self._check_fallback(self.fallback)
@@ -196,8 +201,21 @@ class Config:
             raise Mistake("fallback.gpio", "is the relay's too.")
 
 
+@dataclass(frozen=True, kw_only=True)
+class RelayOnly:
+    relay: RelayConfig | None = None
+
+
+def _check_apart(reader: BusConfig, panel: BusConfig) -> None:
+    if panel.port.resolve() == reader.port.resolve():
+        raise Mistake("panel.port", "is the reader's too, so cards would go round the door.")
+    if panel.secure and panel.key() == reader.key():
+        problem = "holds the reader's key too, so two wires could lead round the door."
+        raise Mistake("panel.key_file", problem)
+
+
 def read_secret(path: Path) -> str:
-    return path.read_text("utf-8").rstrip("\r\n")
+    return read_text(path).rstrip("\r\n")
 
 
 def is_local(host: str | None) -> bool:

@@ -1,5 +1,6 @@
 """One visit after another: badge, heartbeat, perhaps the fallback, and the lock."""
 
+import time
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 _TURN_SECONDS = 5.0  # between two signs of life to systemd
 _PIN_AFTER_SECONDS = 20.0  # for a panel that wants a PIN besides the heartbeat
+_STALE_SECONDS = 15.0  # from the last sample to a match, after which someone else may stand there
 _WORTH_A_RETRY = (Outcome.NO_MATCH, Outcome.POOR_SIGNAL)
 
 
@@ -39,6 +41,7 @@ class Controller:
     panel: "Panel | None" = None
     relay: "Relay | None" = None
     _advice: str = ""
+    _heard_at: float = 0.0
 
     def run(self) -> None:
         """Serve until the inbox is closed."""
@@ -71,16 +74,18 @@ class Controller:
             if verdict is None:
                 break
             self.events.emit("decision", user=user, outcome=verdict.outcome, reason=verdict.reason)
+            if self.inbox.interrupted.is_set():
+                break
             if verdict.outcome is Outcome.ACCEPTED:
+                if time.monotonic() - self._heard_at > _STALE_SECONDS:
+                    raise Fault(self.judge.part, "The decision came too late to open the door.")
                 self._admit(badge, user, "heartbeat")
                 return self._pass_pin()
             why, attempt_id = verdict.outcome, verdict.attempt_id or attempt_id
-            if self.inbox.interrupted.is_set() or why not in _WORTH_A_RETRY:
+            if why not in _WORTH_A_RETRY:
                 break
         fallback = None if "fallback" in self.events.faults else self.config.fallback
-        if self.inbox.interrupted.is_set():
-            return self._refuse(user, "interrupted")
-        if fallback is None or why == Outcome.REPLAY:
+        if fallback is None or why == Outcome.REPLAY or self.inbox.interrupted.is_set():
             return self._refuse(user, why)
         return self._fall_back(fallback, badge, user, why, attempt_id)
 
@@ -133,7 +138,9 @@ class Controller:
         self._end("admitted", user, by=by)
 
     def _pass_pin(self) -> None:
-        if self.panel and (pin := self.inbox.pin(_PIN_AFTER_SECONDS)):
+        # Only if asked for, since some panels take typed digits for a card's number.
+        wanted = self.config.panel and self.config.panel.wants_pin
+        if self.panel and wanted and (pin := self.inbox.pin(_PIN_AFTER_SECONDS)):
             self._require_sound()
             self.panel.send_pin(pin)
 
@@ -145,7 +152,8 @@ class Controller:
             self.events.fault(self.judge.part, str(error))
 
     def _refuse(self, user: str, why: str) -> None:
-        if why == "interrupted":
+        if why not in ("fault", "pin") and self.inbox.interrupted.is_set():
+            why = "interrupted"
             self._prompt(None)
         else:
             self._prompt(Prompt.FAULT if why == "fault" else Prompt.REFUSED)
@@ -172,6 +180,7 @@ class Controller:
 
     def _advise(self, status: CaptureStatus, _samples: object) -> None:
         notify("WATCHDOG=1")
+        self._heard_at = time.monotonic()
         if status.cause and status.advice != self._advice:
             self._advice = status.advice
             self.events.emit("prompt", text=status.advice)

@@ -118,6 +118,9 @@ class RemoteJudge:
         self._ask("/healthz", None)
         # Confirming nothing changes nothing, and shows whether the token and its role are good.
         self._ask("/v1/confirm", {"attempt_id": None}, also=None if self._confirms else 403)
+        if "policy" in self._ask("/v1/status", None, also=403):
+            problem = "The token is an admin's, whose answers tell who is enrolled."
+            raise Fault(self.part, f"{problem} Give the door one of role verify or confirm.")
 
     def close(self) -> None:
         """No connection is kept."""

@@ -4,6 +4,7 @@ A card at the main address means that the heartbeat matched, so only `admit` sen
 fallback's card goes to a second address, where the panel demands that card's PIN.
 """
 
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -13,13 +14,13 @@ from functools import partial
 
 import osdp
 from osdp import Capability, commands
-from osdp import LEDColor as Color
 
 from bioauth.door._bus import Bus
 from bioauth.door._config import BusConfig, FallbackConfig
 from bioauth.door._device import Device
 from bioauth.door._events import Events, Fault
 from bioauth.door._inbox import Badge
+from bioauth.door._signs import Signs
 
 _DELIVERY_SECONDS = 2.0  # a card that waited longer could open for whoever comes next
 _CARD_ALONE_SECONDS = 1.5  # between card and PIN, to see whether the panel needs the PIN at all
@@ -31,7 +32,6 @@ _CAPABILITIES = [
     (Capability.TextOutput, 1, 1),
     (Capability.OutputControl, 4, 2),
 ]
-_OUTPUT_ON = (osdp.OutputControlCode.TemporaryOn, osdp.OutputControlCode.PermanentOn)
 _NORMAL = b"\0\0"  # no tamper, no loss of power
 _LOCAL = osdp.StatusReportType.Local
 
@@ -47,12 +47,12 @@ class Panel(Device):
         super().__init__("panel", events)
         self._config, self._to_reader = config, to_reader
         self._pin_address = fallback.address if fallback else None
-        self._granted_by = fallback.granted_by if fallback else "green"
+        self._signs = Signs(fallback.granted_by if fallback else "green")
         self._links: dict[int, osdp.PeripheralDevice] = {}
         self._status = _NORMAL
-        self._held_open = False
+        self._needs_no_pin = False
         self._delivered = threading.Event()
-        self._granted, self._denied = threading.Event(), threading.Event()
+        self._delivered_at = math.inf
 
     def admit(self, badge: Badge) -> None:
         self._deliver(self._config.address, badge.card)
@@ -63,27 +63,28 @@ class Panel(Device):
     def judge(self, badge: Badge, pin: bytes) -> bool:
         """Whether the panel granted this card with this PIN. Silence is a no."""
         assert self._pin_address is not None
-        self._granted.clear()
+        signs, began = self._signs, time.monotonic()
         self._deliver(self._pin_address, badge.card)
-        if self._granted.wait(_CARD_ALONE_SECONDS):
+        sent = math.inf
+        if not _within(_CARD_ALONE_SECONDS, lambda: signs.granted > began):
+            sent = self._deliver(self._pin_address, osdp.events.KeyPress(data=pin))
+            # An earlier red may have been the panel's prompt for the PIN.
+            _within(_VERDICT_SECONDS, lambda: signs.granted > began or signs.denied > sent)
+        if began < signs.granted <= sent:
+            self._needs_no_pin = True
             raise Fault(
                 "fallback",
                 f"The panel granted a card at address {self._pin_address} without its PIN. Set "
                 "that reader to card and PIN, then restart the door.",
             )
-        self._denied.clear()  # red may have been the panel's prompt for the PIN
-        self._deliver(self._pin_address, osdp.events.KeyPress(data=pin))
-        deadline = time.monotonic() + _VERDICT_SECONDS
-        while not self._denied.is_set() and time.monotonic() < deadline:
-            if self._granted.wait(0.05):
-                return not self._denied.is_set()
-        return False
+        return signs.granted > sent >= signs.denied
 
     def report(self, status: bytes) -> None:
         """Pass on the reader's tamper and power bytes."""
         self._status = status
 
-    def _deliver(self, address: int, event: osdp.Event) -> None:
+    def _deliver(self, address: int, event: osdp.Event) -> float:
+        """Returns when the panel took it."""
         link = self._links.get(address)
         self._delivered.clear()
         with suppress(RuntimeError):  # the link was torn down just now
@@ -91,7 +92,8 @@ class Panel(Device):
             if link and queued and not self._delivered.wait(_DELIVERY_SECONDS):
                 link.flush_events()
         if not self._delivered.is_set():
-            raise Fault(self.part, f"The panel is not polling address {address}.")
+            raise Fault(self.part, _not_polled(address))
+        return self._delivered_at
 
     def _is_up(self, link: osdp.PeripheralDevice) -> bool:
         return link.is_online() and (link.is_sc_active() or not self._config.secure)
@@ -117,7 +119,7 @@ class Panel(Device):
 
     def _watch(self, bus: Bus) -> None:
         main, up_at = self._links[self._config.address], time.monotonic()
-        reported = _NORMAL
+        reported, fallback_up_at = _NORMAL, up_at
         while not self._closing.wait(0.1):
             bus.check()
             for link in self._links.values():
@@ -125,15 +127,25 @@ class Panel(Device):
                     pass
             if self._is_up(main) and time.monotonic() - bus.heard < _DELIVERY_SECONDS:
                 up_at = time.monotonic()
-                self._working()
+                if self._pin_address is None or self._is_up(self._links[self._pin_address]):
+                    fallback_up_at = up_at
+                    if not self._needs_no_pin:
+                        self._events.recovered("fallback")
+                    self._working()
+                elif up_at - fallback_up_at > _DELIVERY_SECONDS:
+                    self._events.fault("fallback", _not_polled(self._pin_address))
+                    self._working()
                 if reported != self._status:
                     reported = self._status
                     main.submit_event(osdp.events.Status(type=_LOCAL, report=reported))
-            elif time.monotonic() - up_at > _DELIVERY_SECONDS:
+                continue
+            fallback_up_at = time.monotonic()
+            if time.monotonic() - up_at > _DELIVERY_SECONDS:
                 self._failed("The panel is not polling. Check its wires, baud, address and key.")
 
     def _completed(self, event: osdp.Event, status: osdp.CompletionStatus) -> None:
         if status is osdp.CompletionStatus.Ok and not isinstance(event, osdp.events.Status):
+            self._delivered_at = time.monotonic()
             self._delivered.set()
 
     def _answer(self, address: int, command: osdp.Command) -> osdp.Command | None:
@@ -144,7 +156,7 @@ class Panel(Device):
         ):
             raise osdp.NakError  # a new key or address would be forgotten at the next start
         if address == self._pin_address:
-            self._read_verdict(command)
+            self._signs.read(command)
             if isinstance(command, commands.LED) and command.permanent:
                 if not command.temporary:
                     return None  # the resting colour is the main address's
@@ -152,31 +164,13 @@ class Panel(Device):
         self._to_reader(command)
         return None
 
-    def _read_verdict(self, command: osdp.Command) -> None:
-        """OSDP has no word for "granted": a panel shows it by the light, or works the lock."""
-        if isinstance(command, commands.Output) and self._granted_by == "output":
-            if command.output_no:
-                return
-            held = command.control_code == osdp.OutputControlCode.PermanentOn
-            if command.control_code in _OUTPUT_ON and not self._held_open:
-                self._granted.set()
-            self._held_open = held
-        if isinstance(command, commands.LED):
-            if _shows(command.temporary, Color.Red):
-                self._denied.set()
-            if self._granted_by == "green":
-                held = _shows(command.permanent, Color.Green)
-                # A door that stands unlocked is green whatever the PIN.
-                if (held or _shows(command.temporary, Color.Green)) and not self._held_open:
-                    self._granted.set()
-                self._held_open = held if command.permanent else self._held_open
+
+def _not_polled(address: int) -> str:
+    return f"The panel is not polling address {address}."
 
 
-def _shows(
-    light: commands.TemporaryLEDParams | commands.PermanentLEDParams | None, colour: Color
-) -> bool:
-    """In that colour alone, steady or blinking."""
-    if light is None or light.control_code.name != "Set":
-        return False
-    phases = ((light.on_color, light.on_count), (light.off_color, light.off_count))
-    return {shown for shown, tenths in phases if tenths} - {Color.Black} == {colour}
+def _within(seconds: float, happened: Callable[[], bool]) -> bool:
+    deadline = time.monotonic() + seconds
+    while not happened() and time.monotonic() < deadline:
+        time.sleep(0.02)
+    return happened()

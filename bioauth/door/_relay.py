@@ -1,9 +1,11 @@
 """The lock's relay and the guard's button, by way of the process that owns their pins."""
 
+import math
 import select
 import subprocess
 import sys
 import threading
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,6 +23,7 @@ class Relay(Device):
     ) -> None:
         super().__init__("relay", events)
         self._command, self._inbox = _command(config, guard_gpio), inbox
+        self._seconds = config.seconds
         self._process: subprocess.Popen[bytes] | None = None
         self._opened = threading.Event()
 
@@ -47,16 +50,23 @@ class Relay(Device):
 
     def _listen(self, process: subprocess.Popen[bytes]) -> None:
         assert process.stdout
+        shut_by = math.inf
         while not self._closing.is_set():
             if self._process:
                 self._working()
             if not select.select([process.stdout], [], [], 0.2)[0]:
+                if time.monotonic() > shut_by:
+                    process.kill()  # the next one drives the pin off
+                    raise Fault(self.part, "The relay's process hung with the relay on.")
                 continue
             match process.stdout.readline().decode().strip():
                 case "ready":
                     self._process = process
                 case "open":
+                    shut_by = time.monotonic() + self._seconds + _ANSWER_SECONDS
                     self._opened.set()
+                case "shut":
+                    shut_by = math.inf
                 case "guard":
                     self._inbox.press_guard()
                 case problem:

@@ -28,6 +28,7 @@ def main(gpio: str, active_high: str, seconds: str, guard_gpio: str | None = Non
         while True:
             if not select.select([0], [], [], float(seconds) if relay.value else None)[0]:
                 relay.off()
+                _say("shut")
             elif os.read(0, 64):
                 relay.on()
                 _say("open")

@@ -1,11 +1,13 @@
 """Fills dataclasses from a TOML file. Every mistake names its key and, if it has one, its line."""
 
+import codecs
 import dataclasses
 import difflib
 import re
 import tomllib
 import types
 import typing
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
@@ -27,19 +29,41 @@ class Mistake(Exception):
         self.key, self.problem = key, problem
 
 
-def load(path: Path, kind: type[_Table]) -> _Table:
-    """A `Path` in the file is relative to the file's folder."""
+def load(path: Path, kind: type[_Table], *, whole: bool = True) -> _Table:
+    """A `Path` is relative to the file's folder. Unless `whole`, what `kind` lacks is not read."""
     try:
-        text = path.read_text("utf-8-sig")
-        return typing.cast(_Table, _table(kind, tomllib.loads(text), path.absolute().parent))
+        text = read_text(path)
+        known = typing.get_type_hints(kind)
+        given = {key: value for key, value in tomllib.loads(text).items() if whole or key in known}
+        return typing.cast(_Table, _table(kind, given, path.absolute().parent))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    except UnicodeDecodeError as error:
+        bad = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {bad}: this is not UTF-8. Save the file as that.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.{_pasted(error, text)}") from None
     except Mistake as mistake:
         line = _line_of(mistake.key, text)
         where = f"{path}, line {line}" if line else path
         raise InputError(f"{where}: {mistake.key} {mistake.problem}") from None
+
+
+def read_text(path: Path) -> str:
+    """As Windows saves it too. A code page would be a guess, and so raises."""
+    marked = path.read_bytes().startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return path.read_text("utf-16" if marked else "utf-8-sig")
+
+
+def _pasted(error: tomllib.TOMLDecodeError, text: str) -> str:
+    """Advice, if the error is at something that came along from a web page."""
+    if not (place := re.search(r"line (\d+), column (\d+)", str(error))):
+        return ""
+    found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+    if found.isascii() and found != "`":
+        return ""
+    name = unicodedata.name(found, "control character").lower()
+    return f" It has a {name} there: remove or retype it."
 
 
 def _table(kind: Any, given: dict[str, Any], folder: Path) -> Any:
@@ -89,7 +113,8 @@ def _value(hint: Any, value: Any, folder: Path) -> Any:
         return _table(hint, value, folder)
     if hint is Path:
         return folder / _value(str, value, folder)
-    _require(type(value) is hint or (hint is float and type(value) is int), _KINDS[hint])
+    kind = _KINDS[hint] + ", without quotes" * isinstance(value, str)
+    _require(type(value) is hint or (hint is float and type(value) is int), kind)
     if hint is str:
         _require(bool(value.strip()) and value.isprintable(), "printable text, and not empty")
     return value

@@ -8,6 +8,7 @@ from bioauth.door._tables import load
 BUS = {"port": "panel", "key_file": "panel.key"}
 SERVER = {"url": "https://127.0.0.1", "token_file": "panel.key"}
 RELAY = {"panel": None, "relay": {"gpio": 17}}
+TYPED = {"reader": None, "keyboard": {"device": "-"}, "sensor": {"source": "-,pcm=s16le"}}
 
 
 def server(**keys):
@@ -39,6 +40,9 @@ def server(**keys):
         ({"panel": BUS | {"key_file": "absent"}}, 'key_file = "absent', "cannot be read"),
         ({"panel": BUS | {"key_file": "door.toml"}}, 'key_file = "door.t', "32 hex digits"),
         ({"panel": BUS | {"port": "./reader"}}, 'port = "./', "panel.port is the reader's too"),
+        ({"panel": BUS | {"key_file": "reader.key"}}, "key_file", "holds the reader's key too"),
+        ({"reader": BUS | {"wants_pin": True}}, "wants_pin", "reader.wants_pin is not known"),
+        (RELAY | TYPED, "device", "keyboard.device is the sensor's source too"),
         ({"relay": {"gpio": 17}}, "[relay]", "relay cannot go with [panel]"),
         ({"reader": None, "keyboard": {"device": "-"}}, "[panel]", "panel needs [reader]"),
         ({"fallback": {"method": "card+pin"}}, "[fallback]", "fallback.address must be given"),
@@ -71,3 +75,29 @@ def test_the_default_key_is_refused(tmp_path):
     (tmp_path / "reader.key").write_text("303132333435363738393A3B3C3D3E3F\n")
     with pytest.raises(InputError, match=r"reader\.key_file holds .* default key"):
         load(path, Config)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_files_that_windows_saved_are_read(tmp_path, encoding):
+    path = write_config(tmp_path, badges={"1": "zoe"})
+    for file in (path, tmp_path / "reader.key"):
+        text = file.read_text().replace("zoe", "zoë") + "\n"
+        file.write_text(text, encoding, newline="\r\n")
+    config = load(path, Config)
+    assert (config.badges, config.reader.key()) == ({"1": "zoë"}, bytes(range(16)))
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ('name = "zoë"'.encode("cp1252"), "line 2: this is not UTF-8"),
+        ('name =\u00a0"a"'.encode(), "line 2.*no-break space"),
+        ("name = \u201ca\u201d".encode(), "line 2.*quotation mark"),
+        (b"```", "line 2.*grave accent"),
+        (b'tries = "2"', "line 2: tries must be a whole number, without quotes"),
+    ],
+)
+def test_what_cannot_be_seen_is_named(tmp_path, line, message):
+    (tmp_path / "door.toml").write_bytes(b"\n" + line)
+    with pytest.raises(InputError, match=message):
+        load(tmp_path / "door.toml", Config)

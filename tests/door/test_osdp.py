@@ -1,6 +1,7 @@
 """Between libosdp's own reader and panel."""
 
 import time
+from dataclasses import replace
 
 import osdp
 import pytest
@@ -21,6 +22,7 @@ from bioauth.door import _panel, pair_reader
 from bioauth.door._reader import badge_number
 
 CARD_AND_PIN = {"method": "card+pin", "address": WITH_PIN}
+PANEL = {"port": "panel", "key_file": "panel.key", "address": MAIN}
 
 
 @pytest.fixture
@@ -54,7 +56,7 @@ def colours(reader):
 
 
 def test_only_a_matching_heart_passes_the_card_and_the_reader_shows_each_step(site, auth):
-    reader, panel, log = site(tries=2)
+    reader, panel, log = site(tries=2, panel=PANEL | {"wants_pin": True})
     reader.type("1111#")
     reader.swipe(2)
     assert log.next("admitted", "refused")["why"] == "no_match"
@@ -73,6 +75,15 @@ def test_only_a_matching_heart_passes_the_card_and_the_reader_shows_each_step(si
 
     reader.type("1111#")  # for a panel that wants all three
     until(lambda: panel.heard[1:] == [(MAIN, events.KeyPress(data=b"1111\r"))])
+
+
+def test_keys_after_a_match_go_nowhere_unless_the_panel_wants_them(site):
+    reader, panel, log = site()
+    reader.swipe(1)
+    log.next("admitted")
+    reader.type("2#")  # to some panels, card 2
+    time.sleep(1)
+    assert panel.heard == [(MAIN, card(1))]
 
 
 def test_the_fallback_confirms_only_what_the_panel_granted_for_that_card(site, auth):
@@ -95,6 +106,67 @@ def test_neither_silence_nor_an_unlocked_door_is_a_grant(site, auth, monkeypatch
     panel.link.submit_command(WITH_PIN, panel.deny)
     assert with_pin(reader, log, 2, "0#")["why"] == "pin"
     assert confirmations(auth) == []
+
+
+GREEN = commands.PermanentLEDParams(on_color=LEDColor.Green, on_count=1)
+LONG_GREEN = commands.TemporaryLEDParams(on_color=LEDColor.Green, on_count=1, timer_count=600)
+
+
+def output(code):
+    return commands.Output(control_code=osdp.OutputControlCode[code], timer_count=600)
+
+
+@pytest.mark.parametrize(
+    ("by", "before", "repeated"),
+    [
+        ("green", [commands.LED(temporary=LONG_GREEN)], light(LEDColor.Green)),
+        (
+            "green",
+            [
+                commands.LED(permanent=GREEN),
+                commands.LED(led_number=1, permanent=replace(GREEN, on_color=LEDColor.Red)),
+            ],
+            commands.LED(permanent=GREEN),
+        ),
+        ("output", [output("TemporaryOn")], output("TemporaryOn")),
+        ("output", [output("PermanentOnAllowTimed")], output("PermanentOn")),
+        ("output", [output("PermanentOn"), output("TemporaryOn")], output("PermanentOn")),
+    ],
+    ids=["timed green", "another light", "timed output", "allow timed", "both"],
+)
+def test_a_door_that_was_open_already_is_no_grant(site, auth, monkeypatch, by, before, repeated):
+    monkeypatch.setattr(_panel, "_VERDICT_SECONDS", 1)
+    reader, panel, log = site(MAIN, WITH_PIN, fallback=CARD_AND_PIN | {"granted_by": by})
+    for command in before:
+        panel.link.submit_command(WITH_PIN, command)
+    panel.deny = repeated
+    assert with_pin(reader, log, 2, "0#")["event"] == "refused"
+    assert confirmations(auth) == []
+
+
+def test_a_grant_that_came_before_the_panel_had_the_pin_is_not_for_it(site, auth, monkeypatch):
+    reader, panel, log = site(MAIN, WITH_PIN, fallback=CARD_AND_PIN)
+    deliver, panel.deny = _panel.Panel._deliver, None
+
+    def slowly(self, address, event):
+        if isinstance(event, events.KeyPress):
+            panel.link.submit_command(WITH_PIN, panel.grant)
+            until(lambda: LEDColor.Green in colours(reader))
+        return deliver(self, address, event)
+
+    monkeypatch.setattr(_panel.Panel, "_deliver", slowly)
+    assert with_pin(reader, log, 2, "0#")["event"] == "refused"
+    assert confirmations(auth) == []
+
+
+def test_an_unpolled_fallback_is_reported_at_once_and_heartbeats_still_open(tmp_path, stack, door):
+    reader = stack.enter_context(Reader(tmp_path / "reader"))
+    stack.enter_context(Panel(tmp_path / "panel", MAIN))
+    with door(fallback=CARD_AND_PIN) as log:
+        (fault,) = [event for event in log.past if event.get("part") == "fallback"]
+        assert f"address {WITH_PIN}" in fault["message"]
+        reader.swipe(1)
+        assert log.next("admitted", "refused")["event"] == "admitted"
 
 
 def test_a_grant_may_be_an_output_and_then_green_is_none(site, auth, monkeypatch):

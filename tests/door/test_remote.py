@@ -31,6 +31,10 @@ def test_a_door_on_the_service(tmp_path, auth, door, stack, keyboard):
     with door(**remote(tmp_path, weak, server.url), fallback=fallback) as log:
         assert any("role confirm" in event.get("message", "") for event in log.past)
 
+    admin = auth.tokens.create("desk", "admin")  # which is told who is enrolled
+    with door(**remote(tmp_path, admin, server.url), **keyboard.tables) as log:
+        assert "an admin's" in log.past[0].get("message", "")
+
     urls = f"http://127.0.0.1:{free_port()}", server.url  # the first is down
     tables = remote(tmp_path, auth.tokens.create("front", "confirm"), *urls)
     with door(**tables, fallback=fallback) as log:

@@ -8,12 +8,13 @@ import socket
 import struct
 import subprocess
 import time
+from contextlib import suppress
 
 import pytest
 
 from benchmarks.door._rig import running, until, write_config
 from benchmarks.server._server import BIOAUTH
-from bioauth.door import _keyboard
+from bioauth.door import _controller, _judges, _keyboard, release_relay
 from tests.server.test_process import self_signed
 
 # Loaded by the relay's process. Like a real pin, this one keeps its level when that is killed.
@@ -120,6 +121,25 @@ def test_whichever_process_is_killed_the_relay_goes_off(
     assert pin.levels()[-1] == 0
 
 
+def test_a_relay_whose_process_hangs_is_turned_off(door, keyboard, pin):
+    with door(**keyboard.tables, relay={"gpio": 17, "seconds": 1}) as log:
+        keyboard.swipe("7-1")
+        log.next("admitted")
+        os.kill(hung := pin.owner(), signal.SIGSTOP)
+        try:
+            log.next("fault", part="relay", seconds=10)
+        finally:
+            with suppress(ProcessLookupError):
+                os.kill(hung, signal.SIGCONT)
+        log.next("recovered", part="relay")
+        assert (pin.owner() != hung, pin.levels()[-1]) == (True, 0)
+
+
+def test_the_relay_is_shut_whatever_else_is_wrong_in_the_file(tmp_path, pin):
+    release_relay(write_config(tmp_path, relay={"gpio": 17}, sensor=None, trys=2))
+    assert pin.levels()[-1] == 0
+
+
 def test_a_pin_that_is_not_there_is_a_fault(door, keyboard, pin):
     with door(**keyboard.tables, relay={"gpio": 999}) as log:
         keyboard.swipe("7-1")
@@ -165,6 +185,26 @@ def test_a_listed_badge_names_its_user_and_no_other_text_does(door, keyboard):
         keyboard.swipe("x" * 5000 + "\n\x1b[2J\n7-1")
         assert log.next("admitted", "refused")["user"] == "unlisted badge 7-1"
     assert log.past[-1]["why"] == "no_match"  # not unknown_user, which would tell who is enrolled
+
+
+@pytest.mark.parametrize("meanwhile", ["fault", "interrupted"])
+def test_a_match_that_comes_late_opens_for_nobody_else(door, keyboard, monkeypatch, meanwhile):
+    verify = _judges.LocalJudge.verify
+
+    def slowly(self, user_id, turn):
+        verdict = verify(self, user_id, turn)
+        if meanwhile == "fault":
+            monkeypatch.setattr(_controller, "_STALE_SECONDS", 0, raising=False)
+        elif user_id == "7-1":
+            keyboard.swipe("7-2")
+            assert turn.cancel.wait(10)
+        return verdict
+
+    monkeypatch.setattr(_judges.LocalJudge, "verify", slowly)
+    with door(**keyboard.tables) as log:
+        keyboard.swipe("7-1")
+        assert log.next("decision")["outcome"] == "accepted"
+        assert log.next("admitted", "refused").get("why") == meanwhile
 
 
 def test_an_input_device_is_grabbed_and_found_again(door, keyboard, monkeypatch):
