@@ -14,6 +14,12 @@ import urllib.request
 import uuid
 from http.client import HTTPException
 from pathlib import Path
+from urllib.parse import urlsplit
+
+# With no handler for proxies or redirects, the token goes only where you say.
+OPENER = urllib.request.OpenerDirector()
+for handler in ("HTTPHandler", "HTTPSHandler", "HTTPErrorProcessor", "HTTPDefaultErrorHandler"):
+    OPENER.add_handler(getattr(urllib.request, handler)())
 
 
 def ask(urls, token, card_holder, samples, fs):
@@ -28,7 +34,7 @@ def ask(urls, token, card_holder, samples, fs):
     for url in urls * 2:
         request = urllib.request.Request(f"{url}/v1/verify", json.dumps(attempt).encode(), headers)
         try:
-            with urllib.request.urlopen(request, timeout=5) as answer:
+            with OPENER.open(request, timeout=5) as answer:
                 return json.load(answer)
         except urllib.error.HTTPError as error:
             with error:
@@ -41,6 +47,10 @@ def ask(urls, token, card_holder, samples, fs):
 
 
 def main(token_file, card_holder, samples_file, fs, *urls):
+    for parts in map(urlsplit, urls):
+        local = parts.scheme == "http" and parts.hostname in ("localhost", "127.0.0.1", "::1")
+        if parts.scheme != "https" and not local:
+            sys.exit("Use https: over http, anyone on the network can answer 'accepted'.")
     token = Path(token_file).read_text().strip()
     samples = map(float, Path(samples_file).read_text().split())
     decision = ask(urls, token, card_holder, samples, float(fs))

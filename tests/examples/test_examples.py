@@ -1,4 +1,4 @@
-"""What is in examples/ and deploy/, and the first door of docs/reference/door.md."""
+"""What is in examples/ and deploy/, and the first door of docs/guides/first-door.md."""
 
 import os
 import re
@@ -6,7 +6,9 @@ import shlex
 import shutil
 import subprocess
 import sys
+import threading
 import typing
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import click
@@ -21,13 +23,13 @@ from bioauth.simulate import Person
 from bioauth_cli import main
 
 ROOT = Path(__file__).parents[2]
-GUIDE = (ROOT / "docs/reference/door.md").read_text()
+GUIDE = (ROOT / "docs/guides/first-door.md").read_text()
+REFERENCE = (ROOT / "docs/reference/door.md").read_text()
 
 
 @pytest.fixture
 def auth(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("no_proxy", "*")
     Key.generate().save("doors.key")
     with Authenticator.create("doors.db", Key.load("doors.key")) as auth:
         auth.enroll("alice", Person(0).ecg())
@@ -40,9 +42,21 @@ def example(name, *arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, **options)
 
 
-def test_the_door_tells_nobody_who_is_enrolled(auth):
-    typed = "alice\nbob\nno\nnobody\nno\nbob\nyes\n"
-    done = example("door.py", "doors.db", "doors.key", "sim:0,speed=inf", input=typed)
+def test_the_door_tells_nobody_who_is_enrolled_and_no_badge_speaks_for_the_guard(auth):
+    near, far = os.openpty()
+    os.write(near, b"yes\n")  # before anyone asked
+
+    def guard():
+        for answer in (b"no\n", b"no\n", b"yes\n"):
+            while not os.read(near, 999).endswith(b"? "):
+                pass
+            os.write(near, answer)
+
+    threading.Thread(target=guard, daemon=True).start()
+    arguments = "doors.db", "doors.key", "sim:0,speed=inf", os.ttyname(far)
+    done = example("door.py", *arguments, input="alice\nbob\nyes\nbob\n", timeout=300)
+    os.close(near)
+    os.close(far)
     assert re.findall("OPEN|SHUT", done.stdout) == ["OPEN", "SHUT", "SHUT", "OPEN"], done.stderr
     _, bob, nobody, *_ = re.split("OPEN|SHUT", done.stdout)
     assert bob == nobody
@@ -63,12 +77,35 @@ def test_the_atm(auth, tmp_path):
         assert atm(token, 1, server.url) == (1, "Not recognised.")
         assert "valid token" in atm("wrong", 0, server.url)[1]
     assert atm(token, 0, down) == (1, "Out of service.")
+    assert "Use https" in atm(token, 0, f"http://127.0.0.2:{free_port()}")[1]
+
+
+def test_the_atm_follows_no_redirect(auth):
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            self.rfile.read(int(self.headers["Content-Length"]))
+            self.send_response(302)
+            self.send_header("Location", "/elsewhere")
+            self.end_headers()
+
+        def do_GET(self):
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(b'{"accepted": true, "reason": ""}')
+
+    Path("one").write_text("1")
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}"
+        done = example("atm.py", "one", "alice", "one", "250", url)
+        server.shutdown()
+    assert (done.returncode, "302" in done.stderr) == (1, True)
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.name)
 def test_the_configurations_are_valid(path, tmp_path):
     for name in ("reader.key", "panel.key", "door.token"):
-        (tmp_path / name).write_text("5a" * 16)
+        (tmp_path / name).write_text(os.urandom(16).hex())
     assert load(Path(shutil.copy(path, tmp_path)), Config).fallback
 
 
@@ -78,13 +115,15 @@ def test_the_first_door_of_the_guide(tmp_path):
 
     def hurried(language):
         block = re.search(rf"```{language}\n(.*?)```", GUIDE, re.S)[1]
-        return block.replace("sim:0", "sim:0,speed=inf")
+        return re.sub(r"sim:\d", r"\g<0>,speed=inf", block)
 
     (tmp_path / "door.toml").write_text(hurried("toml"))
     for line in hurried("sh").splitlines():
         subprocess.run([*BIOAUTH, *shlex.split(line)[1:]], check=True, **options)
     door = [*BIOAUTH, "door", "door.toml"]
-    for badge, end in (("1042", "admitted  alice"), ("1043", "refused  unlisted badge 1043")):
+    steps = re.findall(r"^\| `(\d+)` \|.*\| `(.*?)`", GUIDE, re.M)
+    assert len(steps) == 3
+    for badge, end in steps:
         assert end in subprocess.check_output(door, input=f"{badge}\n", text=True, **options)
 
     (tmp_path / "door.toml").write_text(hurried("toml").replace("sim:0,speed=inf", "absent"))
@@ -93,12 +132,12 @@ def test_the_first_door_of_the_guide(tmp_path):
     assert "fault  sensor" in done.stdout
 
 
-def test_the_guide_has_every_key():
+def test_the_reference_has_every_key():
     for name, hint in typing.get_type_hints(Config).items():
         table = (*typing.get_args(hint), hint)[0]
         keys = getattr(table, "__dataclass_fields__", ())
-        assert re.search(rf"`\[?{name}\]?`", GUIDE)
-        assert [key for key in keys if f"`{key}`" not in GUIDE] == []
+        assert re.search(rf"`\[?{name}\]?`", REFERENCE)
+        assert [key for key in keys if f"`{key}`" not in REFERENCE] == []
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="the units: install systemd")
