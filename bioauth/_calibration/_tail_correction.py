@@ -5,6 +5,8 @@ quantiles lie off is smoothed by Gaussian-process regression, which weighs each 
 people move the scale little, and many move it all the way.
 """
 
+from statistics import NormalDist
+
 import numpy as np
 
 from bioauth._dsp import Floats
@@ -15,6 +17,9 @@ _LEAST_BEYOND = 3  # pairs of people above a quantile before it is looked at
 # In z-scores: how far one site's scale is off another's as a whole; in its parts; and their length.
 _SHIFT, _BEND, _REACH = 0.25, 0.2, 1.5
 _OF_PEOPLE = 0.5  # variance that each person adds to a quantile, since pairs share people
+# Behind a narrow filter people differ in fewer ways, so impostors' scores spread wider. Few trials
+# show that in their body, long before they reach the tail that it raises.
+_OF_WIDENING, _CHANCE_WIDENING = 0.35, 0.1  # share of it expected in the tail; z-scores
 # Towards the safe side. An error in the threshold raises the mean rate as its variance does, since
 # erring low costs more than erring high saves.
 _MARGIN, _MOST_MARGIN = 1.8, 0.12  # times that variance; z-scores
@@ -42,8 +47,9 @@ def _offsets(trials: Floats, people: int) -> tuple[Floats, Floats]:
     """At each of `KNOTS`, how much higher impostors score than they should; and its error."""
     values, pairs = trials[np.isfinite(trials)], people * (people - 1) / 2
     seen = (KNOTS >= _LOWEST) & (KNOT_RATES * min(pairs, len(values)) >= _LEAST_BEYOND)
+    expected = _expected_offset(values)
     if not seen.any():
-        return np.zeros(len(KNOTS)), np.full(len(KNOTS), np.hypot(_SHIFT, _BEND))
+        return np.full(len(KNOTS), expected), np.full(len(KNOTS), np.hypot(_SHIFT, _BEND))
     knots, rates = KNOTS[seen], KNOT_RATES[seen]
     offsets = np.quantile(values, 1 - rates) - knots
 
@@ -58,4 +64,13 @@ def _offsets(trials: Floats, people: int) -> tuple[Floats, Floats]:
     places = np.clip(KNOTS, knots[0], knots[-1] + _REACH / 2)
     prior = shift**2 + _BEND**2 * np.exp(-0.5 * ((places[:, None] - knots) / _REACH) ** 2)
     gains = np.linalg.solve(prior[seen] + noise, prior.T).T
-    return gains @ offsets, np.sqrt(shift**2 + _BEND**2 - np.vecdot(gains, prior))
+    errors = np.sqrt(shift**2 + _BEND**2 - np.vecdot(gains, prior))
+    return expected + gains @ (offsets - expected), errors
+
+
+def _expected_offset(values: Floats) -> float:
+    """The prior's mean, from how far the trials' upper half is wider than a standard normal's."""
+    if not len(values):
+        return 0.0
+    middle, one_above = np.quantile(values, (0.5, NormalDist().cdf(1)))
+    return _OF_WIDENING * max(float(one_above - middle) - 1 - _CHANCE_WIDENING, 0)

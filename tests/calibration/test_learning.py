@@ -67,7 +67,8 @@ def test_erasing_a_user_leaves_the_back_end_as_if_they_never_came():
     everyone, others = (with_users(PLAIN, people(range(count))).calibration for count in (6, 5))
     erased = everyone.erased("5")
     assert erased.fit.owners == set(erased.members) == set("01234")
-    scores = [PLAIN.under(c).match(template(1), template(1, day=1)) for c in (erased, others)]
+    unscaled = [PLAIN.trying(replace(c.fit, tails={})) for c in (erased, others)]
+    scores = [matcher.match(template(1), template(1, day=1)) for matcher in unscaled]
     assert scores[0].score == pytest.approx(scores[1].score)
     assert b'"5"' not in erased.to_bytes()
 

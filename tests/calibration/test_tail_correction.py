@@ -33,6 +33,14 @@ def test_many_people_loosen_a_strict_scale_and_few_hardly_do():
     assert (corrected(np.zeros(10), 5).z_scores(KNOTS) < KNOTS).all()
 
 
+@pytest.mark.parametrize("people", [5, 15])
+def test_scores_that_spread_wide_raise_a_tail_that_is_not_yet_seen(people):
+    body = np.vectorize(NormalDist().inv_cdf)(np.linspace(0.01, 0.99, 200))
+    wide = np.where(body < 1, 1 + 1.5 * (body - 1), body)  # alike wherever quantiles are read
+    plain, narrow_filter = (corrected(each, people).z_scores(3.0) for each in (body, wide))
+    assert narrow_filter < plain - 0.03
+
+
 def test_tightening_never_loosens_and_needs_proof():
     rng = np.random.default_rng(3)
     assert tightened(trials(rng, 60, -3, 0.3), 60) is None
