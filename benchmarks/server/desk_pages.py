@@ -25,7 +25,8 @@ import httpx
 from benchmarks.server._server import Client, encode, serving
 from bioauth import Authenticator, Key, Policy
 from bioauth._replay import History
-from bioauth._service import learn_site, measure
+from bioauth._service import learn_site
+from bioauth._service._attempt import measured
 from bioauth.simulate import Person
 from bioauth.store import Profile
 from training.tables import print_table
@@ -44,14 +45,16 @@ def name(number: int) -> str:
 
 def add_users(auth: Authenticator, users: int) -> None:
     matcher, seen = auth._engine.uncalibrated, History().to_bytes()
-    hearts = [matcher.template([measure(Person(n).ecg())]) for n in range(min(users, _HEARTS))]
-    templates = [template.to_bytes() for template in hearts]
+    hearts = (measured([Person(n).ecg()], Policy())[0] for n in range(min(users, _HEARTS)))
+    templates = [matcher.template(usable).to_bytes() for usable in hearts if usable]
     for start in range(0, users, _BATCH):
         with auth._store.write() as transaction:
             for n in range(start, min(start + _BATCH, users)):
-                transaction.users.add(name(n), templates[n % _HEARTS], seen, Profile(time.time()))
+                transaction.users.add(
+                    name(n), templates[n % len(templates)], seen, Profile(time.time())
+                )
     with auth._store.write() as transaction:
-        auth._engine.note(transaction, map(name, range(len(hearts))))
+        auth._engine.note(transaction, map(name, range(len(templates))))
     learn_site(auth._engine)
 
 

@@ -67,11 +67,17 @@ class Metered:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        start, status = time.perf_counter(), 500
+        start, counted = time.perf_counter(), False
+
+        def count(status: int) -> None:
+            nonlocal counted
+            counted = True
+            if not counted:
+                count(500)
 
         async def note_status(message: Message) -> None:
-            nonlocal status
-            status = message.get("status", status)
+            if "status" in message:  # as the answer begins: a take or an export goes on for long
+                count(message["status"])
             await send(message)
 
         try:

@@ -13,12 +13,13 @@ ALLOWED = {
     "/v1/verify": {"terminal", "verify", "confirm", "admin"},
     "/v1/confirm": {"confirm", "admin"},
     "/v1/identify": {"terminal", "admin"},
-    "/v1/enroll": {"admin"},
-    "/v1/remove": {"admin"},
-    "/v1/unlock": {"admin"},
-    "/v1/status": {"admin"},
     "/metrics": {"monitor", "admin"},
 }
+ADMIN_ONLY = (
+    "enroll remove unlock status users user undo-adaptation export audit policy site desk inspect "
+    "trial take"
+)
+ALLOWED |= {f"/v1/{route}": {"admin"} for route in ADMIN_ONLY.split()}
 TOLD_TO_TERMINALS = {"accepted", "outcome", "reason", "retry_after", "cause"}
 
 

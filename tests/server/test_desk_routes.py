@@ -25,18 +25,6 @@ def get(client, tokens):
     return get
 
 
-def test_every_route_of_the_desk_needs_an_admin_token(client, tokens):
-    others = {"/v1/verify", "/v1/identify", "/v1/confirm", "/metrics", "/healthz"}
-    paths = client.get("/openapi.json").json()["paths"]
-    assert {"/v1/take", "/v1/users", "/v1/audit"} <= paths.keys()
-    for path in paths.keys() - others:
-        [method] = paths[path]
-        assert client.request(method, path).status_code == 401
-        for role in tokens.keys() - {"admin"}:
-            headers = {"Authorization": f"Bearer {tokens[role]}"}
-            assert client.request(method, path, headers=headers).status_code == 403
-
-
 def test_the_files_come_with_a_strict_policy_and_nothing_is_cached(client, get):
     policy = client.get("/desk").headers["content-security-policy"]
     assert "default-src 'none'" in policy and "frame-ancestors 'none'" in policy
