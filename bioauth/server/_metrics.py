@@ -72,8 +72,10 @@ class Metered:
         def count(status: int) -> None:
             nonlocal counted
             counted = True
-            if not counted:
-                count(500)
+            # The route's own name, never the path that the client typed.
+            route = getattr(scope.get("route"), "name", "other")
+            self._metrics.requests.labels(route, status).inc()
+            self._metrics.seconds.labels(route).observe(time.perf_counter() - start)
 
         async def note_status(message: Message) -> None:
             if "status" in message:  # as the answer begins: a take or an export goes on for long
@@ -83,7 +85,5 @@ class Metered:
         try:
             await self._app(scope, receive, note_status)
         finally:
-            # The route's own name, never the path that the client typed.
-            route = getattr(scope.get("route"), "name", "other")
-            self._metrics.requests.labels(route, status).inc()
-            self._metrics.seconds.labels(route).observe(time.perf_counter() - start)
+            if not counted:
+                count(500)
