@@ -14,12 +14,11 @@ from bioauth.capture import Capture
 from bioauth.decision import Outcome
 from bioauth.door._config import ServerConfig, StoreConfig, read_secret
 from bioauth.door._events import Fault
-from bioauth.errors import Cause, PoorSignalError, StoreError
-from bioauth.sensors import Progress, Sensor
+from bioauth.errors import PoorSignalError, StoreError
+from bioauth.sensors import UNTOUCHED, Progress, Sensor
 from bioauth.store import Key
 
 _LONGEST_ANSWER = 2**16  # bytes
-_UNTOUCHED = (Cause.FLAT, Cause.NO_HEARTBEAT)
 
 
 class Verdict(NamedTuple):
@@ -52,7 +51,7 @@ class LocalJudge:
         decision = self._auth.verify(
             user_id, sensor, caller=self._caller, timeout=timeout, progress=progress, cancel=cancel
         )
-        if decision.cause and (decision.cause in _UNTOUCHED or cancel.is_set()):
+        if decision.cause and (decision.cause in UNTOUCHED or cancel.is_set()):
             raise PoorSignalError(decision.reason, decision.cause)  # as `Sensor.record` does
         return Verdict(decision.outcome, decision.reason, decision.attempt_id)
 

@@ -20,7 +20,7 @@ _PIECE = 0.25  # seconds handled at a time, however large the source's chunks
 _LET_GO = 1.5  # seconds without a changing signal, after which it may be someone else
 _HUMMING = 3.0  # the same for seconds in which the heartbeat has given way to noise
 _TOUCH = {"ecg": "Touch both electrodes.", "pcg": "Put the stethoscope on the chest."}
-_UNTOUCHED = (Cause.FLAT, Cause.NO_HEARTBEAT)  # an open input is flat, or else hums
+UNTOUCHED = (Cause.FLAT, Cause.NO_HEARTBEAT)  # an open input is flat, or else hums
 
 
 class Take:
@@ -111,7 +111,7 @@ class Take:
         self._heard |= self.status.heart_rate is not None
         # By the clock too, or a sensor that only trickles would stretch every limit.
         overdue = max(self._elapsed, time.monotonic() - self._began) - self._timeout
-        if self._heard or self.status.cause not in _UNTOUCHED:
+        if self._heard or self.status.cause not in UNTOUCHED:
             self.contact += seconds
             if max(self.contact, overdue) >= self._limit:
                 self.status = replace(self.status, done=True)
