@@ -1,4 +1,4 @@
-"""One fresh process at a door, for `benchmarks.scale`. It prints what it measured as JSON.
+"""One fresh process at a door, for the `scale` benchmark. It prints what it measured as JSON.
 
 python -m benchmarks.speed._scale_process verify|identify STORE KEY_FILE USER RECORDING
 """

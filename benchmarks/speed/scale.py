@@ -18,18 +18,17 @@ import numpy as np
 
 from benchmarks.speed.scale_stores import POLICY, Shelf, is_test, later, visits
 from bioauth import Authenticator, Key, Recording
-from bioauth._calibration import SiteMatcher
 from bioauth._service._attempt import Attempt
 from bioauth._service._attempt import Probe as Measured
 from bioauth._service._engine import Engine
-from bioauth._service._frontends import shipped_model
-from bioauth._service._identify import _SHORTLIST
+from bioauth._service._identify import SHORTLIST
 from bioauth.io._manifest import Entry
 from bioauth.matching import Template
 from bioauth.matching._index import _unpack
 from training.tables import print_table
 
 _SMALL = 10
+_REAL_SIZES = (100, 1_000, 10_000)
 _PROCESSES = 5
 _BLOCKS, _BLOCK = 10, 30
 
@@ -43,8 +42,8 @@ class Probe:
     @property
     def template(self) -> Template | None:
         """None for a poor signal."""
-        evidence = self.attempt.probe(POLICY)
-        return evidence.probe if isinstance(evidence, Measured) else None
+        measured = self.attempt.probe(POLICY)
+        return measured.template if isinstance(measured, Measured) else None
 
 
 def _probes(engine: Engine) -> Iterator[Probe]:
@@ -105,8 +104,10 @@ class _Searches:
     """The store's own search, and exact faiss over the same vectors, each with the rescoring."""
 
     def __init__(self, auth: Authenticator, probe: Probe) -> None:
-        self._auth, self._gallery = auth, auth._identifier._index()
+        self._auth, self._gallery = auth, auth._engine.gallery
         auth.identify(probe.recording)
+        with auth._store.read() as snapshot:
+            self._cursor = snapshot.users.cursor
         (index,) = self._gallery._indexes.values()
         self._numbers, packed = index.between(0, sys.maxsize)
         self._flat = faiss.IndexFlatIP(packed.shape[1])
@@ -114,15 +115,15 @@ class _Searches:
 
     def exact_shortlists(self, probes: Sequence[Probe]) -> list[list[int]]:
         vectors = np.array([probe.template.entries[0].vector for probe in probes if probe.template])
-        return list(self._numbers[self._flat.search(vectors, _SHORTLIST)[1]].tolist())
+        return list(self._numbers[self._flat.search(vectors, SHORTLIST)[1]].tolist())
 
     def best(self, probe: Probe, shortlist: Sequence[int] | None = None) -> str:
         if shortlist is None:
             assert probe.template is not None
             matcher = self._auth._engine.uncalibrated
-            shortlist = self._gallery.shortlist(matcher, probe.template, _SHORTLIST)
-        with self._auth._store.read() as view:
-            return self._auth._identifier._rank(view, shortlist, probe.attempt)[0].user_id
+            shortlist = self._gallery.shortlist(matcher, probe.template, SHORTLIST, self._cursor)
+        with self._auth._store.read() as snapshot:
+            return self._auth._identifier._rank(snapshot, shortlist, probe.attempt)[0].user_id
 
 
 def _identify_row(shelf: Shelf, size: int, probes: Sequence[Probe]) -> list[object]:
@@ -149,15 +150,17 @@ def _identify_row(shelf: Shelf, size: int, probes: Sequence[Probe]) -> list[obje
 
 
 def _accuracy_row(shelf: Shelf, size: int, probes: Sequence[Probe]) -> list[object]:
-    """Real people only, and only probes of test people. A poor signal counts as a miss."""
-    people = dict(list(shelf.real_people.items())[:size])
+    """Real people only. A poor signal is a miss, and so is a person who could not be enrolled."""
+    people, order = dict(list(shelf.real_people.items())[:size]), list(visits())
+    invited = set(order[: order.index(list(people)[-1]) + 1])
+    probes = [probe for probe in probes if probe.entry.person in invited]
     usable = [probe for probe in probes if probe.template]
-    scores = SiteMatcher(shipped_model).score_matrix(
-        [*people.values()], [p.template for p in usable]
-    )
-    everyone = np.array([*people])[scores.argmax(axis=1)] == [p.entry.person for p in usable]
     with _open(shelf, size) as auth:
+        with auth._store.read() as snapshot:
+            matcher = auth._engine.matcher(snapshot)
         answers = [(probe.entry.person, auth.identify(probe.recording)) for probe in probes]
+    scores = matcher.score_matrix([*people.values()], [probe.template for probe in usable])
+    everyone = np.array([*people])[scores.argmax(axis=1)] == [p.entry.person for p in usable]
     ranked = [(person, [c.user_id for c in found.candidates]) for person, found in answers]
     counts = [
         sum(person in candidates[:1] for person, candidates in ranked),
@@ -191,8 +194,7 @@ def _report(shelf: Shelf, sizes: Sequence[int]) -> None:
     header = ["Real people", "Probes", "Rank 1", "Rank 1 if all were rescored", "Rank 5"]
     header += ["Named rightly", "Named wrongly"]
     tests = [probe for probe in probes if is_test(probe.entry)]
-    real_sizes = sorted({min(size, len(real)) for size in sizes})
-    print_table(header, (_accuracy_row(shelf, size, tests) for size in real_sizes))
+    print_table(header, (_accuracy_row(shelf, size, tests) for size in _REAL_SIZES))
 
 
 def main() -> None:

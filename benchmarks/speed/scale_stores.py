@@ -13,14 +13,13 @@ import numpy as np
 from bioauth import Authenticator, Key, Policy
 from bioauth._calibration import SiteMatcher
 from bioauth._dsp import Vectors, unit
-from bioauth._replay._history import History
+from bioauth._replay import History
 from bioauth._service import learn_site
 from bioauth._service._bulk import measure_entries
 from bioauth._service._enrol import write_user
 from bioauth._service._frontends import shipped_model
 from bioauth.io._manifest import Entry, read_manifest
-from bioauth.matching import Template
-from bioauth.matching._modality import ProcessedRecording
+from bioauth.matching import ProcessedRecording, Template
 from training.data import data_dir
 
 # The stores are kept and probed again with the same recordings.

@@ -23,7 +23,7 @@ import numpy as np
 import bioauth
 from bioauth import Authenticator, Key, Outcome, Policy, Recording
 from bioauth._dsp import Floats
-from bioauth._replay._history import ROOM, History
+from bioauth._replay._history import _BEATS_A_DIGEST, ROOM, History
 from bioauth._service._frontends import measure
 from bioauth.ecg import detect_beats
 from bioauth.errors import PoorSignalError
@@ -139,8 +139,11 @@ def _fill_histories(auth: Authenticator, people: set[str]) -> None:
     with auth._store.write() as transaction:
         for user in map(transaction.users.require, sorted(people)):
             filled = {kind: rng.integers(2**63, size=ROOM[kind], dtype=np.uint64) for kind in ROOM}
-            filled["enrolled"] = History.from_bytes(user.history).enrolled
-            transaction.users.save(replace(user, history=History(**filled).to_bytes()))
+            known = History.from_bytes(user.history)
+            digests = {kind: marks[::_BEATS_A_DIGEST] for kind, marks in filled.items()}
+            filled["enrolled"], digests["enrolled"] = known.enrolled, known.digests["enrolled"]
+            full = History(**filled, digests=digests)
+            transaction.users.save(replace(user, history=full.to_bytes()))
 
 
 def _verify_rows(work: str, auth: Authenticator, site: Site) -> Iterator[Row]:
@@ -192,9 +195,8 @@ def _simd_lanes() -> int:
     """The widest vector on which the kernel multiplies; 1 if it did not vectorise."""
     kernel = _nearest.mnpd_unchecked
     signature = kernel.signatures[0]
-    again = numba.jit(signature, **kernel.targetoptions)(
-        kernel.py_func
-    )  # a cached one hides its code
+    # Compiled again, since a cached kernel hides its code.
+    again = numba.jit(signature, **kernel.targetoptions)(kernel.py_func)
     products = [line for line in again.inspect_llvm(signature).splitlines() if "fmul" in line]
     return next((n for n in (16, 8, 4) if any(f"<{n} x float>" in p for p in products)), 1)
 

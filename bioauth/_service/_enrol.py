@@ -108,9 +108,10 @@ class Enroller:
         """The score and id of another user who looks like this very person."""
         with self._store.read() as snapshot:
             matcher, count = self._engine.matcher(snapshot), snapshot.users.count
+            cursor = snapshot.users.cursor
             numbers = [n for n, _ in snapshot.users.names()] if count <= WITHOUT_INDEX else None
         if numbers is None:
-            numbers = self._engine.gallery.shortlist(matcher, template, _RESEMBLING)
+            numbers = self._engine.gallery.shortlist(matcher, template, _RESEMBLING, cursor)
         with self._store.read() as snapshot:
             nearest = snapshot.users.templates_of(snapshot.users.named(numbers).values())
         nearest.pop(user_id, None)

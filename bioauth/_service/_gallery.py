@@ -37,14 +37,18 @@ class Gallery:
         self._cursor: int | None = None  # None: the indexes cannot be trusted
         _galleries.add(self)
 
-    def shortlist(self, matcher: SiteMatcher, probe: Template, k: int) -> list[int]:
+    def shortlist(
+        self, matcher: SiteMatcher, probe: Template, k: int, cursor: int | None = None
+    ) -> list[int]:
         """The numbers of the users nearest to `probe`: `k` a modality, twice that for many leads.
 
-        Every change that was committed before the call, by any process, has been applied.
+        Every change that any process committed before the call has been applied; or, to spare a
+        transaction, every change up to the `cursor` that the caller has just read.
         """
         probe = matcher.refresh(probe)
         with self._lock:
-            self._catch_up(matcher)
+            if cursor is None or cursor != self._cursor:
+                self._catch_up(matcher)
             nearest = [self._nearest(probe, modality, k) for modality in probe.modalities]
         return list(dict.fromkeys(chain.from_iterable(nearest)))
 

@@ -17,8 +17,7 @@ from bioauth.matching import Match, Template, identify_threshold
 from bioauth.recording import Recording
 from bioauth.store import Failures, ReadTransaction, Throttle, Transaction
 
-_SHORTLIST = 12  # rescored, however few candidates are asked for
-_SITE_SHORTLIST = 24  # a site's back end ranks otherwise than the index does
+SHORTLIST = 12  # users who are rescored, however few candidates are asked for
 
 
 class _Ranked(NamedTuple):
@@ -43,18 +42,14 @@ class Identifier:
         store = self._engine.store
         request = Request(caller, "identify", top, recordings)
         with store.read() as snapshot:
-            policy, matcher, everyone = (
-                snapshot.settings.policy,
-                self._engine.matcher(snapshot),
-                None,
-            )
-            if snapshot.users.count <= max(WITHOUT_INDEX, 2 * top):
-                everyone = list(snapshot.users.everyone())
+            policy, matcher = snapshot.settings.policy, self._engine.matcher(snapshot)
+            cursor, few = snapshot.users.cursor, snapshot.users.count <= max(WITHOUT_INDEX, 2 * top)
+            shortlist = list(snapshot.users.everyone()) if few else []
         attempt = Attempt(self._engine, recordings)
-        probe, shortlist = attempt.probe(policy), everyone or []
-        if everyone is None and isinstance(probe, Probe):
-            least = _SITE_SHORTLIST if matcher.calibration.backends else _SHORTLIST
-            shortlist = self._engine.gallery.shortlist(matcher, probe.template, max(least, 2 * top))
+        probe = attempt.probe(policy)
+        if not few and isinstance(probe, Probe):
+            wanted = max(SHORTLIST, 2 * top)
+            shortlist = self._engine.gallery.shortlist(matcher, probe.template, wanted, cursor)
 
         # Scored ahead of the transaction, and again within it only if the store has changed.
         with store.read() as snapshot:

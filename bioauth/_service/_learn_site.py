@@ -22,7 +22,7 @@ def learn_site(engine: Engine, *, now: bool = False) -> None:
     """
     try:
         for _ in range(_TRIES):
-            if _attempt(engine, now):
+            if _learn_once(engine, now):
                 return
     except StoreError as error:
         _log.warning("The store will learn from its people later: %s", error)
@@ -30,7 +30,8 @@ def learn_site(engine: Engine, *, now: bool = False) -> None:
         _log.error("The store could not learn from its people: %s.", type(error).__name__)
 
 
-def _attempt(engine: Engine, now: bool) -> bool:
+def _learn_once(engine: Engine, now: bool) -> bool:
+    """False if the store changed meanwhile, so that it must be done again."""
     with engine.store.read() as snapshot:
         settings, matcher = snapshot.settings, engine.matcher(snapshot)
         seen = matcher.calibration

@@ -7,7 +7,7 @@ import numpy as np
 from bioauth._dsp import Flags, Floats, kernel, subkernel
 
 _MAX_SHIFT = 14  # samples by which alignment may move a beat
-_QRS_REACH = 14  # samples: the deviation of the window in which a QRS's energy is weighed
+_ENERGY_SPREAD = 14  # samples: the deviation of the window in which a QRS's energy is weighed
 _CURVATURE_WEIGHT = 5  # against the slope, in a QRS's energy
 _MEAN_SHIFT_STEPS = 4
 
@@ -89,12 +89,12 @@ def energy_centre(beat: Floats, centre: float) -> float:
     """From a first guess, the nearby centre of the energy in slope and curvature, by mean shift."""
     for _ in range(_MEAN_SHIFT_STEPS):
         moment = total = 0.0
-        reach = 4.5 * _QRS_REACH
+        reach = 4.5 * _ENERGY_SPREAD
         for at in range(max(int(centre - reach), 2), min(int(centre + reach), len(beat) - 2)):
             slope = (beat[at + 1] - beat[at - 1]) / 2
             bend = (beat[at + 2] - 2 * beat[at] + beat[at - 2]) / 4
             energy = slope * slope + _CURVATURE_WEIGHT * bend * bend
-            away = (at - centre) / _QRS_REACH
+            away = (at - centre) / _ENERGY_SPREAD
             weight = energy * math.exp(-0.5 * away * away)
             moment, total = moment + weight * at, total + weight
         if total > 0:

@@ -16,11 +16,12 @@ BEFORE, AFTER = 90, 140  # samples kept on each side of the QRS centre
 _LOW_CUT = 0.8
 _HIGH_CUT = (35.0, 48.0)  # stops mains hum, and leaves what a 100 Hz sensor has too
 
-_QRS = slice(BEFORE - 18, BEFORE + 19)
+QRS_REACH = 18  # samples on either side of the centre
+_QRS = slice(BEFORE - QRS_REACH, BEFORE + QRS_REACH + 1)
 _CORE_BEFORE, _CORE_AFTER = (60, 0.3), (105, 0.6)  # at most: samples, and shares of the period
 _EARLY, _SOONEST = 0.85, 80  # an ectopic beat comes within this share of a period; after samples
 _ECTOPIC_REACH, _DYING = 22, 12  # samples: from its onset to its centre; a time constant
-_REST = BEFORE - 18  # between P and QRS
+_REST = _QRS.start  # between P and QRS
 _MAINS = 60.0  # the one that a slow sensor folds into the pass band
 _FADE = 0.1  # seconds: whole cycles of both 50 and 60 Hz
 
@@ -39,6 +40,7 @@ class Beats:
     whole: Flags  # clean or not, the beats that no edge or gap cuts
     core: slice  # of a window: what belongs to this beat rather than to its neighbours
     gain: float  # what 1 in `signal` stands for, in the unit of the recording
+    height: float  # of the mean beat's QRS, from its lowest sample to its highest
 
 
 def filtered(samples: Floats, fs: float) -> Floats:
@@ -74,7 +76,7 @@ def find_beats(signal: Floats, spoiled: Flags, gain: float = 1.0) -> Beats | Non
         alike, pattern = alike_beats(_complexes(signal, centres), pattern, whole)
 
     # Alignment may have drawn two detections to one beat.
-    if np.count_nonzero(doubled := centres[1:] - centres[:-1] < _QRS.stop - BEFORE):
+    if np.count_nonzero(doubled := centres[1:] - centres[:-1] < QRS_REACH + 1):
         kept = np.append(True, ~doubled)
         centres, whole, alike = centres[kept], whole[kept], alike[kept]
         if not alike.any():
@@ -88,7 +90,9 @@ def find_beats(signal: Floats, spoiled: Flags, gain: float = 1.0) -> Beats | Non
     clean = weights > 0
     period = _usual_interval(centres, clean, period)
     mean = weights @ _before_early_beats(windows, centres, clean, period)
-    return Beats(signal, centres, windows, clean, mean, period / RATE, noise, whole, core, gain)
+    qrs = mean[_QRS].tolist()
+    height, seconds = max(qrs) - min(qrs), period / RATE
+    return Beats(signal, centres, windows, clean, mean, seconds, noise, whole, core, gain, height)
 
 
 def cut(signal: Floats, centres: Floats) -> Floats:
@@ -97,7 +101,7 @@ def cut(signal: Floats, centres: Floats) -> Floats:
 
 
 def _complexes(signal: Floats, centres: Floats) -> Floats:
-    return make_unit(excerpts(signal, centres, _QRS.start - BEFORE, _QRS.stop - BEFORE))
+    return make_unit(excerpts(signal, centres, -QRS_REACH, QRS_REACH + 1))
 
 
 def _before_early_beats(windows: Floats, centres: Floats, clean: Flags, period: float) -> Floats:

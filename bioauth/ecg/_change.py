@@ -28,7 +28,7 @@ class Change(NamedTuple):
 def change_of(beats: Beats) -> Change:
     """A beat unlike both neighbours, such as the one at a splice, is left out."""
     rows = make_unit(_swings(beats.windows, beats.core).compress(beats.whole, axis=0))
-    steps = np.array([2.0, *(1 - np.vecdot(rows[1:], rows[:-1])).tolist(), 2.0])
+    steps = np.array([math.inf, *(1 - np.vecdot(rows[1:], rows[:-1])).tolist(), math.inf])
     nearest = np.minimum(steps[1:], steps[:-1])
     usual = max(statistics.median(nearest.tolist()), 0.0)
     kept = rows.compress(nearest < _STRAY_MULTIPLE * usual + _STRAY_FLOOR, axis=0)
@@ -43,7 +43,7 @@ def _swings(windows: Floats, core: slice) -> Floats:
 
 @kernel
 def _clearest_split(rows: Floats) -> tuple[float, float, int]:
-    """Of unit rows."""
+    """Where to cut unit rows into two runs that differ most: the last three of `Change`."""
     count, width = rows.shape
     total, early = np.zeros(width), np.zeros(width)
     for row in range(count):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bioauth._dsp import Flags, Floats, Vectors
-from bioauth.ecg._beats import BEFORE, RATE, Beats
+from bioauth.ecg._beats import RATE, Beats
 from bioauth.ecg._gate import usable_beats
 from bioauth.ecg._leads import lead_names
 from bioauth.ecg._model import shipped_model
@@ -17,7 +17,6 @@ from bioauth.recording import Recording
 _RATES = (99.0, 50_000.0)  # a nominal 100 Hz may measure slightly less
 EXCERPT_SECONDS, _MAX_EXCERPTS = 120.0, 5
 _HALF_QUALITY = 0.15  # the noise at which a lead counts half
-_QRS_REACH = 18  # samples on either side
 _TRAITS = ReplayTraits(may_be_paced=True, ragged_ends=True)
 
 
@@ -120,8 +119,7 @@ def _excerpts(length: int, fs: float) -> list[slice]:
 
 def lead_features(lead: str, beats: Beats) -> LeadFeatures:
     shape = (beats.mean / np.abs(beats.mean).max()).astype(np.float32)
-    qrs = beats.mean[BEFORE - _QRS_REACH : BEFORE + _QRS_REACH + 1].tolist()
-    height = math.log(max(qrs) - min(qrs) + 1e-300) + math.log(beats.gain)
+    height = math.log(beats.height + 1e-300) + math.log(beats.gain)
     quality = 1 / (1 + (beats.noise / _HALF_QUALITY) ** 2)
     return LeadFeatures(lead, shape, beats.period, quality, height)
 

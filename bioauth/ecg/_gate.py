@@ -13,7 +13,7 @@ import numpy as np
 from bioauth._dsp import Floats
 from bioauth.ecg._beats import RATE, Beats, filtered, find_beats
 from bioauth.ecg._change import Change, change_of
-from bioauth.ecg._quality import gather, qrs_height
+from bioauth.ecg._quality import gather
 from bioauth.ecg._repair import Repaired, repair
 from bioauth.errors import Cause, PoorSignalError
 from bioauth.models import shipped_arrays
@@ -100,7 +100,7 @@ def enough_beats(samples: Floats, fs: float) -> tuple[Repaired, Beats]:
     if beats is None or clean < _MIN_BEATS:
         advice = f"Only {clean} clean beat{'s' * (clean != 1)}: hold still for 10 s."
         raise PoorSignalError(*_sensor_fault(lead) or (advice, Cause.TOO_FEW_BEATS))
-    if not qrs_height(beats.mean) > _LEAST_HEIGHT:
+    if not beats.height > _LEAST_HEIGHT:
         raise PoorSignalError(*_FLAT)
     return lead, beats
 

@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from bioauth._dsp import Floats, Positions, kernel
-from bioauth.ecg._beats import AFTER, BEFORE, RATE, Beats
+from bioauth.ecg._beats import AFTER, BEFORE, QRS_REACH, RATE, Beats
 from bioauth.ecg._change import Change
 
 _LAG = 4  # samples over which a slope is taken; slopes ignore what is left of baseline wander
-_QRS_REACH = 18  # samples on either side of the centre
 _SMOOTHER = np.hanning(13) / 6  # so that an axis between two samples costs a steep edge little
 _AXIS_REACH = 25  # samples from the centre within which a beat's mirror axis is sought
 _BEND_LAGS = np.array([1, 3, 6, 13])  # samples: from a pacing spike's width to a T wave's
 # Samples from the centre that part P, PQ, the two halves of the QRS, its tail, ST and T.
 _ZONES = (-30, -14, 0, 14, 30, 55)
+_BEFORE_QRS = 0.09  # seconds from the centre back to where the heart is quiet
 _OWN_SPAN = (0.4, 0.6)  # shares of the period before and after the centre
 
 
@@ -46,21 +46,16 @@ class QualityMetrics(NamedTuple):
         return np.concatenate((self[:-1], self.bends))
 
 
-def qrs_height(mean: Floats) -> float:
-    around: list[float] = mean[BEFORE - _QRS_REACH : BEFORE + _QRS_REACH + 1].tolist()
-    return max(around) - min(around)
-
-
 def gather(beats: Beats, samples: Floats, fs: float, change: Change) -> QualityMetrics:
     """`samples` is the lead before filtering. The mean beat must not be flat."""
-    mean, period, height = beats.mean, beats.period * RATE, qrs_height(beats.mean)
+    mean, period, height = beats.mean, beats.period * RATE, beats.height
     in_core, in_qrs = np.empty((2, len(beats.centres)))
     slope = _misfits(beats.windows, mean, beats.core.start, beats.core.stop, in_core, in_qrs)
     clean, whole = sorted(in_core[beats.clean].tolist()), sorted(in_core[beats.whole].tolist())
     at = beats.centres.tolist()
     steps = sorted([abs(a - 2 * b + c) for a, b, c in zip(at, at[1:], at[2:], strict=False)])
     times = beats.centres[beats.clean] / RATE
-    on, off = _curvature(samples, times, fs), _curvature(samples, times - 0.09, fs)
+    on, off = _curvature(samples, times, fs), _curvature(samples, times - _BEFORE_QRS, fs)
     # Hum and muscle noise are as strong just before the QRS as within it, so they cancel.
     treble = max(on - 2 * off, off - 2 * on, 0) / (_curvature(beats.signal, times, RATE) + 1e-300)
     edges = _zone_edges(int(_OWN_SPAN[0] * period), int(_OWN_SPAN[1] * period))
@@ -92,7 +87,7 @@ def _misfits(
     windows: Floats, mean: Floats, start: int, stop: int, in_core: Floats, in_qrs: Floats
 ) -> float:
     """Fill in each beat's misfit from `start` to `stop`, and in its QRS. Returns the RMS slope."""
-    first, width, power = BEFORE - _QRS_REACH, 2 * _QRS_REACH - _LAG, 1e-300
+    first, width, power = BEFORE - QRS_REACH, 2 * QRS_REACH - _LAG, 1e-300
     for at in range(first, first + width):
         slope = mean[at + _LAG] - mean[at]
         power += slope * slope / width

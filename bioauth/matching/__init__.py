@@ -8,8 +8,6 @@ if TYPE_CHECKING:
     from bioauth.matching._cohort import closeness as closeness
     from bioauth.matching._cohort import crowding_of as crowding_of
     from bioauth.matching._cohort import normalised as normalised
-    from bioauth.matching._enrolment import Models as Models
-    from bioauth.matching._enrolment import refreshed as refreshed
     from bioauth.matching._index import Ids as Ids
     from bioauth.matching._index import Index as Index
     from bioauth.matching._index import Packed as Packed
@@ -30,7 +28,6 @@ if TYPE_CHECKING:
     from bioauth.matching._scale import score_of as score_of
     from bioauth.matching._scale import z_score_of as z_score_of
     from bioauth.matching._scorer import Comparison as Comparison
-    from bioauth.matching._template import ADAPTED as ADAPTED
     from bioauth.matching._template import JOINT as JOINT
     from bioauth.matching._template import OTHER_GAIN as OTHER_GAIN
     from bioauth.matching._template import Channel as Channel

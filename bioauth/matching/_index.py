@@ -150,7 +150,7 @@ class Index:
 
 
 def _main_axes(members: Vectors) -> Vectors:
-    """The directions that hold most of `sample`, turned so that each holds an equal share."""
+    """The directions that hold most of `members`, turned so that each holds an equal share."""
     axes = np.linalg.eigh(members.T @ members)[1][:, ::-1][:, :_AXES]
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(_AXES, _AXES)))[0]
     return np.asarray(axes @ turn[: axes.shape[1]], np.float32)

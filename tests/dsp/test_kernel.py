@@ -1,8 +1,12 @@
+import gc
 import os
 import subprocess
 import sys
 
 import pytest
+from numba import TypingError
+
+from bioauth._dsp import kernel
 
 MODULE = """
 from bioauth._dsp import kernel
@@ -40,3 +44,14 @@ def test_a_cache_file_cut_short_is_discarded_and_made_again(tmp_path, pattern, k
     for path in (tmp_path / "cache").rglob(pattern):
         os.truncate(path, kept)
     assert [run(), run()] == [[b"42", b"0"], [b"42", b"1"]]
+
+
+@pytest.mark.parametrize("running", [True, False])
+def test_even_a_failed_compilation_leaves_the_garbage_collector_as_it_was(running):
+    (gc.enable if running else gc.disable)()
+    try:
+        with pytest.raises(TypingError):
+            kernel(lambda x: x.no_such_thing)(1)
+        assert gc.isenabled() == running
+    finally:
+        gc.enable()

@@ -7,6 +7,7 @@ from benchmarks.store.store_common import distinct_people, in_processes
 from bioauth import Authenticator, Caller, Outcome, Recording
 from bioauth._service import Engine
 from bioauth.errors import InputError
+from bioauth.store import Attempts
 from bioauth.store._records import Kind
 from tests.store.fixtures import ON_SQLITE, Rows
 
@@ -57,6 +58,16 @@ def test_an_id_lasts_five_minutes_and_then_its_record_goes(auth, rows, fresh, cl
 
 
 @ON_SQLITE
+def test_a_backlog_of_expired_attempts_goes_within_one_minute(auth, rows, fresh, clock):
+    with auth._store.attempt() as transaction:
+        for _ in range(12):
+            Attempts(transaction.records).add("alice", 0, b"", learnable=False)
+    clock.now += 400
+    for _ in range(2):
+        auth.verify("bob", fresh("bob"))
+    assert rows.count(Kind.ATTEMPT) == 2
+
+
 def test_what_was_not_compared_has_no_id(auth, fresh):
     probe = fresh("alice")
     assert auth.verify("alice", probe).attempt_id

@@ -107,6 +107,20 @@ def test_it_follows_another_connection_without_a_rebuild(auth, path, crowd, pars
     assert len(parsed) == 1
 
 
+def test_a_callers_cursor_spares_a_transaction_only_if_nothing_changed(auth, crowd, monkeypatch):
+    def cursor():
+        with auth._store.read() as snapshot:
+            return snapshot.users.cursor
+
+    gallery = Gallery(auth._store)
+    assert gallery.shortlist(MATCHER, crowd[7], 3, cursor())[0] == 7
+    auth.remove("user7")
+    latest = cursor()
+    assert 7 not in gallery.shortlist(MATCHER, crowd[7], 3, latest)
+    monkeypatch.setattr(auth._store, "read", None)
+    assert gallery.shortlist(MATCHER, crowd[8], 3, latest)[0] == 8
+
+
 def test_a_removed_user_leaves_the_cache_and_a_follower_restores_the_rest(auth, crowd):
     gallery = Gallery(auth._store)
     nearest(gallery, crowd[0])
