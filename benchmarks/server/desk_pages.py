@@ -1,8 +1,8 @@
 """How long the desk's pages take on a large store, and how long a door waits meanwhile.
 
 Run `python -m benchmarks desk_pages [USERS [ENTRIES]]`. One `bioauth serve` process answers both.
-The users share 1,500 simulated templates, and the whole trail lies within the Site page's twelve
-weeks, which is the worst case. Pages are asked for as the desk asks: again until they are complete.
+The users share 1,500 simulated templates, and have no replay history. The whole trail lies within
+the Site page's twelve weeks. Pages are asked for as the desk asks: again until they are complete.
 """
 
 import itertools

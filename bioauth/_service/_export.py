@@ -26,14 +26,15 @@ def export(store: Store, user_id: str, caller: Caller) -> dict[str, Any]:
 
 def export_without_trail(store: Store, user_id: str, caller: Caller) -> dict[str, Any]:
     """It is audited before anything is handed over. The id may be of someone who was removed."""
+    with store.read() as snapshot:
+        user = snapshot.users.get(user_id)
     with store.attempt() as transaction:
-        user = transaction.users.get(user_id)
         transaction.trail.record("export", user_id, actor=caller.name)
     entries = Template.from_bytes(user.template).entries if user else ()
     return {
         "user_id": user_id,
         "exported": datetime.now(UTC).isoformat(),
-        "user": as_json(describe(user, transaction.settings.policy)) if user else None,
+        "user": as_json(describe(user, snapshot.settings.policy)) if user else None,
         "template": list(map(_entry, entries)),
         "replay_fingerprint_bytes": len(user.history) if user else 0,
     }

@@ -48,8 +48,13 @@ def page(browser):
 
 
 @pytest.fixture
-def desk(page, store, key_file, tokens):
-    with serving(store, key_file, "--sensor", "sim:1,speed=20") as server:
+def sensor():
+    return "sim:1,speed=20"
+
+
+@pytest.fixture
+def desk(page, store, key_file, tokens, sensor):
+    with serving(store, key_file, "--sensor", sensor) as server:
         page.goto(f"{server.url}/desk")
         page.get_by_label("Token").fill(tokens["admin"])
         page.keyboard.press("Enter")
@@ -106,6 +111,19 @@ def test_enrolling_at_the_sensor_by_keyboard_alone(desk, auth):
     user = auth.user(MARKUP)
     assert (user.recordings, user.consent.by, user.last_seen) == (3, "admin", None)
     assert auth.verify(MARKUP, Person(1).ecg(day=1))
+
+
+@pytest.mark.parametrize("sensor", ["sim:1,speed=0.9"])
+def test_stopping_frees_the_sensor_and_a_take_outlasts_the_idle_limit(desk):
+    desk.get_by_label("Name").fill("bob")
+    desk.get_by_label("Consent").check()
+    press(desk, "Continue")
+    press(desk, "Record take 1")
+    sees(desk, "Hold still.")
+    press(desk, "Stop")
+    desk.wait_for_timeout(1000)
+    press(desk, "Record take 1")
+    sees(desk, "Enrol with 1 take")
 
 
 def test_enrolling_from_files_warns_of_a_duplicate_and_adds_a_day(desk, auth):

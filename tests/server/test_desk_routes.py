@@ -1,12 +1,15 @@
 import csv
 import json
+import sqlite3
 import time
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from urllib.parse import quote
 
+import httpx
 import pytest
 
-from benchmarks.server._server import encode
+from benchmarks.server._server import encode, serving
 from bioauth import Caller, Recording
 from bioauth.sensors import Sensor, open_sensor
 from bioauth.simulate import Person
@@ -109,6 +112,14 @@ def test_the_audit_is_filtered_and_exported_harmlessly(auth, get, monkeypatch):
         ("'=1+1", f"door {n}") for n in (1, 5)
     ]
     assert (auth.audit()[-1].action, auth.audit()[-1].actor) == ("export_audit", "admin")
+
+
+def test_an_export_of_a_damaged_trail_does_not_pass_for_whole(store, key_file, tokens):
+    with closing(sqlite3.connect(store)) as database, database:
+        database.execute("DELETE FROM bioauth_audit WHERE position = 2")
+    headers = {"Authorization": f"Bearer {tokens['admin']}"}
+    with serving(store, key_file) as server, pytest.raises(httpx.RemoteProtocolError):
+        httpx.get(f"{server.url}/v1/audit?format=csv", headers=headers, trust_env=False, timeout=60)
 
 
 def test_an_export_over_http_is_that_of_python(auth, call, monkeypatch):

@@ -6,6 +6,8 @@ import { named, notice, save, table } from "./dom.js";
 import { afterPause, pager } from "./pager.js";
 import { ACTIONS, CAUSES, OUTCOMES, clock, day, spelt } from "./words.js";
 
+const short = (text) => (text?.length > 60 ? el("details", el("summary", "Show"), text) : text);
+
 const row = ({ time, action, user_id, outcome, score, actor, detail }) => [
   el("time", { datetime: time }, el("span", day(time)), " ", el("span", clock(time))),
   ACTIONS[action] ?? spelt(action),
@@ -13,7 +15,7 @@ const row = ({ time, action, user_id, outcome, score, actor, detail }) => [
   outcome && (OUTCOMES[outcome] ? badge(...OUTCOMES[outcome]) : spelt(outcome)),
   score?.toFixed(1),
   actor && named(actor),
-  el("span.muted", outcome === "poor_signal" ? (CAUSES[detail]?.[0] ?? detail) : detail),
+  el("span.muted", outcome === "poor_signal" ? (CAUSES[detail]?.[0] ?? detail) : short(detail)),
 ];
 
 function render(entries) {

@@ -6,8 +6,7 @@ import { attempts, doorName, promise, remedies, share, together } from "./findin
 import { bars, columns, rateScale } from "./plots.js";
 import { causeOf, counted, number, oneIn, percent, weekOf } from "./words.js";
 
-const MOST_DOORS = 12;
-const MOST_PAIRS = 10;
+const MOST_SHOWN = 8;
 const NO_ATTEMPTS = "No door has been tried in the last twelve weeks.";
 
 export function sitePage({ signal }) {
@@ -79,17 +78,16 @@ function weeksView({ weeks }) {
   return [el("p", sentence), columns(weeks.slice(weeks.findIndex(attempts)).map(column))];
 }
 
-/** The doors that lose most attempts in this way, if there are too many to show. */
-function shown(doors, lost) {
-  const worst = doors.toSorted((a, b) => lost(b) - lost(a)).slice(0, MOST_DOORS);
-  const note = `These ${MOST_DOORS} of ${number(doors.length)} doors lose the most attempts.`;
-  return [worst, doors.length > MOST_DOORS && el("p.muted", note)];
+/** Draws the first few, and folds the rest away. */
+function folded(items, draw) {
+  const rest = items.slice(MOST_SHOWN);
+  const more = rest.length > 0 && el("details", el("summary", `${rest.length} more`), draw(rest));
+  return [draw(items.slice(0, MOST_SHOWN)), more];
 }
 
 function doorsView({ doors }) {
   if (!doors.length) return el("p.muted", NO_ATTEMPTS);
-  const [some, note] = shown(doors, (door) => attempts(door) - (door.outcomes.accepted ?? 0));
-  some.sort((a, b) => share(a, "accepted") - share(b, "accepted"));
+  const sorted = doors.toSorted((a, b) => share(a, "accepted") - share(b, "accepted"));
   const bar = (door) => ({
     label: doorName(door),
     share: share(door, "accepted"),
@@ -98,16 +96,18 @@ function doorsView({ doors }) {
   });
   const sentence =
     doors.length > 1
-      ? [doorName(some[0]), " accepts the smallest share. A door well below the rest needs a look."]
+      ? [
+          doorName(sorted[0]),
+          " accepts the smallest share. A door well below the rest needs a look.",
+        ]
       : "All attempts came from one door.";
-  return [el("p", sentence), bars(some.map(bar)), note];
+  return [el("p", sentence), folded(sorted.map(bar), bars)];
 }
 
 function poorView({ doors }) {
   const troubled = doors.filter((door) => door.outcomes.poor_signal);
   if (!troubled.length) return el("p.muted", doors.length ? "No attempt was poor." : NO_ATTEMPTS);
-  const [some, note] = shown(troubled, (door) => door.outcomes.poor_signal);
-  some.sort((a, b) => share(b, "poor_signal") - share(a, "poor_signal"));
+  const sorted = troubled.toSorted((a, b) => share(b, "poor_signal") - share(a, "poor_signal"));
   const causes = (door) =>
     Object.entries(door.causes).map(([cause, n]) => `${causeOf(cause)[0]}: ${number(n)}`);
   const bar = (door) => ({
@@ -118,7 +118,7 @@ function poorView({ doors }) {
     detail: causes(door).slice(0, 3).join(" · "),
   });
   const sentence = "A poor signal is compared with nobody, and the person has to try again.";
-  return [el("p", sentence), bars(some.map(bar)), note];
+  return [el("p", sentence), folded(sorted.map(bar), bars)];
 }
 
 function lookAlikes({ users, calibration: { look_alikes: pairs } }) {
@@ -128,12 +128,6 @@ function lookAlikes({ users, calibration: { look_alikes: pairs } }) {
   const row = ([one, other, score]) => [named(one), named(other), score.toFixed(1)];
   const sentence =
     "Each of these pairs is one person enrolled twice, or two who may pass for each other.";
-  const more =
-    pairs.length > MOST_PAIRS && el("p.muted", `And ${number(pairs.length - MOST_PAIRS)} more.`);
-  return [
-    el("p", sentence),
-    table(["Person", "Resembles", "Score"], pairs.slice(0, MOST_PAIRS).map(row)),
-    more,
-    sample,
-  ];
+  const draw = (rows) => table(["Person", "Resembles", "Score"], rows);
+  return [el("p", sentence), folded(pairs.map(row), draw), sample];
 }

@@ -38,6 +38,7 @@ export const ACTIONS = {
   remove: "Removed",
   export: "Data exported",
   export_audit: "Audit exported",
+  create: "Store created",
   set_policy: "Policy changed",
   learn_site: "Site learned",
   create_token: "Token created",
