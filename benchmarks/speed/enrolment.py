@@ -14,9 +14,14 @@ import numpy as np
 
 from benchmarks.speed.scale_stores import Shelf, visits
 from bioauth import Authenticator, Key, PoorSignalError
+from bioauth._dsp import Floats
 from training.tables import print_table
 
 SIZES, NEWCOMERS = (1_000, 100_000), 300
+
+
+def _clocks() -> Floats:
+    return np.array([time.perf_counter(), time.process_time()])
 
 
 def main() -> None:
@@ -25,20 +30,20 @@ def main() -> None:
         for size in SIZES:
             copy = shutil.copy(shelf.store(size), Path(scratch, f"copy of {size}.db"))
             stores.append(opened.enter_context(Authenticator.open(copy, Key.load(shelf.key_file))))
-        seconds = np.zeros((NEWCOMERS + 1, len(SIZES)))
+        seconds = np.zeros((NEWCOMERS + 1, len(SIZES), 2))
         for number, entries in enumerate([*visits().values()][-len(seconds) :]):
             recording = entries[0].read()
             for column, auth in enumerate(stores):
-                start = time.perf_counter()
+                start = _clocks()
                 with suppress(PoorSignalError):
                     auth.enroll(f"newcomer {number}", recording)
-                seconds[number, column] = time.perf_counter() - start
-    means = seconds[1:].mean(axis=0)
+                seconds[number, column] = _clocks() - start
+    firsts, means = seconds[0, :, 0], 1e3 * seconds[1:].mean(axis=0)
     print_table(
-        ["Users", "First, which loads the index, s", "Mean of the rest, ms", "Ratio"],
+        ["Users", "First, which loads the index, s", "Mean of the rest, ms", "Of which CPU, ms"],
         (
-            [f"{size:,}", f"{first:.2f}", f"{1e3 * mean:.1f}", f"{mean / means[0]:.2f}"]
-            for size, first, mean in zip(SIZES, seconds[0], means, strict=True)
+            [f"{size:,}", f"{first:.2f}", *map("{:.1f} ({:.2f}×)".format, mean, mean / means[0])]
+            for size, first, mean in zip(SIZES, firsts, means, strict=True)
         ),
     )
 

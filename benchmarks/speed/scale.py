@@ -53,15 +53,19 @@ def _probes(engine: Engine) -> Iterator[Probe]:
             yield Probe(entry, recording, Attempt(engine, [recording]))
 
 
-def _median_ms(*works: Callable[[Probe], object], probes: Sequence[Probe]) -> list[float]:
+def _median_ms(
+    *works: Callable[[Probe], object],
+    probes: Sequence[Probe],
+    clock: Callable[[], float] = time.perf_counter,
+) -> list[float]:
     """Timed in alternating blocks, so that other load on the machine hits all alike."""
     seconds: list[list[float]] = [[] for _ in works]
     for block in range(_BLOCKS):
         for work, taken in zip(works, seconds, strict=True):
             for position in range(block * _BLOCK, (block + 1) * _BLOCK):
-                start = time.perf_counter()
+                start = clock()
                 work(probes[position % len(probes)])
-                taken.append(time.perf_counter() - start)
+                taken.append(clock() - start)
     return [float(np.median(taken)) * 1e3 for taken in seconds]
 
 
@@ -130,11 +134,13 @@ def _identify_row(shelf: Shelf, size: int, probes: Sequence[Probe]) -> list[obje
     first = _fresh_process("identify", shelf, size, probes[0])
     with _open(shelf, size) as auth:
         searches = _Searches(auth, probes[0])
-        whole, ours, exact = _median_ms(
-            lambda probe: auth.identify(probe.recording),
+        (whole,) = _median_ms(lambda probe: auth.identify(probe.recording), probes=probes)
+        # Neither waits for anything, and on a busy machine the longer would be interrupted more.
+        ours, exact = _median_ms(
             searches.best,
             lambda probe: searches.exact_shortlists([probe]),
             probes=probes,
+            clock=time.process_time,
         )
         pairs = zip(probes, searches.exact_shortlists(probes), strict=True)
         same = [searches.best(probe) == searches.best(probe, exactly) for probe, exactly in pairs]
@@ -187,7 +193,7 @@ def _report(shelf: Shelf, sizes: Sequence[int]) -> None:
     header = ["Users", "File, MB", "Open and first `verify`, ms (against ten users)"]
     header += ["`verify`, ms (the same)", "Resident, MB", "Loads the index"]
     print_table(header, (_verify_row(shelf, size, usable(_SMALL)) for size in sizes))
-    header = ["Users", "`identify`, ms", "Search and rescoring, ms", "Exact faiss alone, ms"]
+    header = ["Users", "`identify`, ms", "Search and rescoring, CPU ms", "Exact faiss, CPU ms"]
     header += ["Times faster", "Same best candidate", "The same, test people"]
     header += ["Open and first `identify`, s", "Resident, MB"]
     print_table(header, (_identify_row(shelf, size, usable(size)) for size in sizes))
