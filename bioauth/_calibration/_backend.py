@@ -114,7 +114,7 @@ class Backend:
         centre, whitening, cohort = self._space
         vectors, split = unit((comparison.vectors - centre) @ whitening), len(comparison.probes)
         strangers = self._strangers(_marks(comparison))
-        near = closeness(vectors @ cohort.T)
+        near = closeness(vectors @ cohort)
         of_probes, of_enrolled = near[:split] @ strangers.T, np.vecdot(near[split:], strangers)
         sides = crowding_of(of_probes), crowding_of(of_enrolled)
         cosines = vectors[:split] @ vectors[split:].T
@@ -122,7 +122,7 @@ class Backend:
 
     @cached_property
     def _space(self) -> tuple[Vectors, Vectors, Vectors]:
-        """The centre, the metric, and the cohort under both.
+        """The centre, the metric, and the cohort under both, a column for each person.
 
         Within-class covariance normalisation (WCCN) plays down what changes within one person. A
         milder whitening then evens out the few directions in which these people differ most.
@@ -130,7 +130,7 @@ class Backend:
         centre = self.vectors.mean(axis=0)
         whitening = _whitening(self.changes, _CHANGES_STRENGTH)
         whitening = whitening @ _whitening((self.vectors - centre) @ whitening, _PEOPLE_STRENGTH)
-        return centre, whitening, unit((self.vectors - centre) @ whitening)
+        return centre, whitening, unit((self.vectors - centre) @ whitening).T.copy()
 
 
 def _marks(comparison: Comparison) -> Positions:

@@ -17,7 +17,7 @@ from bioauth.matching import Match, Template, identify_threshold
 from bioauth.recording import Recording
 from bioauth.store import Failures, ReadTransaction, Throttle, Transaction
 
-SHORTLIST = 12  # users who are rescored, however few candidates are asked for
+SHORTLIST = 10  # users who are rescored, however few candidates are asked for
 
 
 class _Ranked(NamedTuple):

@@ -1,7 +1,7 @@
 """Stored records: a length, a JSON header, then little-endian arrays."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,12 @@ def pack(header: object, arrays: Sequence[NDArray[Any]]) -> bytes:
     return b"".join([len(text).to_bytes(4, "little"), text, *[array.tobytes() for array in little]])
 
 
-def unpack(record: bytes) -> tuple[Any, list[NDArray[Any]]]:
+def unpack(
+    record: bytes, parse: Callable[[str], Any] = json.loads
+) -> tuple[Any, list[NDArray[Any]]]:
     """The arrays are read-only views of `record`."""
     offset = 4 + int.from_bytes(record[:4], "little")
-    header, layout = json.loads(record[4:offset].decode())
+    header, layout = parse(record[4:offset].decode())
     arrays: list[NDArray[Any]] = []
     for kind, shape in layout:
         arrays.append(np.ndarray(shape, kind, record, offset))

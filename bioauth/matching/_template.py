@@ -1,10 +1,11 @@
 """What is kept of a person: features that outlive any model, beside their embeddings."""
 
+import json
 import math
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -17,6 +18,8 @@ Channel = tuple[str, str]  # modality and lead
 ADAPTED = -1  # in place of a session's number: learned from an accepted or confirmed probe
 JOINT = "-"  # in the name of a lead that is the difference of two others
 OTHER_GAIN = 1.2  # log: heights further apart than this were recorded in another unit or gain
+# Most templates of a store have the same header, which says nothing of the person.
+_parse_header = lru_cache(maxsize=64)(json.loads)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -127,7 +130,7 @@ class Template:
 
     @classmethod
     def from_bytes(cls, record: bytes) -> "Template":
-        header, (numbers, *rows) = unpack(record)
+        header, (numbers, *rows) = unpack(record, _parse_header)
         entries = []
         for fields, (period, quality, *more), row in zip(
             header, numbers.tolist(), rows, strict=True
