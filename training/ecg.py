@@ -8,6 +8,7 @@ import argparse
 import hashlib
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,7 @@ Weights = dict[str, Any]
 Sessions = dict[tuple[str, str], list[ProcessedRecording]]  # by person and session
 
 _SHARES = (0.9, 0.1)  # of the network and of the wavelet metric in the embedding
-_PORTRAIT_WEIGHT, _COSINE_WARP, _CROWDING_SHARE = 2.0, 0.98, 1.24
+_PORTRAIT_WEIGHT, _COSINE_WARP, _CROWDING_SHARE = 2.0, 0.992, 1.34
 _WAVELET_WIDTH = 32
 _SAFETY = 0.08  # z-scores
 
@@ -97,12 +98,12 @@ def fit_scales(model: EcgModel, sessions: Sessions, seed: int) -> Weights:
 
 def complete(weights: Weights, corpus: Corpus, seed: int) -> Weights:
     """Everything that follows from a trained network and the polarity rule."""
-    pairs = Pairs(corpus, weights["polarity"], seed)
-    weights = weights | fit_wavelet_metric(pairs) | {"shares": np.array(_SHARES)}
+    pairs = partial(Pairs, corpus, weights["polarity"], seed)
+    weights = weights | fit_wavelet_metric(pairs()) | {"shares": np.array(_SHARES)}
     weights |= {"portrait_weight": _PORTRAIT_WEIGHT, "cosine_warp": _COSINE_WARP}
     weights |= {"crowding_share": _CROWDING_SHARE, "scale": KNOTS, "site_scale": KNOTS}
     weights |= {"id": "", "separation": 0, **{f"crowding{n}": np.zeros(1) for n in range(4)}}
-    weights |= ecg_crowding.train(EcgModel(weights).embed_beats, pairs, seed)
+    weights |= ecg_crowding.train(EcgModel(weights).embed_beats, pairs(), seed)
     weights["id"] = "ecg-" + hashlib.sha256(weights["crowding0"].tobytes()).hexdigest()[:12]
     return weights | fit_scales(EcgModel(weights), finger_sessions(), seed)
 

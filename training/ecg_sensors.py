@@ -21,6 +21,8 @@ _HERTZ = np.maximum(np.fft.rfftfreq(_PADDED, 1 / RATE), 1e-3)
 _TAPER = signal.windows.tukey(len(WINDOW), 0.12).astype(np.float32)  # or the ends would ring
 _HARSH_SHARE = 0.4
 _HIGH_PASS, _LOW_PASS = (0.3, 8.0), (14.0, 55.0)  # hertz
+_LEVELLING, _SMOOTHING = (1.0, 8.0), (8.0, 30.0)  # hertz
+_AVERAGED = (0.015, 0.06)  # seconds
 _NOTCH_QUALITY = (0.7, 20.0)
 
 
@@ -61,6 +63,22 @@ class Sensor:
             s = 1j * _HERTZ / rng.choice((50, 60))
             response *= (s**2 + 1) / (s**2 + s / _log_uniform(*_NOTCH_QUALITY, rng) + 1)
         return cls(response if rng.random() < 0.9 else np.abs(response) + 0j)
+
+    @classmethod
+    def firmware(cls, rng: np.random.Generator) -> "Sensor":
+        """What a program does to find beats or draw a calm trace. It is mostly of linear phase."""
+        order, edge = rng.integers(1, 5), _log_uniform(*_SMOOTHING, rng)
+        low_pass = _undelayed(_analogue(order, edge, "lowpass"))
+        moving_average = np.sinc(_HERTZ * _log_uniform(*_AVERAGED, rng)) ** rng.integers(1, 3)
+        smoothing = (low_pass, np.abs(low_pass), moving_average, moving_average)[rng.integers(4)]
+        # A baseline is taken off as a moving average, or by a filter run both ways.
+        order, edge = rng.integers(1, 5), _log_uniform(*_LEVELLING, rng)
+        both_ways = np.abs(_analogue(order, edge, "highpass"))
+        levelling = (1, 1 - np.sinc(_HERTZ * 0.7 / edge), both_ways)[rng.integers(3)]
+        return cls(smoothing * levelling + 0j)
+
+    def then(self, other: "Sensor") -> "Sensor":
+        return Sensor(self.response * other.response)
 
     def record(self, beats: Vectors) -> Vectors:
         """Mean beats along the last axis, as this sensor would have given them."""

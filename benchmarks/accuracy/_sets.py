@@ -25,23 +25,30 @@ def _iir(
     return partial(signal.sosfilt, design(*arguments, **options, fs=_FINGER_RATE, output="sos"))
 
 
-def _pan_tompkins(samples: Floats) -> Floats:
-    """Their integer band-pass of about 5 to 12 Hz, scaled to this rate."""
+def _fir(taps: Floats) -> Callable[[Floats], Floats]:
+    return partial(signal.lfilter, taps, 1)
+
+
+def _pan_tompkins() -> Floats:
+    """The taps of their integer band-pass of about 5 to 12 Hz, scaled to this rate."""
     low = np.convolve(np.ones(7), np.ones(7))
-    return signal.lfilter(np.convolve(low, np.eye(40)[20] - 1 / 40), 1, samples)
+    return np.convolve(low, np.eye(40)[20] - 1 / 40)
 
 
-# All are causal. Training draws analogue Butterworth and Chebyshev I filters at random, so it has
-# met neighbours of the first three, and nothing of the others' kinds.
+# Training draws Butterworth and Chebyshev I filters and moving averages at random, so it has met
+# neighbours of the first five, and nothing of the last six's kinds.
 FILTERS = {
     "high-pass 2 Hz": _iir(signal.butter, 2, 2, "highpass"),
     "low-pass 20 Hz": _iir(signal.butter, 4, 20),
     "band 7-24 Hz": _iir(signal.butter, 2, (7, 24), "bandpass"),
+    "moving average 40 ms": _fir(np.ones(10) / 10),
+    "Pan-Tompkins": _fir(_pan_tompkins()),
     "elliptic 1-30 Hz": _iir(signal.ellip, 4, 1, 50, (1, 30), "bandpass"),
     "Bessel 4-25 Hz": _iir(signal.bessel, 3, (4, 25), "bandpass", norm="mag"),
     "Chebyshev II to 32 Hz": _iir(signal.cheby2, 6, 40, 32),
-    "moving average 40 ms": partial(signal.lfilter, np.ones(10) / 10, 1),
-    "Pan-Tompkins": _pan_tompkins,
+    "FIR 3-18 Hz": _fir(signal.firwin(125, (3, 18), pass_zero=False, fs=_FINGER_RATE)),
+    "Savitzky-Golay 60 ms": _fir(signal.savgol_coeffs(15, 2)),
+    "median 28 ms": partial(signal.medfilt, kernel_size=7),
 }
 
 
