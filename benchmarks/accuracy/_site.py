@@ -13,7 +13,7 @@ from bioauth import Authenticator, Key, Policy, PoorSignalError
 from bioauth._dsp import Floats
 from bioauth.matching import Template
 
-THRESHOLDS = np.array([3.0, 2.0])  # a score does not depend on the policy, so one serves both
+THRESHOLDS = (3.0, 2.0)  # a score does not depend on the policy, so one serves all
 _POLICY = Policy(max_failures=None, detect_replay=False)  # the same recordings come many times
 _MEMORY = Path("/dev/shm")
 _MOST_PROBES = 800
@@ -75,13 +75,12 @@ def site_of(users: Sequence[Person]) -> Iterator[Site]:
         yield Site(auth)
 
 
-def accepted(scores: Sequence[Floats]) -> list[str]:
-    """At each of `THRESHOLDS`."""
+def accepted(scores: Sequence[Floats], bars: Sequence[float] = THRESHOLDS) -> list[str]:
     joined = np.concatenate([np.empty(0), *scores])
-    return [f"{np.mean(joined >= bar):.1%}" if len(joined) else "–" for bar in THRESHOLDS]
+    return [f"{np.mean(joined >= bar):.1%}" if len(joined) else "–" for bar in bars]
 
 
-def let_in(scores: Sequence[Floats]) -> list[str]:
-    """At each of `THRESHOLDS`, as a multiple of the rate asked."""
+def let_in(scores: Sequence[Floats], bars: Sequence[float] = THRESHOLDS) -> list[str]:
+    """At each threshold, as a multiple of the rate asked."""
     joined = np.concatenate([np.empty(0), *scores])
-    return [f"{np.mean(joined >= bar) * 10**bar:.2f}" if len(joined) else "–" for bar in THRESHOLDS]
+    return [f"{np.mean(joined >= bar) * 10**bar:.2f}" if len(joined) else "–" for bar in bars]

@@ -13,8 +13,9 @@ from benchmarks.accuracy._site import THRESHOLDS, accepted, let_in, site_of
 from bioauth._dsp import Floats
 from training.tables import print_table
 
-HEADER = ["Set", "Users", "Attempts", "Accepted at 1e-3", "at 1e-2", "In three tries"]
-HEADER += ["Strangers at 1e-3", "at 1e-2", "Enrolled impostors at 1e-3"]
+HEADER = ["Set", "Users", "Attempts", "Accepted at 1e-3", "at 1e-2", "at 1e-4", "In three tries"]
+HEADER += ["Strangers at 1e-3", "at 1e-2", "at 1e-4", "Enrolled impostors at 1e-3"]
+BARS = (*THRESHOLDS, 4.0)
 
 
 def rows(name: str, source: Set) -> Iterator[list[object]]:
@@ -44,9 +45,15 @@ def rows(name: str, source: Set) -> Iterator[list[object]]:
             s for p, s in visits[stage] if len(s) and (parity is None or int(p.name) % 2 == parity)
         ]
         in_three = f"{np.mean([s[:3].max() >= THRESHOLDS[0] for s in own]):.1%}" if own else "–"
-        rates = [*let_in(strangers[stage]), let_in(enrolled[stage])[0]]
+        rates = [*let_in(strangers[stage], BARS), let_in(enrolled[stage])[0]]
         counts = round(size / source.folds), sum(map(len, own)) // (source.folds - 1)
-        return [label, *counts, *accepted(own), in_three, *(rates if parity is None else [""] * 3)]
+        return [
+            label,
+            *counts,
+            *accepted(own, BARS),
+            in_three,
+            *(rates if parity is None else [""] * 4),
+        ]
 
     for stage in (first, confirmed):
         yield row(name + (stage if visits[stage] else ", all confirmed"), stage)

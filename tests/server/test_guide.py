@@ -1,4 +1,4 @@
-"""Follows the ATM's part of docs/guides/integration.md against a real server."""
+"""Follows docs/guides/atm-fleet.md against a real server."""
 
 import json
 import os
@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 
 from benchmarks.server._server import serving
-from tests.cli.week import write_week
 
-GUIDE = (Path(__file__).parents[2] / "docs/guides/integration.md").read_text()
+DOCS = Path(__file__).parents[2] / "docs"
+GUIDE = (DOCS / "guides/atm-fleet.md").read_text()
 
 
 def blocks(language):
@@ -30,7 +30,6 @@ def test_the_examples(tmp_path, monkeypatch):
         return subprocess.check_output(command, cwd=tmp_path, env={**env, "URL": url}, text=True)
 
     monkeypatch.setenv("no_proxy", "*")
-    write_week(tmp_path)
     setup, *requests = blocks("sh")
     shell(setup)
     with serving(tmp_path / "bioauth.db", tmp_path / "bioauth.key") as server:
@@ -41,6 +40,7 @@ def test_the_examples(tmp_path, monkeypatch):
         assert [one | {"attempt_id": shown["attempt_id"]} for one in decisions] == [shown] * 2
 
 
-def test_every_route_is_in_the_guide(client):
+def test_every_route_is_in_the_reference(client):
+    reference = (DOCS / "reference/service.md").read_text()
     for path, (method,) in client.get("/openapi.json").json()["paths"].items():
-        assert f"`{method.upper()} {path}`" in GUIDE
+        assert f"`{method.upper()} {path}`" in reference
