@@ -47,13 +47,8 @@ def rows(name: str, source: Set) -> Iterator[list[object]]:
         in_three = f"{np.mean([s[:3].max() >= THRESHOLDS[0] for s in own]):.1%}" if own else "–"
         rates = [*let_in(strangers[stage], BARS), let_in(enrolled[stage])[0]]
         counts = round(size / source.folds), sum(map(len, own)) // (source.folds - 1)
-        return [
-            label,
-            *counts,
-            *accepted(own, BARS),
-            in_three,
-            *(rates if parity is None else [""] * 4),
-        ]
+        shown = rates if parity is None else [""] * len(rates)
+        return [label, *counts, *accepted(own, BARS), in_three, *shown]
 
     for stage in (first, confirmed):
         yield row(name + (stage if visits[stage] else ", all confirmed"), stage)

@@ -10,20 +10,25 @@ import pytest
 
 from benchmarks.store.store_common import FORK
 from bioauth import Authenticator, Key, Outcome
-from bioauth._service import restore_backup
+from bioauth._service import restore_backup, user_page
 from bioauth.errors import StoreError
 from bioauth.simulate import Person
 from bioauth.store import _format
 from bioauth.store._records import Kind
 from bioauth.store._sqlite import SQLite
+from tests.fixtures import make_format_2
 from tests.fixtures.make_format_1 import FOLDER, PEOPLE, POLICY
+
+
+def copy_of(folder, tmp_path):
+    shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "doors.key").chmod(0o600)
+    return tmp_path / "doors.db", Key.load(tmp_path / "doors.key")
 
 
 @pytest.fixture
 def format_1(tmp_path):
-    shutil.copytree(FOLDER, tmp_path, dirs_exist_ok=True)
-    (tmp_path / "doors.key").chmod(0o600)
-    return tmp_path / "doors.db", Key.load(tmp_path / "doors.key")
+    return copy_of(FOLDER, tmp_path)
 
 
 @pytest.mark.parametrize("statement", [3, 8, 20, 45, 70, "COMMIT", "checkpoint"])
@@ -75,6 +80,23 @@ def test_the_format_1_fixture_opens_with_everything_in_it(format_1, tmp_path):
         assert [token.name for token in auth.tokens.list()] == ["door"]
         assert auth.verify("zoë", Person(103).ecg(take=5))
         assert auth.verify("alice", Person(101).pcg(day=1, take=5)).score is not None
+        assert auth.identify(Person(102).ecg(take=5)).candidates[0].user_id == "bob"
+        outcomes = [auth.verify("failing", Person(104).ecg()).outcome for _ in range(2)]
+        assert outcomes == [Outcome.REPLAY, Outcome.LOCKED]
+
+
+def test_the_format_2_fixture_opens_with_everything_in_it(tmp_path):
+    with Authenticator.open(*copy_of(make_format_2.FOLDER, tmp_path)) as auth:
+        assert auth.check((tmp_path / "head.txt").read_text())
+        assert (auth.users(), auth.policy) == (sorted(make_format_2.PEOPLE), make_format_2.POLICY)
+        assert [user.user_id for user in user_page(auth._store, 10).users] == auth.users()
+        assert sorted(token.role for token in auth.tokens.list()) == ["confirm", "verify"]
+        alice, bob = auth.user("alice"), auth.user("bob")
+        assert (alice.days, alice.modalities, alice.consent.by) == (2, ("ecg", "pcg"), "reception")
+        assert (bob.learned_days, bob.consent) == (1, None)
+        decision = auth.verify("zoë", Person(103).ecg(take=5))
+        assert (decision.outcome, decision.calibration) == (Outcome.ACCEPTED, "site")
+        assert auth.verify("two leads", make_format_2.two_leads(take=5))
         assert auth.identify(Person(102).ecg(take=5)).candidates[0].user_id == "bob"
         outcomes = [auth.verify("failing", Person(104).ecg()).outcome for _ in range(2)]
         assert outcomes == [Outcome.REPLAY, Outcome.LOCKED]
