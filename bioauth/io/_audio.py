@@ -18,6 +18,7 @@ _BLOCK_SAMPLES = 2**16
 _HEART_BAND_RATE = 400  # block means at this rate keep the heart and lose the hiss
 _UNKNOWN_LENGTH = 2**62  # a FLAC stream that was written to a pipe
 _PIPED_SIZE = 2**31 - 2**16  # writers to a pipe declare this many bytes of WAV, or more
+_AIFF_PIPED_SIZE = 0x7F000000
 _MOST_CHUNKS = 100
 _CHUNK = re.compile(rb"\0?[A-Za-z_][\w ]{3}...\0|\0?(ID3|TAG)", re.S)
 
@@ -56,6 +57,8 @@ def _finished(data: bytes, request: Request) -> bytes:
     """A WAV file with the size that its recorder would have written on closing it."""
     if data.startswith(b"RF64") and data[12:16] == b"ds64":
         return _finished_rf64(data, request)
+    if data.startswith(b"FORM") and len(data) - 7 < int.from_bytes(data[4:8]) < _AIFF_PIPED_SIZE:
+        request.warn_cut()  # AIFF, which some writers leave without its last byte of padding
     if not data.startswith((b"RIFF", b"RIFX")):
         return data
     size_field, at = struct.Struct("<I" if data[3:4] == b"F" else ">I"), 12

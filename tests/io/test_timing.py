@@ -178,3 +178,21 @@ def test_other_units_of_time(unit, per_second):
 def test_ticks_are_not_taken_for_microseconds():
     with pytest.raises(InputError, match="--fs"):
         stamped(ROWS * 128, head="time (ticks),ecg")
+
+
+@pytest.mark.parametrize("start", [55, 9 * 3600 + 115, 13 * 3600 - 5, 86_400 - 5])
+@pytest.mark.parametrize("head", ["time,ecg", ""])
+@pytest.mark.parametrize("scale", [1, 1000])
+def test_a_clock_without_colons_has_no_gap_at_the_minute(start, head, scale):
+    seconds = (start + ROWS / 250) % 86_400
+    faces = scale * (seconds // 3600 * 10_000 + seconds // 60 % 60 * 100 + seconds % 60)
+    kept = np.delete(ROWS, range(2000, 2010))
+    recording = stamped(faces, kept, digits=3, head=head, fs=None if head else 250)
+    assert recording.fs == 250
+    if head or scale == 1:  # an unnamed column is given no unit but seconds
+        assert_array_equal(recording.samples, with_gaps(kept))
+
+
+def test_a_real_gap_of_forty_seconds_stays():
+    recording = stamped(ROWS / 250 + 40 * (ROWS >= 1500) + 60)
+    assert np.isnan(recording.samples).sum() == 40 * 250

@@ -50,7 +50,7 @@ def test_sound_that_was_written_to_a_pipe(read, signal):
         assert_array_equal(read(data).samples * 2**15, signal)
 
 
-@pytest.mark.parametrize("container", ["WAV", "RF64", "FLAC"])
+@pytest.mark.parametrize("container", ["WAV", "RF64", "FLAC", "AIFF"])
 def test_cut_sound(read, signal, container):
     long = np.tile(signal, 10)
     data = _layouts.audio(long, container)

@@ -20,7 +20,14 @@ from bioauth.io._layout._names import (
     seconds_per_unit,
 )
 from bioauth.io._layout._reshape import reshaped
-from bioauth.io._layout._timing import Grid, counter_positions, fit_grid, is_ramp, rate_of
+from bioauth.io._layout._timing import (
+    Grid,
+    counter_positions,
+    fit_grid,
+    from_clock_face,
+    is_ramp,
+    rate_of,
+)
 from bioauth.io._limits import Limits, check_channels
 
 _SLOWEST = 20  # hertz; no heart sensor is slower
@@ -42,7 +49,7 @@ class _Timing:
 
 def from_columns(columns: Sequence[Column], request: Request, modality: str = "ecg") -> Contents:
     check_channels(len(columns))
-    columns = reshaped(columns, request)
+    columns = reshaped([*map(_running_on, columns)], request)
     ramps = _ramps(columns)
     timings = {
         place: _timing([pair for pair in zip(columns, ramps, strict=True) if _at(pair[0], *place)])
@@ -64,6 +71,12 @@ def from_columns(columns: Sequence[Column], request: Request, modality: str = "e
         used.append(timing)
     load = partial(_load, columns, used, request.limits)
     return Contents(channels, load, modality, free_names=True, no_rate=no_rate)
+
+
+def _running_on(column: Column) -> Column:
+    may_be_clock = column.kind in (Kind.TIME, Kind.UNKNOWN) and is_ramp(column.values)
+    stamps = from_clock_face(column.values) if may_be_clock else None
+    return column if stamps is None else replace(column, values=stamps)
 
 
 def _at(clock: Column, length: int, reading: Reading) -> bool:

@@ -15,6 +15,7 @@ _WILD_STEP = 100  # periods
 _MOST_GAPS = 10  # samples for each row
 _CATCH_UP = 8  # rows in which a backlog clears, for each period that the stall lasted
 _RUSHED = 0.7  # periods; a shorter step is within a burst
+_MINUTE_SEAM = 5  # seconds between the last stamp of one minute and the first of the next
 _LOOSE_SCATTER = 0.25  # periods
 
 
@@ -54,6 +55,25 @@ def counter_positions(values: Floats) -> NDArray[np.int64] | None:
     if cycle > 0 and math.log2(cycle).is_integer():
         steps %= cycle
     return _positions(np.maximum(steps.round(), 1))
+
+
+def from_clock_face(stamps: Floats) -> Floats | None:
+    """Stamps like 125959.996 or 125959996, made to run on through the minute, in the same unit.
+
+    None unless they are such: their seconds stay under 60, and leap from there to the next 100.
+    """
+    known = np.isfinite(stamps)
+    for scale in (1, 1000):
+        minutes, seconds = np.divmod(stamps[known].astype(np.float64), 100 * scale)
+        if minutes.min() < 0 or seconds.max() > 60 * scale or (minutes % 100).max() >= 60:
+            continue
+        minutes = np.unwrap(minutes // 100 % 100 * 60 + minutes % 100, period=12 * 60)
+        running = (minutes - minutes[0]) * 60 * scale + seconds
+        if (np.abs(np.diff(running)[np.diff(minutes) != 0]) < _MINUTE_SEAM * scale).any():
+            result = np.full(len(stamps), np.nan)
+            result[known] = running
+            return result
+    return None
 
 
 def restarts(stamps: Floats) -> list[int]:
