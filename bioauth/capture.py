@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from bioauth._dsp import Floats
 from bioauth._service import frontend, measure
-from bioauth.errors import Cause, InputError, PoorSignalError
-from bioauth.errors import _within as _within
+from bioauth.errors import Cause, InputError, PoorSignalError, _within
 from bioauth.matching import ProcessedRecording
 from bioauth.policy import Policy
 from bioauth.recording import Recording, columns_of

@@ -1,11 +1,6 @@
 """`bioauth compress` and `bioauth decompress`."""
 
-import re
-import sys
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
-from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import click
 
@@ -13,8 +8,7 @@ import bioauth
 
 from ._options import input_options, json_option
 from ._output import emit, printable
-
-_ROWS_AT_ONCE = 2**16
+from ._recording_files import new_csv, new_output, write_csv
 
 
 @click.command()
@@ -51,7 +45,7 @@ def compress(
     """
     from bioauth import codecs
 
-    with _new_output(out, as_json) as stream:
+    with new_output(out, as_json) as stream:
         recording = bioauth.read(file, **described)
         data = codecs.compress(recording, method=method, max_prd=max_prd, ratio=ratio)
         reached = codecs.compression_ratio(recording, data)
@@ -89,47 +83,3 @@ def decompress(file: str, out: str, as_json: bool) -> None:
     if out != "-":
         summary = f"{recording.duration:.1f} s at {recording.fs:g} Hz"
         emit(as_json, result, f"Wrote {printable(out)}: {summary}.")
-
-
-@contextmanager
-def _new_output(out: str, as_json: bool) -> Iterator[BinaryIO]:
-    from bioauth.store import new_file
-
-    if out != "-":
-        with new_file(Path(out)) as draft, draft.open("wb") as stream:
-            yield stream
-    elif as_json:
-        raise click.UsageError("With --json, OUT must be a file: standard output cannot hold both.")
-    else:
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
-
-
-def new_csv(out: str, as_json: bool) -> AbstractContextManager[BinaryIO]:
-    if Path(out).suffix.lower() in (".wav", ".flac", ".npy", ".mat", ".json", ".edf", ".hea"):
-        command = click.get_current_context().info_name
-        raise click.UsageError(f"{command} writes CSV: give OUT a name that ends in .csv.")
-    return _new_output(out, as_json)
-
-
-def write_csv(recording: "bioauth.Recording", stream: BinaryIO) -> None:
-    import numpy as np
-
-    from bioauth.recording import columns_of
-
-    samples = columns_of(recording)
-    names = recording.leads or [""] * samples.shape[1]
-    header = ["time (s)", *(_column_name(name, recording.modality) for name in names)]
-    stream.write(f"{','.join(header)}\n".encode())
-    for start in range(0, len(samples), _ROWS_AT_ONCE):
-        rows = samples[start : start + _ROWS_AT_ONCE]
-        times = (start + np.arange(len(rows))) / recording.fs
-        np.savetxt(stream, np.column_stack([times, rows]), fmt="%.12g", delimiter=",")
-
-
-def _column_name(lead: str, modality: str) -> str:
-    """A name that reads back as this modality, and that no spreadsheet takes for a formula."""
-    from bioauth.io import Kind, kind_of
-
-    known = modality == "ecg" and kind_of(lead) is Kind.ECG
-    return lead if known and re.fullmatch(r"\w[\w ]*", lead) else modality

@@ -5,7 +5,7 @@ import click
 from ._listening import guidance, opened, sensor_options
 from ._options import input_options, json_option
 from ._output import emit, printable
-from .compress import new_csv, write_csv
+from ._recording_files import new_csv, write_csv
 
 
 @click.command()

@@ -15,6 +15,7 @@ from bioauth.decision import Outcome
 from bioauth.door._config import ServerConfig, StoreConfig, read_secret
 from bioauth.door._events import Fault
 from bioauth.errors import PoorSignalError, StoreError
+from bioauth.recording import columns_of
 from bioauth.sensors import UNTOUCHED, Progress, Sensor
 from bioauth.store import Key
 
@@ -93,7 +94,7 @@ class RemoteJudge:
 
     def verify(self, user_id: str, turn: Turn) -> Verdict:
         taken = turn.sensor.record(timeout=turn.timeout, progress=turn.progress, cancel=turn.cancel)
-        rows = taken.samples.reshape(len(taken.samples), -1).tolist()
+        rows = columns_of(taken).tolist()
         samples = [[value if math.isfinite(value) else None for value in row] for row in rows]
         recording = {"samples": samples, "fs": taken.fs, "modality": taken.modality}
         attempt = {

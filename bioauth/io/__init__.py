@@ -11,6 +11,7 @@ from bioauth.io._manifest import Entry as Entry
 from bioauth.io._manifest import read_manifest as read_manifest
 from bioauth.io._serial import Line as Line
 from bioauth.io._serial import parse_line as parse_line
+from bioauth.io._serial import says_lead_is_open as says_lead_is_open
 from bioauth.recording import MAX_LEADS as MAX_LEADS
 
 __all__ = ["read"]

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from bioauth._dsp import Floats
 from bioauth.errors import SensorError
-from bioauth.recording import Recording
+from bioauth.recording import Recording, columns_of
 from bioauth.sensors._rate import RateMeter
 
 Source = Iterable[ArrayLike] | Callable[[], Iterable[ArrayLike]]
@@ -70,8 +70,7 @@ class Feed:
         try:
             chunks = iter(self._source() if callable(self._source) else self._source)
             for chunk in chunks:
-                samples = Recording([chunk] if isinstance(chunk, Real) else chunk, 1).samples
-                yield samples[:, None] if samples.ndim == 1 else samples
+                yield columns_of(Recording([chunk] if isinstance(chunk, Real) else chunk, 1))
         except SensorError:
             raise
         except Exception as error:

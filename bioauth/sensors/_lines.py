@@ -9,7 +9,7 @@ import numpy as np
 
 from bioauth._dsp import Floats
 from bioauth.errors import SensorError
-from bioauth.io import Kind, kind_of, parse_line
+from bioauth.io import Kind, kind_of, parse_line, says_lead_is_open
 
 _Fields = dict[str, float]  # by label, or else by position
 
@@ -19,7 +19,6 @@ _LONGEST_LINE = 4096  # bytes
 _MOST_GARBLED = 2048  # bytes on end that hold no sample
 _LONGEST_GAP = 5000  # samples; a longer leap is a counter that was reset
 _JITTER = 3  # steps by which a clock may leap though nothing was lost
-_OPEN_LEAD = re.compile(r"lead.{0,12}(off|not)|no contact", re.IGNORECASE)
 _COUNTER = re.compile(r"n|n?seq|sequence|count(er)?|index|idx", re.IGNORECASE)
 
 
@@ -59,7 +58,7 @@ class LineDecoder:
         return np.array(values).reshape(-1, len(columns))
 
     def _rows(self, text: str) -> list[_Fields]:
-        line = parse_line(text) or (parse_line("!") if _OPEN_LEAD.search(text) else None)
+        line = parse_line(text) or (parse_line("!") if says_lead_is_open(text) else None)
         if line is None:
             return self._lost() if self._columns else []  # garbled, or else a banner
         self._garbled = 0

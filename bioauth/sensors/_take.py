@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from bioauth._dsp import Floats
-from bioauth.capture import Capture, CaptureStatus, _within
-from bioauth.errors import Cause, InputError, PoorSignalError, SensorError
+from bioauth.capture import Capture, CaptureStatus
+from bioauth.errors import Cause, InputError, PoorSignalError, SensorError, _within
 from bioauth.policy import Policy
 from bioauth.recording import Recording
 
