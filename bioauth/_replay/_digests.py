@@ -12,30 +12,33 @@ from numpy.typing import NDArray
 
 from bioauth._dsp import Floats, kernel, subkernel
 from bioauth._replay._marks import count_signs
-from bioauth.recording import Recording
+from bioauth.recording import Recording, columns_of
 
 Digests = NDArray[np.uint64]
 
 _EVERY = 1.5  # seconds
 _MOST = 1024  # of one recording
+_FEW_SUSPECTS = 16
 _FEWEST_VALUES = 10  # in a second; an open or clipped lead has fewer, and is the same every time
 # A rolling polynomial hash. Nobody gains by a collision, and only sealed records hold these.
 _BASE = np.uint64(0x9E3779B97F4A7C15)
 
 
 def digests_of(recording: Recording) -> Digests:
-    leads = _columns(recording)
+    leads = columns_of(recording)
     step = max(int(_EVERY * recording.fs), math.ceil(leads.size / _MOST), 1)
     return _spaced(leads, int(recording.fs), step)
 
 
 def holds_any(recording: Recording, known: Digests) -> bool:
     """Whether a second of any lead has one of these digests."""
-    return len(known) > 0 and _any_known(_columns(recording), int(recording.fs), known)
-
-
-def _columns(recording: Recording) -> Floats:
-    return recording.samples[:, None] if recording.samples.ndim == 1 else recording.samples
+    if not len(known):
+        return False
+    # A signal can be made to pass the sieve at every sample, so no scan of `known` for each.
+    suspects = np.sort(_sieved(columns_of(recording), int(recording.fs), known))
+    if len(suspects) <= _FEW_SUSPECTS:
+        return bool((suspects[:, None] == known).any())
+    return bool((suspects.take(suspects.searchsorted(known), mode="clip") == known).any())
 
 
 @subkernel
@@ -71,7 +74,9 @@ def _in_sieve(digest: np.uint64) -> tuple[np.uint64, np.uint64]:
 
 
 @kernel
-def _any_known(leads: Floats, width: int, known: Digests) -> bool:
+def _sieved(leads: Floats, width: int, known: Digests) -> Digests:
+    """The digests of every second, less nearly all that are not known."""
+    suspects, count = np.empty(leads.size, np.uint64), 0
     sieve, oldest = np.zeros(2**12, np.uint64), np.uint64(1)  # a Bloom filter
     for digest in known:
         word, bits = _in_sieve(digest)
@@ -86,9 +91,6 @@ def _any_known(leads: Floats, width: int, known: Digests) -> bool:
                 digest -= oldest * _mixed(leads[at - width, lead])
             word, bits = _in_sieve(digest)
             if sieve[word] & bits == bits and digest != before:  # a flat lead is sought only once
-                found = False
-                for each in known:
-                    found |= each == digest
-                if found:
-                    return True
-    return False
+                suspects[count] = digest
+                count += 1
+    return suspects[:count]

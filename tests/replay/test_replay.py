@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.accuracy.replay_alterations import ALTERATIONS, looped, noised, with_hum
 from bioauth import Recording
+from bioauth._replay._digests import digests_of, holds_any
 from bioauth._replay._history import ROOM, History, is_looped
 from bioauth._service._frontends import measure
 from bioauth.errors import PoorSignalError, TamperError
@@ -184,6 +185,14 @@ def test_the_shortest_exact_copy_is_known_from_any_starting_point(modality):
         samples = original.samples[start : start + int(2.5 * fs)].astype(np.float32)
         assert history.has_samples_of([Recording(samples, fs, modality)])
     assert not history.has_samples_of([record(Person(1, rhythm="paced"), modality, take=1)])
+
+
+def test_a_signal_made_to_pass_the_sieve_is_judged_exactly():
+    period = np.random.default_rng(0).normal(size=32)
+    recording = Recording(np.tile(period, 1000), 250)
+    own = digests_of(recording)
+    assert not holds_any(recording, own ^ np.uint64(1))
+    assert holds_any(recording, np.append(own ^ np.uint64(1), own[-1]))
 
 
 @pytest.mark.parametrize("idle", [[np.nan], [512], [0, 0, 1023, 1023, 700]])
