@@ -26,6 +26,7 @@ from bioauth._service import (
     Recordings,
     Refusal,
     Status,
+    StatusReader,
     UserInfo,
     as_caller,
     as_count,
@@ -37,7 +38,6 @@ from bioauth._service import (
     learn_site,
     prune_trail,
     repair,
-    status,
     stream_trail,
     undo_calibration,
     verify,
@@ -93,6 +93,7 @@ class Authenticator:
         self._engine = Engine(_store)
         self._enroller = Enroller(self._engine)
         self._identifier = Identifier(self._engine)
+        self._status = StatusReader(self._engine)
         self.tokens = Tokens(_store)
 
     @classmethod
@@ -283,7 +284,7 @@ class Authenticator:
 
     def status(self) -> Status:
         """Size, policy and calibration. It scores a bounded sample of users against each other."""
-        return status(self._engine)
+        return self._status.read()
 
     def calibrate(
         self, manifest: str | os.PathLike[str] | None = None, *, apply: bool = True

@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from bioauth._service._people import user_page as user_page
     from bioauth._service._site import Site as Site
     from bioauth._service._site import site as site
-    from bioauth._service._status import status as status
+    from bioauth._service._status import StatusReader as StatusReader
     from bioauth._service._trial import Inspection as Inspection
     from bioauth._service._trial import Trial as Trial
     from bioauth._service._trial import inspect as inspect

@@ -129,8 +129,7 @@ class Enroller:
             if user_id not in transaction.users:
                 raise _unknown(user_id)
             transaction.users.remove(user_id)
-            Attempts(transaction.records).forget(user_id)
-            self._engine.forget(transaction, user_id)
+            erase_traces(self._engine, transaction, user_id)
             transaction.trail.record("remove", user_id, actor=caller.name)
         self._store.database.erase_journal()
         learn_site(self._engine)
@@ -151,6 +150,13 @@ class Enroller:
             transaction.trail.record("undo_adaptation", user_id, actor=caller.name)
         learn_site(self._engine)
         return template.adapted
+
+
+def erase_traces(engine: Engine, transaction: Transaction, user_id: str) -> None:
+    """Take a user who is gone out of the records that are not their own."""
+    Attempts(transaction.records).forget(user_id)
+    transaction.forget_answers(user_id)
+    engine.forget(transaction, user_id)
 
 
 def write_user(

@@ -63,13 +63,9 @@ def as_json(value: Any) -> dict[str, Any]:
     def plain(item: object) -> object:
         if isinstance(item, float) and not math.isfinite(item):
             return None
-        return (
-            item.isoformat()
-            if isinstance(item, datetime)
-            else list(item)
-            if isinstance(item, tuple)
-            else item
-        )
+        if isinstance(item, datetime):
+            return item.isoformat()
+        return list(item) if isinstance(item, tuple) else item
 
     return asdict(value, dict_factory=lambda pairs: {name: plain(item) for name, item in pairs})
 

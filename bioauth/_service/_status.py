@@ -1,6 +1,8 @@
 """A store at a glance."""
 
-from bioauth._calibration import status_of
+import hashlib
+
+from bioauth._calibration import CalibrationStatus, status_of
 from bioauth._service._engine import Engine
 from bioauth._service._learn_site import sample
 from bioauth._service._values import Status
@@ -8,17 +10,30 @@ from bioauth._service._values import Status
 _MOST_USERS = 1000  # who are searched for look-alikes, and for those whom strangers match most
 
 
-def status(engine: Engine) -> Status:
-    with engine.store.read() as snapshot:
-        settings, matcher = snapshot.settings, engine.matcher(snapshot)
-        users = sample(snapshot, matcher.calibration, _MOST_USERS)
-    calibration = status_of(matcher, users, settings.policy)
-    return Status(
-        location=engine.store.database.name,
-        format=snapshot.records.sealer.header.format,
-        users=settings.users,
-        modalities=settings.modalities,
-        policy=settings.policy,
-        calibration=calibration,
-        warnings=calibration.warnings + engine.store.warnings(),
-    )
+class StatusReader:
+    """Compares the users again only when what that rests on has changed. Safe among threads."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._kept: tuple[object, CalibrationStatus] | None = None
+
+    def read(self) -> Status:
+        store = self._engine.store
+        with store.read() as snapshot:
+            settings, matcher = snapshot.settings, self._engine.matcher(snapshot)
+            users = sample(snapshot, matcher.calibration, _MOST_USERS)
+        digest = hashlib.sha256()
+        for name, template in users.items():
+            digest.update(name.encode() + template.to_bytes())
+        grounds, kept = (settings.policy, settings.calibration, digest.digest()), self._kept
+        if kept is None or kept[0] != grounds:
+            self._kept = kept = grounds, status_of(matcher, users, settings.policy)
+        return Status(
+            location=store.database.name,
+            format=snapshot.records.sealer.header.format,
+            users=settings.users,
+            modalities=settings.modalities,
+            policy=settings.policy,
+            calibration=kept[1],
+            warnings=kept[1].warnings + store.warnings(),
+        )

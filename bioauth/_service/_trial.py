@@ -61,7 +61,7 @@ def trial(engine: Engine, user_id: str, recordings: Sequence[Recording], caller:
         shortfall = probe.shortfall(template, matcher, policy)
         passed = bool(match.score >= policy.threshold and not shortfall)
         refusal = f"Not recognised: {shortfall}." if shortfall else "Not recognised."
-        seen = probe.is_replay(History.from_bytes(user.history), policy)
+        seen = probe.is_in(History.from_bytes(user.history)) or probe.looped
         reason = "Recognised." if passed else refusal
         result = Trial(passed, reason, policy.threshold, match.score, seen_before=seen)
     outcome = "poor_signal" if result.cause else "recognised" if result.recognised else "no_match"

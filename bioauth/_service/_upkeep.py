@@ -7,12 +7,12 @@ from datetime import datetime
 from pathlib import Path
 
 from bioauth._service._engine import Engine
+from bioauth._service._enrol import erase_traces
 from bioauth._service._learn_site import learn_site
 from bioauth.errors import StoreError
 from bioauth.store import (
     SHARDS,
     UPKEEP_PATIENCE,
-    Attempts,
     AuditEntry,
     Key,
     Location,
@@ -78,9 +78,8 @@ def repair(engine: Engine) -> tuple[str, ...]:
         transaction.calibration()  # nothing could stand in for it, so it must not be dropped
         dropped = drop_unreadable(transaction)
         for user_id in dropped:
-            Attempts(records).forget(user_id)
+            erase_traces(engine, transaction, user_id)
             transaction.trail.record("remove", user_id, detail="damaged")
-        _forget(engine, transaction, dropped)
         lost = restart_broken_chains(records)
         accept_records(records)
         transaction.trail.record("repair", detail=f"{lost} audit entries given up")
@@ -90,17 +89,13 @@ def repair(engine: Engine) -> tuple[str, ...]:
     return tuple(dropped)
 
 
-def _forget(engine: Engine, transaction: Transaction, user_ids: Sequence[str]) -> None:
-    """Take users who are gone out of the calibration."""
-    for user_id in user_ids:
-        engine.forget(transaction, user_id)
-
-
 def restore_backup(
     location: Location, key: Key, backup: Path, backup_key: Key, *, force: bool, apply: bool
 ) -> Restoration:
     def forget(copy: Store, transaction: Transaction, user_ids: Sequence[str]) -> None:
-        _forget(Engine(copy), transaction, user_ids)
+        engine = Engine(copy)
+        for user_id in user_ids:
+            erase_traces(engine, transaction, user_id)
 
     done = restore(location, key, backup, backup_key, forget, force=force, apply=apply)
     if apply:  # forgetting may have voided the fit, and running doors would not make another

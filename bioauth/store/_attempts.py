@@ -8,7 +8,6 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from bioauth.errors import TamperError
-from bioauth.store._database import as_bytes
 from bioauth.store._records import Kind, Records, padded
 
 CONFIRM_SECONDS = 300
@@ -55,15 +54,7 @@ class Attempts:
 
     def forget(self, user_id: str) -> None:
         """Erase a user's attempts, and damaged ones, which may be theirs. It reads them all."""
-        session = self._records.session
-        select = "SELECT tag, sealed FROM bioauth_records WHERE kind = ? AND tag > ?"
-        for tag, sealed in session.stream(select, b"", int(Kind.ATTEMPT)):
-            with suppress(TamperError):
-                _, payload = self._records.open(Kind.ATTEMPT, tag, as_bytes(sealed))
-                if _parse(payload)[1].user_id != user_id:
-                    continue
-            delete = "DELETE FROM bioauth_records WHERE kind = ? AND tag = ?"
-            session.run(delete, int(Kind.ATTEMPT), tag)
+        self._records.drop_if(Kind.ATTEMPT, lambda payload: _parse(payload)[1].user_id == user_id)
 
 
 def _minute(moment: float) -> int:

@@ -180,9 +180,7 @@ class Trail:
             plain = self._records.sealer.open(sealed, place(shard, position))[LATEST.size :]
             if hashlib.sha256(plain).digest() != expected:
                 raise damaged("an audit entry was replaced")
-            moment, *fields = json.loads(plain[_HASH:])
-            entry = AuditEntry(datetime.fromtimestamp(moment, UTC), *fields)
-            yield Link(position, expected, plain[:_HASH], entry)
+            yield Link(position, expected, plain[:_HASH], _parse(plain))
             expected = plain[:_HASH]
 
     def seek(self, shard: int, since: datetime | None) -> int:
@@ -193,6 +191,14 @@ class Trail:
         positions = range(head.floor + 1, head.position + 1)
         return head.floor + bisect.bisect_left(
             positions, since, key=lambda position: self._entry(shard, position)[0]
+        )
+
+    def seek_end(self, shard: int, until: datetime) -> int:
+        """Where the entries' own times pass `until`, which one wrong clock seldom misleads."""
+        head = self.head(shard)
+        positions = range(head.floor + 1, head.position + 1)
+        return head.floor + bisect.bisect_left(
+            positions, until, key=lambda position: _parse(self._entry(shard, position)[1]).time
         )
 
     def _entry(self, shard: int, position: int) -> tuple[datetime, bytes]:
@@ -233,6 +239,11 @@ class Trail:
         self.save_head(shard, head)
         delete = "DELETE FROM bioauth_audit WHERE shard = ? AND position <= ?"
         self._records.session.run(delete, shard, position)
+
+
+def _parse(plain: bytes) -> AuditEntry:
+    moment, *fields = json.loads(plain[_HASH:])
+    return AuditEntry(datetime.fromtimestamp(moment, UTC), *fields)
 
 
 def entries_after(session: Session, shard: int, position: int) -> Iterator[tuple[int, bytes]]:

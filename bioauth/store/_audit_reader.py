@@ -47,7 +47,7 @@ def audit_page(
         if cursor is not None:
             tops = list(map(min, tops, map(int, cursor.split("."))))
         elif until is not None and until < datetime.now(UTC):
-            tops = [trail.seek(shard, until + _CLOCK_SLACK) for shard in shards]
+            tops = [trail.seek_end(shard, until + _CLOCK_SLACK) for shard in shards]
 
         def chain(shard: int) -> Iterator[tuple[int, Link]]:
             return ((shard, link) for link in trail.links(shard, floors[shard], tops[shard]))

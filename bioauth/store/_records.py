@@ -1,6 +1,7 @@
 """Sealed records, each found by the keyed hash of its kind and name."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from bioauth.store._seal import Sealer, damaged
 DIGEST_MODULUS = 2**256
 RECORD_COLUMNS = "bioauth_records (kind, tag, expires, filler, sealed)"
 _TAGS_A_QUERY = 256
+_AFTER = "SELECT tag, sealed FROM bioauth_records WHERE kind = ? AND tag > ?"
+_DELETE = "DELETE FROM bioauth_records WHERE kind = ? AND tag = ?"
 
 
 class Kind(IntEnum):
@@ -145,28 +148,34 @@ class Records:
 
     def delete(self, kind: Kind, name: str) -> None:
         if (old := self._replace(kind, name, None)) is not None:
-            delete = "DELETE FROM bioauth_records WHERE kind = ? AND tag = ?"
-            self.session.change_one(delete, int(kind), old.tag)
+            self.session.change_one(_DELETE, int(kind), old.tag)
 
     def drop_all(self, kind: Kind) -> None:
         for name, _ in self.scan(kind):
             self.delete(kind, name)
 
+    def drop_if(self, kind: Kind, is_due: Callable[[bytes], bool]) -> None:
+        """Delete disposable records by their payload, and damaged ones, which cannot be judged."""
+        for tag, sealed in self._rows_of(kind):
+            with suppress(TamperError):
+                if not is_due(self.open(kind, tag, sealed)[1]):
+                    continue
+            self.session.run(_DELETE, int(kind), tag)
+        self._seen.clear()
+
     def scan(self, kind: Kind, *, skip_damaged: bool = False) -> Iterator[tuple[str, bytes]]:
         """Names and payloads, in the order of their tags: in effect, shuffled."""
-        select = "SELECT tag, sealed FROM bioauth_records WHERE kind = ? AND tag > ?"
-        for tag, sealed in self.session.stream(select, b"", int(kind)):
+        for tag, sealed in self._rows_of(kind):
             try:
-                yield self.open(kind, tag, as_bytes(sealed))
+                yield self.open(kind, tag, sealed)
             except TamperError:
                 if not skip_damaged:
                     raise
 
     def following(self, kind: Kind, name: str) -> bytes | None:
         """The payload of the record that `name` would lie just before, wrapping round."""
-        select = "SELECT tag, sealed FROM bioauth_records WHERE kind = ? AND tag > ?"
         for start in (self.tag(kind, name), b""):
-            for tag, sealed in self.session.rows(f"{select} ORDER BY 1 LIMIT 1", int(kind), start):
+            for tag, sealed in self.session.rows(f"{_AFTER} ORDER BY 1 LIMIT 1", int(kind), start):
                 return self.open(kind, as_bytes(tag), as_bytes(sealed))[1]
         return None
 
@@ -194,6 +203,10 @@ class Records:
         if kind not in DIGESTED:
             return 0
         return self.sealer.mark(sealed, bytes([kind]) + tag)
+
+    def _rows_of(self, kind: Kind) -> Iterator[_Found]:
+        rows = self.session.stream(_AFTER, b"", int(kind))
+        return (_Found(tag, as_bytes(sealed)) for tag, sealed in rows)
 
     def _select(self, kind: Kind, names: Sequence[str]) -> list[_Found]:
         """During a rotation a record is under either key's tag, and an attempt may move it."""

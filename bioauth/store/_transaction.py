@@ -100,6 +100,11 @@ class Transaction(ReadTransaction):
         self.records.put(Kind.ANSWER, request, _MOMENT.pack(now) + answer, expires=minute + 3)
         self.records.sweep(Kind.ANSWER, minute)
 
+    def forget_answers(self, user_id: str) -> None:
+        """Erase the answers, which are JSON, that name a user anywhere. It reads them all."""
+        quoted = json.dumps(user_id).encode()
+        self.records.drop_if(Kind.ANSWER, lambda answer: quoted in answer)
+
     def finish(self) -> None:
         self.users.publish()
         if self.settings != self._stored_settings:

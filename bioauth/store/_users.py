@@ -226,6 +226,7 @@ class Users:
         self._records.delete(Kind.TEMPLATE, user_id)
         self._records.delete(Kind.USER_STATE, user_id)
         self.roster.discard(user_id)
+        self._drop_decoy(user_id)
         if number is not None:
             put_removed(self._records, self.removed() | 1 << number)
             self.uses[user_id] = Use(number, REMOVED, REMOVED, failing=True)
@@ -267,6 +268,13 @@ class Users:
         slot, digest = self._slot(decoy.id)
         self._records.put(Kind.DECOY, slot, _DECOY.pack(digest, *decoy.failures) + decoy.history)
 
+    def _drop_decoy(self, user_id: str) -> None:
+        """It holds the fingerprints of attempts from before the id was enrolled."""
+        slot, digest = self._slot(user_id)
+        with suppress(TamperError):
+            if (self._records.get(Kind.DECOY, slot) or b"").startswith(digest):
+                self._records.delete(Kind.DECOY, slot)
+
     def _slot(self, user_id: str) -> tuple[str, bytes]:
         digest = hmac.digest(self._settings.salt.encode(), user_id.encode(), "sha256")
         return str(int.from_bytes(digest) % DECOYS), digest
@@ -303,8 +311,9 @@ class Users:
         )
 
     def restart_feed(self) -> None:
-        """Leap to where no process has been, so that each loads its index afresh."""
-        self._records.drop_all(Kind.CHANGE)
+        """Leap to where no process has been, so that each index and list is made afresh."""
+        for kind in (Kind.CHANGE, Kind.SEGMENT, Kind.DIRECTORY):
+            self._records.drop_all(kind)
         self._settings.cursor += _FEED_LENGTH + secrets.randbits(48)
         self._settings.segments = (self.cursor,) * (self.next_number // SEGMENT + 1)
 

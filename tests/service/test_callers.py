@@ -107,7 +107,8 @@ def test_an_unknown_user_costs_as_many_queries_as_a_mismatch(auth, fresh, monkey
     def cost(name, probe):
         queries.clear()
         auth.verify(name, probe, caller=TERMINAL)
-        return sum("LIMIT 1" not in sql for sql in queries)  # finding a stand-in may wrap round
+        # Finding a stand-in may wrap round, and whoever comes first in a minute sweeps.
+        return sum("LIMIT" not in sql for sql in queries)
 
     for probe in (Recording([0.0] * 5000, 250), *[fresh("mallory")] * 2):
         assert cost("alice", probe) == cost("nobody", probe)
@@ -133,3 +134,18 @@ def test_an_answer_does_not_outlive_its_grounds(auth, fresh):
     assert auth.verify("bob", bob, caller=RETRIED)
     auth.set_policy(replace(auth.policy, fmr=1e-9))
     assert not auth.verify("bob", bob, caller=RETRIED)
+
+
+def test_removal_erases_the_answers_that_name_a_user_and_their_old_decoy(auth, rows, fresh):
+    name, others = 'Zoë "D"', fresh("bob")
+    for unknown in (name, "nobody"):
+        auth.verify(unknown, fresh("mallory"), caller=TERMINAL)
+    auth.enroll(name, fresh("mallory"), caller=RETRIED)
+    assert auth.enroll("twin", fresh("mallory"), caller=RETRIED).resembles == name
+    auth.verify(name, fresh("alice"), caller=RETRIED)
+    auth.identify(fresh("mallory"), caller=RETRIED)
+    assert auth.verify("bob", others, caller=RETRIED)
+    auth.remove(name)
+    assert (rows.count(Kind.ANSWER), rows.count(Kind.DECOY)) == (1, 1)
+    assert auth.verify("bob", others, caller=RETRIED)
+    assert auth.check()

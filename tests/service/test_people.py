@@ -6,12 +6,12 @@ from datetime import UTC, datetime
 
 import pytest
 
-from bioauth import Caller
-from bioauth._service import every_user, site, user_page
+from bioauth import Authenticator, Caller, Key
+from bioauth._service import every_user, restore_backup, site, user_page
 from bioauth.errors import TamperError, UnknownUserError
 from bioauth.store import Failures
 from bioauth.store._records import Kind
-from tests.store.fixtures import ON_SQLITE
+from tests.store.fixtures import ON_SQLITE, rotate_part_way
 
 DAY = 86_400
 
@@ -143,6 +143,24 @@ def test_each_attempt_is_counted_once_however_the_counting_is_cut(auth, rows, cl
     assert counted().doors[0].outcomes == {"accepted": 10}
 
 
+@ON_SQLITE
+def test_the_status_is_kept_until_a_template_or_the_policy_changes(auth, fresh):
+    first = auth.status().calibration
+    assert auth.verify("alice", fresh("alice"))
+    assert auth.status().calibration is first
+    with auth._store.write() as transaction:  # as `adapt` writes, unknown to the settings
+        users = transaction.users
+        users.save(
+            replace(users.require("bob"), template=users.require("alice").template), template=True
+        )
+    second = auth.status().calibration
+    assert second.look_alikes[0][:2] == ("alice", "bob")
+    auth.set_policy(replace(auth.policy, fmr=0.05))
+    assert auth.status().calibration is not second
+    auth.remove("bob")
+    assert not auth.status().calibration.look_alikes
+
+
 def test_an_export_holds_one_person_and_outlives_their_removal(auth, fresh):
     auth.confirm(auth.verify("alice", fresh("alice")).attempt_id)
     auth.verify("bob", fresh("bob"))
@@ -157,3 +175,43 @@ def test_an_export_holds_one_person_and_outlives_their_removal(auth, fresh):
     auth.remove("alice")
     left = auth.export("alice")
     assert (left["user"], left["template"], len(left["audit"])) == (None, [], 6)
+
+
+@pytest.mark.parametrize("kind", [Kind.NAME, Kind.USER_STATE])
+def test_whom_a_repair_drops_is_in_no_cached_list_or_index(auth, crowd, rows, kind):
+    user_page(auth._store, 1)
+    with auth._store.write() as transaction:
+        assert transaction.put_segment(0, b"with bob", transaction.users.cursor)
+    rows.flip(kind, "1" if kind is Kind.NAME else "bob")
+    assert auth.repair() == ("bob",)
+    assert user_page(auth._store, 1, search="bob").total == 0
+    assert rows.count(Kind.SEGMENT) == 0
+    assert auth.check()
+
+
+def test_the_cached_list_and_counts_outlast_upkeep_and_damage(
+    auth, crowd, rows, location, key, fresh, tmp_path, monkeypatch
+):
+    def seen(auth):
+        return user_page(auth._store, 1).total, site(auth._store).doors[0].outcomes
+
+    monkeypatch.chdir(tmp_path)  # where a restore keeps the old store of PostgreSQL
+    monkeypatch.setattr("bioauth.store._tally._WORTH_KEEPING", 0)
+    assert auth.verify("alice", fresh("alice"))
+    assert seen(auth) == (303, {"accepted": 1})
+    auth.backup(tmp_path / "backup.db")
+    rows.flip(Kind.DIRECTORY, "0")
+    rows.flip(Kind.TALLY)
+    assert auth.verify("alice", fresh("alice"))
+    auth.remove("bob")
+    assert seen(auth) == (302, {"accepted": 2})
+    restore_backup(location, key, tmp_path / "backup.db", key, force=False, apply=True)
+    assert seen(auth) == (302, {"accepted": 1})
+    rotate_part_way(auth._store, new_key := Key.generate(), 3)
+    auth.remove("carol")
+    assert seen(auth) == (301, {"accepted": 1})
+    auth.rotate_key(new_key)
+    auth.copy_to(tmp_path / "copy.db")
+    with Authenticator.open(tmp_path / "copy.db", new_key, warm=False) as copy:
+        assert seen(copy) == seen(auth) == (301, {"accepted": 1})
+    assert auth.check()
