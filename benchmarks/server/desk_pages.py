@@ -70,6 +70,11 @@ def add_entries(auth: Authenticator, users: int, entries: int, days: float) -> N
                 transaction.trail.record("verify", name(n % users), **facts)
 
 
+def live_a_day(auth: Authenticator, users: int, entries: int) -> None:
+    add_entries(auth, users, entries // _DAYS, 0)
+    auth.enroll("A newcomer", Person(_HEARTS).ecg())  # so the status must be worked out again
+
+
 class Desk:
     """Notes how long each answer takes."""
 
@@ -93,12 +98,10 @@ class Desk:
                 return
 
     def site(self) -> None:
-        with ThreadPoolExecutor() as pool:
-            status = pool.submit(self.get, "status")
-            waiting = pool.submit(self.get, "users", only="needs_session")
-            while self.get("site")["unread"]:
-                pass
-            status.result(), waiting.result()
+        self.get("status")
+        while self.get("site")["unread"]:
+            pass
+        self.get("users", only="needs_session")
 
 
 def pages(
@@ -121,7 +124,7 @@ def pages(
     yield "Audit, one rare person", partial(desk.page, "audit", {"Bioauth-User": name(1)})
     yield "Audit, all as CSV", partial(desk.get, "audit", format="csv")
     a_day_passes()
-    yield "Site, a day's entries later", desk.site
+    yield "Site, a day's entries and an enrolment later", desk.site
 
 
 def beside_a_door(work: Callable[[], object], door: Client) -> tuple[float, list[float]]:
@@ -159,7 +162,7 @@ def main(users: int = 100_000, entries: int = 1_000_000) -> None:
         with auth, serving(store, key_file) as server:
             options = {"headers": {"Authorization": f"Bearer {admin}"}, "timeout": 600}
             desk = Desk(httpx.Client(base_url=f"{server.url}/v1/", trust_env=False, **options))
-            for page, work in pages(desk, partial(add_entries, auth, users, entries // _DAYS, 0)):
+            for page, work in pages(desk, partial(live_a_day, auth, users, entries)):
                 desk.seconds.clear()
                 seconds, waits = beside_a_door(work, Client(server.url, door))
                 slowest = max(desk.seconds, default=0)

@@ -76,14 +76,8 @@ class AccessControl:
         self._rate = rate
         self._threads = ThreadPoolExecutor(_LOOKUP_THREADS, "token")
 
-    async def admit(self, secret: str | None, roles: Collection[str]) -> Token:
-        token = await self._look_up(secret) if secret else None
-        if token is None:
-            raise HTTPException(
-                401,
-                "Send a valid token as 'Authorization: Bearer ...'; see 'bioauth token create'.",
-                {"WWW-Authenticate": "Bearer"},
-            )
+    async def admit(self, secret: str, roles: Collection[str]) -> Token:
+        token = await self.authenticate(secret)
         if seconds := math.ceil(self._rate.wait(token.name)):
             raise HTTPException(
                 429,
@@ -92,6 +86,16 @@ class AccessControl:
             )
         if token.role not in roles:
             raise HTTPException(403, f"This route needs a token of role {' or '.join(roles)}.")
+        return token
+
+    async def authenticate(self, secret: str) -> Token:
+        token = await self._look_up(secret) if secret else None
+        if token is None:
+            raise HTTPException(
+                401,
+                "Send a valid token as 'Authorization: Bearer ...'; see 'bioauth token create'.",
+                {"WWW-Authenticate": "Bearer"},
+            )
         return token
 
     async def _look_up(self, secret: str) -> Token | None:

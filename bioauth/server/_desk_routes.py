@@ -189,7 +189,7 @@ async def take(call: Admin) -> Response:
     def begin(body: _requests.User) -> Response:
         name = clean_name(body.user_id)
         call.record("take", name)
-        return _streams.live_take(sensor_for(name), call.auth.policy)
+        return _streams.live_take(call, sensor_for(name), call.auth.policy)
 
     return await call.run_on_body(begin, [_requests.User])
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping
 from http import HTTPStatus
+from typing import NamedTuple
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -37,51 +38,58 @@ _CODES = {
 }
 
 
+class Failure(NamedTuple):
+    status: int
+    problem: Problem
+    headers: Mapping[str, str] | None = None
+
+
 def handle_problems(app: FastAPI) -> None:
     for kind in (HTTPException, RequestValidationError, ValidationError, BioauthError, Exception):
         app.add_exception_handler(kind, _answer)
 
 
 async def _answer(_request: Request, error: Exception) -> Response:
+    status, problem, headers = failure_of(error)
+    body = problem.model_dump_json(exclude_none=True)
+    return Response(body, status, headers, media_type="application/json")
+
+
+def failure_of(error: Exception) -> Failure:
     if isinstance(error, HTTPException):
         code, message = _CODES.get(error.status_code, "malformed"), error.detail
         if message == HTTPStatus(error.status_code).phrase:  # raised by the router
             message += ". The routes are listed at /openapi.json."
-        return _respond(error.status_code, Problem(error=code, message=message), error.headers)
+        return Failure(error.status_code, Problem(error=code, message=message), error.headers)
     if isinstance(error, RequestValidationError):  # of a query or a header
         first = error.errors()[0]
-        return _respond(422, Problem(error="input", message=f"{first['loc'][-1]}: {first['msg']}."))
+        return Failure(422, Problem(error="input", message=f"{first['loc'][-1]}: {first['msg']}."))
     if isinstance(error, ValidationError):
         return _describe_invalid(error)
     if isinstance(error, StoreError):
         # The cause names paths and hosts, which are for the operator and not for a terminal.
         _log.error("%r", str(error))
         message = "The store is unavailable, so there is no decision. The server's log says why."
-        return _respond(503, Problem(error="store", message=message), {"Retry-After": "1"})
+        return Failure(503, Problem(error="store", message=message), {"Retry-After": "1"})
     if isinstance(error, BioauthError):
         problem = Problem(error=_error_code(error), message=_encodable(str(error)))
         if isinstance(error, PoorSignalError):
             problem.cause = error.cause
-        return _respond(_STATUS.get(type(error), 422), problem)
-    return _respond(500, Problem(error="internal", message="A bug in bioauth. See the log."))
+        return Failure(_STATUS.get(type(error), 422), problem)
+    return Failure(500, Problem(error="internal", message="A bug in bioauth. See the log."))
 
 
-def _describe_invalid(error: ValidationError) -> Response:
+def _describe_invalid(error: ValidationError) -> Failure:
     # Of the alternatives in a union, the one that got furthest is what the client meant.
     worst = max(error.errors(include_input=False), key=lambda found: len(found["loc"]))
     if worst["type"] == "json_invalid":
-        return _respond(400, Problem(error=_CODES[400], message=f"{worst['msg']}."))
+        return Failure(400, Problem(error=_CODES[400], message=f"{worst['msg']}."))
     where = ".".join(str(part)[:40] for part in worst["loc"] if "[" not in str(part)) or "body"
     why = worst["msg"]
     if worst["type"] == "is_instance_of":
         why = "Input should be an uploaded file, with a file name"
-    return _respond(422, Problem(error="input", message=_encodable(f"{where}: {why}.")))
+    return Failure(422, Problem(error="input", message=_encodable(f"{where}: {why}.")))
 
 
 def _encodable(text: str) -> str:
     return text.encode(errors="backslashreplace").decode()
-
-
-def _respond(status: int, problem: Problem, headers: Mapping[str, str] | None = None) -> Response:
-    body = problem.model_dump_json(exclude_none=True)
-    return Response(body, status, headers, media_type="application/json")

@@ -29,6 +29,7 @@ _BEARER = HTTPBearer(auto_error=False, description="From `bioauth token create`.
 # A terminal hears of a refusal only on a multiple of this many seconds. The decoy for an unknown
 # user costs about as much as a real one; this hides what is left, such as a longer history.
 _REFUSAL_TICK = 0.1
+_TRUSTED_SECONDS = 1.0  # after which a request that is still going on has its token looked up again
 
 
 @dataclass(frozen=True)
@@ -46,12 +47,18 @@ class Service:
 class Call:
     """A request whose token was admitted."""
 
-    def __init__(self, request: Request, token: Token) -> None:
+    def __init__(self, request: Request, token: Token, secret: str) -> None:
         self.service = service_of(request)
         self.auth = self.service.auth
         self.is_terminal = token.role != "admin"
-        self._request, self.token = request, token
-        self._received = time.monotonic()
+        self._request, self.token, self._secret = request, token, secret
+        self._received = self._authenticated = time.monotonic()
+
+    async def require_token(self) -> None:
+        """Call it after a wait, so that no slow body or long answer outlasts a revocation."""
+        if time.monotonic() - self._authenticated >= _TRUSTED_SECONDS:
+            await self.service.access_control.authenticate(self._secret)
+            self._authenticated = time.monotonic()
 
     def caller(self, request_id: str | None = None) -> Caller:
         return Caller(self.token.name, self.is_terminal, request_id)
@@ -92,6 +99,7 @@ class Call:
             async for chunk in chunks(request, limit):
                 parts.append(chunk)
                 await place.make_room(len(chunk))
+            await self.require_token()
             self._received = time.monotonic()
             if form:  # a small file may unpack to much
                 await place.count_as_costly()
@@ -113,9 +121,9 @@ def call_by(*roles: str) -> Any:
         request: Request,
         bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)],
     ) -> Call:
-        secret = bearer.credentials if bearer else None
+        secret = bearer.credentials if bearer else ""
         token = await service_of(request).access_control.admit(secret, roles)
         protect(request.scope)
-        return Call(request, token)
+        return Call(request, token, secret)
 
     return Depends(admit)

@@ -10,14 +10,16 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+from fastapi import HTTPException
 from fastapi.responses import StreamingResponse
 
 from bioauth._dsp import Floats
 from bioauth._service import as_json, inspect
 from bioauth.capture import CaptureStatus
-from bioauth.errors import BioauthError, _error_code
+from bioauth.errors import BioauthError, StoreError
 from bioauth.policy import Policy
 from bioauth.sensors import Sensor
+from bioauth.server._problems import failure_of
 from bioauth.server._service import Call
 from bioauth.store import AuditEntry
 
@@ -37,13 +39,14 @@ def download(call: Call, pieces: Iterator[str], media_type: str, name: str) -> S
 
     async def send() -> AsyncIterator[str]:
         while (piece := await call.run(lambda: next(pieces, None))) is not None:
+            await call.require_token()
             yield piece
 
     headers = {"Content-Disposition": f'attachment; filename="{name}"'}
     return StreamingResponse(send(), headers=headers, media_type=media_type)
 
 
-def live_take(sensor: Sensor, policy: Policy) -> StreamingResponse:
+def live_take(call: Call, sensor: Sensor, policy: Policy) -> StreamingResponse:
     """On a thread of its own, so that it keeps no door waiting. It ends if the client leaves."""
 
     async def send() -> AsyncIterator[str]:
@@ -58,6 +61,10 @@ def live_take(sensor: Sensor, policy: Policy) -> StreamingResponse:
         try:
             while True:
                 line = await lines.get()
+                try:
+                    await call.require_token()
+                except (HTTPException, StoreError) as error:
+                    line = _last_line(error)
                 yield json.dumps(line) + "\n"
                 if "trace" not in line:
                     return
@@ -81,11 +88,14 @@ def _record(
         recording = {name: getattr(take, name) for name in ("fs", "modality", "leads")}
         recording["samples"] = _numbers(take.samples)
         tell({"recording": recording, **as_json(inspect(take, policy))})
-    except BioauthError as error:
-        tell({"error": _error_code(error), "message": str(error)})
-    except Exception:
-        _log.exception("A take failed.")
-        tell({"error": "internal", "message": "A bug in bioauth. See the log."})
+    except Exception as error:
+        if not isinstance(error, BioauthError):
+            _log.exception("A take failed.")
+        tell(_last_line(error))
+
+
+def _last_line(error: Exception) -> dict[str, Any]:
+    return failure_of(error).problem.model_dump(exclude_none=True)
 
 
 def _numbers(samples: Floats) -> Any:

@@ -172,6 +172,17 @@ def test_enrolling_from_files_warns_of_a_duplicate_and_adds_a_day(desk, auth):
     assert (auth.user("alice").days, auth.user("alice").consent.by) == (2, "admin")
 
 
+def test_adding_a_day_does_not_bring_back_someone_removed_meanwhile(desk, auth):
+    auth.enroll("bob", Person(1).ecg(), consent=True)
+    visit(desk, "People")
+    for name in ("bob", "Add a day", "Continue", "Record take 1"):
+        press(desk, name)
+    auth.remove("bob")
+    press(desk, "Enrol with 1 take")
+    sees(desk, "was removed meanwhile")
+    assert auth.users() == ["alice"]
+
+
 def test_looking_after_people_and_exporting_the_audit(desk, auth):
     door = Caller(MARKUP)
     auth.enroll(MARKUP, Person(1).ecg())

@@ -3,7 +3,9 @@ import json
 import sqlite3
 import time
 from contextlib import closing
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from unittest.mock import Mock
 from urllib.parse import quote
 
 import httpx
@@ -160,3 +162,73 @@ def test_a_take_says_what_is_wrong_with_the_sensor(auth, tokens, call):
     assert "--sensor" in call("admin", "/v1/take", ALICE).json()["message"]
     *steps, last = take(auth, tokens, Sensor([[float("nan")] * 50], 250, live=False))
     assert (steps[0]["trace"], last["error"]) == ([None] * 50, "sensor")
+
+
+def test_a_trial_knows_an_enrolled_recording_whatever_the_policy(auth, call):
+    auth.set_policy(replace(auth.policy, detect_replay=False))
+    trial = call("admin", "/v1/trial", encode(Person(0).ecg(), user_id="alice"))
+    assert trial.json()["seen_before"]
+
+
+def test_one_entry_from_a_wrong_clock_hides_none_after_it(auth, get, monkeypatch):
+    now = time.time()
+    for days in (1, 400, *[2] * 20, 3, 3):
+        monkeypatch.setattr(time, "time", lambda days=days: now + days * 86_400)
+        auth.unlock("alice")
+    until = datetime.now(UTC) + timedelta(days=2.5)
+    monkeypatch.setattr(
+        "bioauth.store._audit_reader.datetime", Mock(now=lambda _: until + timedelta(days=1))
+    )
+    assert len(get("audit", action="unlock", until=until.isoformat()).json()["entries"]) == 21
+
+
+@pytest.fixture
+def live(store, key_file, tokens):
+    """A client of a real server, since the test client gathers a stream before it returns."""
+    with (
+        serving(store, key_file, "--sensor", "sim:0") as server,
+        httpx.Client(base_url=server.url, trust_env=False, timeout=60) as client,
+    ):
+        client.headers["Authorization"] = f"Bearer {tokens['admin']}"
+        yield client
+
+
+def test_a_take_is_for_one_admin_and_ends_with_their_token(auth, live):
+    other = {"Authorization": f"Bearer {auth.tokens.create('other', 'admin')}"}
+    with live.stream("POST", "/v1/take", json={"user_id": "alice"}) as response:
+        lines = map(json.loads, response.iter_lines())
+        assert "trace" in next(lines)
+        assert (
+            "busy" in live.post("/v1/take", json={"user_id": "x"}, headers=other).json()["message"]
+        )
+        auth.tokens.revoke("admin")
+        *_, last = lines
+    assert last.get("error") == "unauthorized"
+
+
+def test_a_body_that_was_held_back_does_not_outlast_its_token(auth, live):
+    def slowly():
+        yield ALICE[:1]
+        time.sleep(1)
+        auth.tokens.revoke("admin")
+        time.sleep(1)
+        yield ALICE[1:]
+
+    answer = live.post("/v1/remove", content=slowly(), headers={"Content-Type": "application/json"})
+    assert (answer.status_code, auth.users()) == (401, ["alice"])
+
+
+def test_an_export_breaks_off_with_its_token(auth, get, monkeypatch):
+    def revoking(entries):
+        written.extend(entries)
+        if len(written) == 1:
+            auth.tokens.revoke("admin")
+        return ""
+
+    written = []
+    monkeypatch.setattr("bioauth.server._streams._BLOCK", 1)
+    monkeypatch.setattr("bioauth.server._service._TRUSTED_SECONDS", 0)
+    monkeypatch.setattr("bioauth._service.audit_csv", revoking)
+    with pytest.raises(RuntimeError, match="already started"):
+        get("audit", format="csv")
+    assert len(written) == 1

@@ -109,6 +109,10 @@ function recordStep(flow) {
     guarded(news, async () => {
       const fields = { user_id: name, consent: flow.consent, add: Boolean(flow.person) };
       source.stop();
+      // Adding to nobody enrols them, which would undo a removal that another desk has just made.
+      if (flow.person && !(await get("users", { user: name, signal })).users.length) {
+        throw new Error("This person was removed meanwhile. To enrol them anew, choose Enrol.");
+      }
       const enrolment = await post("enroll", withTakes(usable(), fields));
       trialStep({ ...flow, enrolment, fs: usable()[0].fs });
     }),

@@ -34,10 +34,14 @@ export function sitePage({ signal }) {
     }
   }
 
-  const waiting = get("users", { query: { only: "needs_session", limit: 50 }, signal });
-  Promise.all([loadStatus(), loadAttempts(), waiting])
-    .then((found) => fill(help, helpView(remedies(...found))))
-    .catch((error) => report(news, error));
+  /** One after another: side by side they would only share one interpreter, and all be late. */
+  async function load() {
+    const [status, site] = [await loadStatus(), await loadAttempts()];
+    const waiting = await get("users", { query: { only: "needs_session", limit: 50 }, signal });
+    fill(help, helpView(remedies(status, site, waiting)));
+  }
+
+  load().catch((error) => report(news, error));
   return [
     el("div.title", el("h1", { tabindex: -1 }, "Site"), el("span.muted", "The last twelve weeks")),
     news,
