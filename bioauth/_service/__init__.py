@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from bioauth._service._arguments import as_moment as as_moment
     from bioauth._service._arguments import as_policy as as_policy
     from bioauth._service._arguments import as_recordings as as_recordings
+    from bioauth._service._audit_csv import AUDIT_COLUMNS as AUDIT_COLUMNS
+    from bioauth._service._audit_csv import audit_csv as audit_csv
+    from bioauth._service._audit_csv import audit_row as audit_row
     from bioauth._service._calibrate import calibrate as calibrate
     from bioauth._service._calibrate import undo_calibration as undo_calibration
     from bioauth._service._confirm import Confirmation as Confirmation
@@ -20,10 +23,7 @@ if TYPE_CHECKING:
     from bioauth._service._engine import Engine as Engine
     from bioauth._service._enrol import Enroller as Enroller
     from bioauth._service._enrol import IfKnown as IfKnown
-    from bioauth._service._export import AUDIT_COLUMNS as AUDIT_COLUMNS
     from bioauth._service._export import as_json as as_json
-    from bioauth._service._export import audit_csv as audit_csv
-    from bioauth._service._export import audit_row as audit_row
     from bioauth._service._export import export as export
     from bioauth._service._export import export_without_trail as export_without_trail
     from bioauth._service._frontends import frontend as frontend

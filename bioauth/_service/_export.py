@@ -1,21 +1,14 @@
-"""What is held about one person, and the audit trail, in forms that can be handed over."""
+"""What is held about one person, in a form that can be handed to them."""
 
-import csv
-import io
 import math
-from collections.abc import Iterable
 from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any
 
 from bioauth._service._people import describe
 from bioauth._service._values import Caller
-from bioauth.errors import _printable
 from bioauth.matching import Template, TemplateEntry
-from bioauth.store import AuditEntry, Store, oldest_first
-
-AUDIT_COLUMNS = ("time", "action", "user_id", "outcome", "score", "actor", "detail")
-_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+from bioauth.store import Store, oldest_first
 
 
 def export(store: Store, user_id: str, caller: Caller) -> dict[str, Any]:
@@ -68,27 +61,3 @@ def as_json(value: Any) -> dict[str, Any]:
         return list(item) if isinstance(item, tuple) else item
 
     return asdict(value, dict_factory=lambda pairs: {name: plain(item) for name, item in pairs})
-
-
-def audit_row(entry: AuditEntry) -> list[object]:
-    score = None if entry.score is None else round(entry.score, 2)
-    time = entry.time.strftime("%Y-%m-%dT%H:%M:%SZ")
-    return [time, entry.action, entry.user_id, entry.outcome, score, entry.actor, entry.detail]
-
-
-def audit_csv(entries: Iterable[AuditEntry]) -> str:
-    """Lines to follow the heading, which are safe in a spreadsheet."""
-    text = io.StringIO()
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    writer.writerows(map(_harmless, audit_row(entry)) for entry in entries)
-    return text.getvalue()
-
-
-def _harmless(cell: object) -> object:
-    """A name typed at a door must not become a formula, whether cells end at commas or at `;`."""
-    if not isinstance(cell, str):
-        return cell
-    return ";".join(
-        f"'{part}" if part.lstrip(' "').startswith(_FORMULA_STARTS) else part
-        for part in _printable(cell).split(";")
-    )

@@ -5,11 +5,11 @@ from bioauth.store._audit import SHARDS as SHARDS
 from bioauth.store._audit import AuditEntry
 from bioauth.store._audit_reader import audit_page as audit_page
 from bioauth.store._audit_reader import oldest_first as oldest_first
+from bioauth.store._bookmark import bookmark as bookmark
+from bioauth.store._bookmark import bookmarked as bookmarked
 from bioauth.store._check import CheckReport
 from bioauth.store._database import UPKEEP_PATIENCE as UPKEEP_PATIENCE
 from bioauth.store._database import Mode as Mode
-from bioauth.store._directory import bookmark as bookmark
-from bioauth.store._directory import bookmarked as bookmarked
 from bioauth.store._directory import user_ids as user_ids
 from bioauth.store._files import new_file as new_file
 from bioauth.store._key_file import replace_key_file as replace_key_file

@@ -3,20 +3,17 @@
 The ids of each segment of users are cached in one record, which goes when one of them changes.
 """
 
-import base64
 import math
 import time
 from contextlib import suppress
 
-from bioauth.errors import InputError, StoreError
-from bioauth.store._database import Mode
+from bioauth.errors import StoreError
 from bioauth.store._records import Kind, padded
 from bioauth.store._seal import damaged
 from bioauth.store._store import Store
 from bioauth.store._users import SEGMENT
 
 _WORTH_CACHING = 256  # ids in a segment
-_BOOKMARK = b"\xfe"  # its place; no kind of record is 254
 
 
 def user_ids(store: Store, seconds: float = math.inf) -> list[str] | None:
@@ -44,19 +41,3 @@ def user_ids(store: Store, seconds: float = math.inf) -> list[str] | None:
                 text = text.ljust(padded(len(text), 4096), b"\n")  # or its growth would tell
                 transaction.put_segment(index, text, users.cursor, Kind.DIRECTORY)
     return found if whole else None
-
-
-def bookmark(store: Store, user_id: str) -> str:
-    """A place among the users that may stand in a URL: the id, sealed."""
-    name = user_id.encode()
-    with store.records(Mode.READ) as records:
-        sealed = records.sealer.seal(name.ljust(padded(len(name)), b"\0"), _BOOKMARK)
-    return base64.urlsafe_b64encode(sealed).decode()
-
-
-def bookmarked(store: Store, text: str) -> str:
-    with store.records(Mode.READ) as records, suppress(ValueError):
-        name = records.sealer.own(base64.urlsafe_b64decode(text), _BOOKMARK)
-        if name is not None:
-            return name.rstrip(b"\0").decode()
-    raise InputError("cursor must be the value that came with the page before.")
