@@ -18,10 +18,10 @@ _FULL_SCALE = 32767
 _VACANT = -1
 _BATCH = 16_384
 _AXES = 64
-_LISTS, _FEWEST_SEARCHED = 256, 20
-_CODES_SEARCHED = 80_000  # about what 0.2 ms allows
-_SHORTLIST = 192
-_TRAINING_ROWS = 12_000
+_LISTS, _FEWEST_SEARCHED = 512, 28
+_CODES_SEARCHED = 55_000  # about what 0.2 ms allows
+_SHORTLIST = 320  # of faiss, to be put in its true order
+_ROWS_A_LIST = 40  # from which to learn its centre
 
 
 def pack_vectors(vectors: Vectors) -> Packed:
@@ -109,7 +109,7 @@ class Index:
         if len(slots) <= self._exact_up_to:
             self._finder: Any = faiss.IndexIDMap(faiss.IndexFlatIP(self._vectors.shape[1]))
         else:
-            chosen = np.random.default_rng(0).permutation(slots)[:_TRAINING_ROWS]
+            chosen = np.random.default_rng(0).permutation(slots)[: _LISTS * _ROWS_A_LIST]
             members = _unpack(self._vectors[chosen])
             self._axes = _main_axes(members)
             self._finder = _trained_finder(self._project(members))
@@ -158,7 +158,7 @@ def _main_axes(members: Vectors) -> Vectors:
 
 def _trained_finder(members: Vectors) -> Any:
     """Inverted lists of 4-bit codes, which faiss scans in SIMD registers."""
-    lists = max(1, min(_LISTS, len(members) // 40))
+    lists = max(1, min(_LISTS, len(members) // _ROWS_A_LIST))
     # Among near neighbours, coded distances err far less than coded dot products.
     finder: Any = faiss.index_factory(_AXES, f"IVF{lists},PQ{_AXES // 2}x4fs", faiss.METRIC_L2)
     finder.cp.niter = 6
