@@ -38,7 +38,7 @@ Weights = dict[str, Any]
 Sessions = dict[tuple[str, str], list[ProcessedRecording]]  # by person and session
 
 _SHARES = (0.9, 0.1)  # of the network and of the wavelet metric in the embedding
-_PORTRAIT_WEIGHT, _COSINE_WARP, _CROWDING_SHARE = 2.0, 0.992, 1.34
+_PORTRAIT_WEIGHT, _COSINE_WARP, _CROWDING_SHARE = 2.0, 0.998, 1.6
 _WAVELET_WIDTH = 32
 _SAFETY = 0.08  # z-scores
 
@@ -103,7 +103,7 @@ def complete(weights: Weights, corpus: Corpus, seed: int) -> Weights:
     weights |= {"portrait_weight": _PORTRAIT_WEIGHT, "cosine_warp": _COSINE_WARP}
     weights |= {"crowding_share": _CROWDING_SHARE, "scale": KNOTS, "site_scale": KNOTS}
     weights |= {"id": "", "separation": 0, **{f"crowding{n}": np.zeros(1) for n in range(4)}}
-    weights |= ecg_crowding.train(EcgModel(weights).embed_beats, pairs(), seed)
+    weights |= ecg_crowding.train(EcgModel(weights).embed_either_way, pairs(), seed)
     weights["id"] = "ecg-" + hashlib.sha256(weights["crowding0"].tobytes()).hexdigest()[:12]
     return weights | fit_scales(EcgModel(weights), finger_sessions(), seed)
 

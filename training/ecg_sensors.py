@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, signal
+from scipy import fft, ndimage, signal
 
 from bioauth._dsp import Vectors
 from bioauth.ecg._beats import RATE
@@ -19,7 +19,7 @@ Response = NDArray[np.complex128]
 _PADDED = 384
 _HERTZ = np.maximum(np.fft.rfftfreq(_PADDED, 1 / RATE), 1e-3)
 _TAPER = signal.windows.tukey(len(WINDOW), 0.12).astype(np.float32)  # or the ends would ring
-_HARSH_SHARE = 0.4
+_HARSH_SHARE, _MEDIAN_SHARE = 0.4, 0.2
 _HIGH_PASS, _LOW_PASS = (0.3, 8.0), (14.0, 55.0)  # hertz
 _LEVELLING, _SMOOTHING = (1.0, 8.0), (8.0, 30.0)  # hertz
 _AVERAGED = (0.015, 0.06)  # seconds
@@ -29,6 +29,7 @@ _NOTCH_QUALITY = (0.7, 20.0)
 @dataclass(frozen=True)
 class Sensor:
     response: Response  # at `_HERTZ`
+    median: int = 1  # samples of a running median, which takes off spikes and the R wave's tip
 
     @classmethod
     def draw(cls, rng: np.random.Generator, harsh_share: float = _HARSH_SHARE) -> "Sensor":
@@ -67,6 +68,8 @@ class Sensor:
     @classmethod
     def firmware(cls, rng: np.random.Generator) -> "Sensor":
         """What a program does to find beats or draw a calm trace. It is mostly of linear phase."""
+        if rng.random() < _MEDIAN_SHARE:
+            return cls(np.ones(len(_HERTZ), complex), int(rng.choice((5, 7, 9, 11))))
         order, edge = rng.integers(1, 5), _log_uniform(*_SMOOTHING, rng)
         low_pass = _undelayed(_analogue(order, edge, "lowpass"))
         moving_average = np.sinc(_HERTZ * _log_uniform(*_AVERAGED, rng)) ** rng.integers(1, 3)
@@ -78,10 +81,12 @@ class Sensor:
         return cls(smoothing * levelling + 0j)
 
     def then(self, other: "Sensor") -> "Sensor":
-        return Sensor(self.response * other.response)
+        return Sensor(self.response * other.response, max(self.median, other.median))
 
     def record(self, beats: Vectors) -> Vectors:
         """Mean beats along the last axis, as this sensor would have given them."""
+        if self.median > 1:
+            beats = ndimage.median_filter(beats, (1,) * (beats.ndim - 1) + (self.median,))
         level = (beats[..., :8].mean(axis=-1) + beats[..., -8:].mean(axis=-1))[..., None] / 2
         spectra = fft.rfft(((beats - level) * _TAPER).astype(np.float32), _PADDED)
         return fft.irfft(spectra * self.response.astype(np.complex64), _PADDED)[..., : len(WINDOW)]

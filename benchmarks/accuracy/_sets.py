@@ -35,20 +35,22 @@ def _pan_tompkins() -> Floats:
     return np.convolve(low, np.eye(40)[20] - 1 / 40)
 
 
-# Training draws Butterworth and Chebyshev I filters and moving averages at random, so it has met
-# neighbours of the first five, and nothing of the last six's kinds.
+# Training draws Butterworth and Chebyshev I filters, moving averages and medians at random, so it
+# has met neighbours of the first six, and nothing of the other seven's kinds.
 FILTERS = {
     "high-pass 2 Hz": _iir(signal.butter, 2, 2, "highpass"),
     "low-pass 20 Hz": _iir(signal.butter, 4, 20),
     "band 7-24 Hz": _iir(signal.butter, 2, (7, 24), "bandpass"),
     "moving average 40 ms": _fir(np.ones(10) / 10),
     "Pan-Tompkins": _fir(_pan_tompkins()),
+    "median 28 ms": partial(signal.medfilt, kernel_size=7),
     "elliptic 1-30 Hz": _iir(signal.ellip, 4, 1, 50, (1, 30), "bandpass"),
     "Bessel 4-25 Hz": _iir(signal.bessel, 3, (4, 25), "bandpass", norm="mag"),
     "Chebyshev II to 32 Hz": _iir(signal.cheby2, 6, 40, 32),
     "FIR 3-18 Hz": _fir(signal.firwin(125, (3, 18), pass_zero=False, fs=_FINGER_RATE)),
     "Savitzky-Golay 60 ms": _fir(signal.savgol_coeffs(15, 2)),
-    "median 28 ms": partial(signal.medfilt, kernel_size=7),
+    "Gaussian 12 ms": _fir(signal.windows.gaussian(25, 3)),
+    "derivative": _fir(np.array([2, 1, 0, -1, -2])),
 }
 
 

@@ -19,10 +19,11 @@ _SHIFT, _BEND, _REACH = 0.25, 0.2, 1.5
 _OF_PEOPLE = 0.5  # variance that each person adds to a quantile, since pairs share people
 # Behind a narrow filter people differ in fewer ways, so impostors' scores spread wider. Few trials
 # show that in their body, long before they reach the tail that it raises.
-_OF_WIDENING, _CHANCE_WIDENING = 0.35, 0.1  # share of it expected in the tail; z-scores
+_OF_WIDENING, _CHANCE_WIDENING = 0.7, 0.1  # share of it expected in the tail; z-scores
+_HALF_BELIEVED = 25  # pairs of people
 # Towards the safe side. An error in the threshold raises the mean rate as its variance does, since
 # erring low costs more than erring high saves.
-_MARGIN, _MOST_MARGIN = 1.8, 0.12  # times that variance; z-scores
+_MARGIN, _MOST_MARGIN = 2.7, 0.12  # times that variance; z-scores
 
 
 def corrected(trials: Floats, people: int) -> Scale:
@@ -47,7 +48,7 @@ def _offsets(trials: Floats, people: int) -> tuple[Floats, Floats]:
     """At each of `KNOTS`, how much higher impostors score than they should; and its error."""
     values, pairs = trials[np.isfinite(trials)], people * (people - 1) / 2
     seen = (KNOTS >= _LOWEST) & (KNOT_RATES * min(pairs, len(values)) >= _LEAST_BEYOND)
-    expected = _expected_offset(values)
+    expected = _expected_offset(values) * pairs / (pairs + _HALF_BELIEVED)
     if not seen.any():
         return np.full(len(KNOTS), expected), np.full(len(KNOTS), np.hypot(_SHIFT, _BEND))
     knots, rates = KNOTS[seen], KNOT_RATES[seen]

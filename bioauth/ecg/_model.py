@@ -31,7 +31,10 @@ class EcgModel:
         self._portrait_weight = float(weights["portrait_weight"])
 
     def embed(self, leads: Sequence[LeadFeatures]) -> Vectors:
-        beats = _features.standard(*_features.stacked(leads))
+        return self.embed_either_way(_features.standard(*_features.stacked(leads)))
+
+    def embed_either_way(self, beats: Vectors) -> Vectors:
+        """Of standard beats, which it turns upright in place."""
         odds = _features.polarity_features(beats) @ self._polarity  # log, of the right way up
         for row, own in enumerate(odds.tolist()):
             if own < 0:

@@ -153,7 +153,7 @@ def test_bad_options_are_refused(manifest, options):
 
 
 def test_every_json_field_is_documented(result):
-    manual = (Path(__file__).parents[2] / "docs/reference/evaluation.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/evaluation.md").read_text("utf-8")
     later = result.later_day
     parts = result, later, later.at_policy, later.curves, later.eer, later.closest_impostors[0]
     parts += (result.visits[0],)
