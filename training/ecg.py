@@ -38,7 +38,7 @@ Weights = dict[str, Any]
 Sessions = dict[tuple[str, str], list[ProcessedRecording]]  # by person and session
 
 _SHARES = (0.9, 0.1)  # of the network and of the wavelet metric in the embedding
-_PORTRAIT_WEIGHT, _COSINE_WARP, _CROWDING_SHARE = 2.0, 0.998, 1.6
+_PORTRAIT_WEIGHT, _COSINE_WARP, _CROWDING_SHARE = 2.0, 0.998, 1.68
 _WAVELET_WIDTH = 32
 _SAFETY = 0.08  # z-scores
 
@@ -98,12 +98,13 @@ def fit_scales(model: EcgModel, sessions: Sessions, seed: int) -> Weights:
 
 def complete(weights: Weights, corpus: Corpus, seed: int) -> Weights:
     """Everything that follows from a trained network and the polarity rule."""
-    pairs = partial(Pairs, corpus, weights["polarity"], seed)
-    weights = weights | fit_wavelet_metric(pairs()) | {"shares": np.array(_SHARES)}
+    pairs = partial(Pairs, corpus, weights["polarity"])
+    weights = weights | fit_wavelet_metric(pairs(seed)) | {"shares": np.array(_SHARES)}
     weights |= {"portrait_weight": _PORTRAIT_WEIGHT, "cosine_warp": _COSINE_WARP}
     weights |= {"crowding_share": _CROWDING_SHARE, "scale": KNOTS, "site_scale": KNOTS}
     weights |= {"id": "", "separation": 0, **{f"crowding{n}": np.zeros(1) for n in range(4)}}
-    weights |= ecg_crowding.train(EcgModel(weights).embed_either_way, pairs(), seed)
+    embed = EcgModel(weights).embed_either_way
+    weights |= ecg_crowding.mean([ecg_crowding.train(embed, pairs(n), n) for n in (seed, seed + 1)])
     weights["id"] = "ecg-" + hashlib.sha256(weights["crowding0"].tobytes()).hexdigest()[:12]
     return weights | fit_scales(EcgModel(weights), finger_sessions(), seed)
 

@@ -3,7 +3,7 @@
 It stands for a bank of cohorts, one for each of many sensors, at a hundredth of the size and time.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,3 +48,11 @@ def train(embed: Callable[[Vectors], Vectors], pairs: Pairs, seed: int) -> dict[
         schedule.step()
     parts = first.weight.T * _INPUT_GAIN, first.bias, last.weight[0] * _SHRINK, last.bias * _SHRINK
     return {f"crowding{n}": part.detach().contiguous().numpy() for n, part in enumerate(parts)}
+
+
+def mean(networks: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """Their hidden layers side by side. One alone errs on the rarest sensors, each its own way."""
+    parts = [[network[f"crowding{n}"] for network in networks] for n in range(4)]
+    first, bias, last = map(np.hstack, parts[:3])
+    joined = first, bias, last / len(networks), np.mean(parts[3], axis=0)
+    return {f"crowding{n}": part for n, part in enumerate(joined)}

@@ -4,6 +4,7 @@ Few patients came back, so their real changes are lent to the rest, and new peop
 mixing leads, blending patients and stretching waves.
 """
 
+from functools import partial
 from itertools import permutations
 
 import numpy as np
@@ -33,7 +34,8 @@ _P_AND_T = 1 / (1 + np.exp(np.array([(_TIMES + 0.065) / 0.01, (0.08 - _TIMES) / 
 _STRETCH = np.array([0.1, 0.07, 0.06]), np.array([0.032, 0.012, 0.028])  # P side, QRS, T side
 _HEIGHT = np.array([0.2, 0.3]), np.array([0.13, 0.13])  # P, T
 _NOISE = 0.02
-_FIRMWARE_SITES, _HARSH_SITES = 0.3, 0.8  # shares: of all sites, and of the others
+_SITE_KINDS = (0.6, 0.26, 0.14)  # shares: analogue, firmware and arbitrary
+_HARSH_SITES = 0.8  # of the analogue
 _YOUNG, _YOUNG_WITH_ALL_LEADS = 45, 65  # years; few young patients have all leads here
 _OWN_WAVES = (-0.24, 0.44)  # seconds from the QRS, at the usual period
 _RACING, _RACING_PERIODS = 0.1, (0.36, 0.62)  # share of the beats; seconds
@@ -115,9 +117,8 @@ class Pairs:
         groups = known & corpus.normal & (corpus.ages < oldest), known
         rows = np.concatenate([rng.choice(np.flatnonzero(group), size, False) for group in groups])
         # Two filters in a row, as on many boards; and no jitter, which would thin the crowd.
-        in_firmware = rng.random() < _FIRMWARE_SITES
-        second = Sensor.firmware(rng) if in_firmware else Sensor.draw(rng, _HARSH_SITES)
-        sensor = Sensor.mild(rng).then(second)
+        kinds = partial(Sensor.draw, harsh_share=_HARSH_SITES), Sensor.firmware, Sensor.arbitrary
+        sensor = Sensor.mild(rng).then(kinds[rng.choice(len(kinds), p=_SITE_KINDS)](rng))
         beats = levelled(
             centred(sensor.record(unit_height(mix @ corpus.leads[rows]) * _young_t(rng)))
         )

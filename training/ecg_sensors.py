@@ -22,6 +22,9 @@ _TAPER = signal.windows.tukey(len(WINDOW), 0.12).astype(np.float32)  # or the en
 _HARSH_SHARE, _MEDIAN_SHARE = 0.4, 0.2
 _HIGH_PASS, _LOW_PASS = (0.3, 8.0), (14.0, 55.0)  # hertz
 _LEVELLING, _SMOOTHING = (1.0, 8.0), (8.0, 30.0)  # hertz
+_TILT, _WANDER = (-1.0, 2.0), 0.3  # powers of frequency; nepers and radians
+_LEAK, _BAND_CENTRE, _BAND_QUALITY = 1.0, (7.0, 25.0), (0.5, 2.0)  # hertz, hertz, and Q
+_OCTAVES = np.arange(1, 6.0)  # 2 to 32 Hz
 _AVERAGED = (0.015, 0.06)  # seconds
 _NOTCH_QUALITY = (0.7, 20.0)
 
@@ -79,6 +82,24 @@ class Sensor:
         both_ways = np.abs(_analogue(order, edge, "highpass"))
         levelling = (1, 1 - np.sinc(_HERTZ * 0.7 / edge), both_ways)[rng.integers(3)]
         return cls(smoothing * levelling + 0j)
+
+    @classmethod
+    def arbitrary(cls, rng: np.random.Generator) -> "Sensor":
+        """Of no design in particular, since any list of designs leaves some out.
+
+        Its gain slopes as anything from an integrator's to a second derivative's, may favour one
+        band, and wanders about that, as does its phase.
+        """
+        octaves, power = np.log2(_HERTZ), rng.uniform(*_TILT)
+        wander = rng.normal(0, _WANDER, (2, len(_OCTAVES)))
+        gain, phase = (np.interp(octaves, _OCTAVES, each) for each in wander)
+        response = (1j * _HERTZ + _LEAK) ** power * np.exp(gain + 1j * phase)
+        if rng.random() < 0.35:
+            centre = _log_uniform(*_BAND_CENTRE, rng)
+            s = 1j * _HERTZ / centre
+            resonance = 1 / (1 + rng.uniform(*_BAND_QUALITY) * (s + 1 / s))
+            response *= resonance ** rng.integers(1, 4)
+        return cls(response / np.abs(response).max())
 
     def then(self, other: "Sensor") -> "Sensor":
         return Sensor(self.response * other.response, max(self.median, other.median))

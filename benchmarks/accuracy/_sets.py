@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pywt
 from scipy import signal
 
 from bioauth import PoorSignalError, Recording
@@ -35,8 +36,14 @@ def _pan_tompkins() -> Floats:
     return np.convolve(low, np.eye(40)[20] - 1 / 40)
 
 
-# Training draws Butterworth and Chebyshev I filters, moving averages and medians at random, so it
-# has met neighbours of the first six, and nothing of the other seven's kinds.
+def _wavelet_band(samples: Floats) -> Floats:
+    """Without the baseline and the two finest levels, as papers often clean an ECG."""
+    baseline, *kept, fine, finest = pywt.wavedec(samples, "db4", level=6)
+    return pywt.waverec([0 * baseline, *kept, 0 * fine, 0 * finest], "db4")
+
+
+# Training draws Butterworth and Chebyshev I filters, moving averages, medians and slopes at random,
+# so it has met neighbours of the first seven, and nothing of the other seven's kinds.
 FILTERS = {
     "high-pass 2 Hz": _iir(signal.butter, 2, 2, "highpass"),
     "low-pass 20 Hz": _iir(signal.butter, 4, 20),
@@ -44,13 +51,14 @@ FILTERS = {
     "moving average 40 ms": _fir(np.ones(10) / 10),
     "Pan-Tompkins": _fir(_pan_tompkins()),
     "median 28 ms": partial(signal.medfilt, kernel_size=7),
+    "derivative": _fir(np.array([2, 1, 0, -1, -2])),
     "elliptic 1-30 Hz": _iir(signal.ellip, 4, 1, 50, (1, 30), "bandpass"),
     "Bessel 4-25 Hz": _iir(signal.bessel, 3, (4, 25), "bandpass", norm="mag"),
     "Chebyshev II to 32 Hz": _iir(signal.cheby2, 6, 40, 32),
     "FIR 3-18 Hz": _fir(signal.firwin(125, (3, 18), pass_zero=False, fs=_FINGER_RATE)),
     "Savitzky-Golay 60 ms": _fir(signal.savgol_coeffs(15, 2)),
     "Gaussian 12 ms": _fir(signal.windows.gaussian(25, 3)),
-    "derivative": _fir(np.array([2, 1, 0, -1, -2])),
+    "wavelet 2-31 Hz": _wavelet_band,
 }
 
 
