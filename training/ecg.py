@@ -40,7 +40,7 @@ Sessions = dict[tuple[str, str], list[ProcessedRecording]]  # by person and sess
 _SHARES = (0.9, 0.1)  # of the network and of the wavelet metric in the embedding
 _PORTRAIT_WEIGHT, _COSINE_WARP, _CROWDING_SHARE = 2.0, 0.998, 1.68
 _WAVELET_WIDTH = 32
-_SAFETY = 0.08  # z-scores
+_SAFETY = 0.11  # z-scores
 
 
 def fit_polarity(corpus: Corpus, seed: int) -> Vectors:

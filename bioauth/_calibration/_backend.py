@@ -29,7 +29,7 @@ _CROWDING_SHARE, _COSINE_WARP = 0.9, 0.83
 # Whitening shrinks a direction by 1 / √(1 + strength × its variance / the mean variance).
 _CHANGES_STRENGTH, _PEOPLE_STRENGTH = 0.7, 0.1
 _HALF_STRENGTH = 40  # rows from which a scatter is half believed
-_FOREIGN = (0.12, 0.2)  # cosines above the usual crowding, between which a reference grows foreign
+_FOREIGN = (0.16, 0.24)  # cosines above the usual crowding, between which a reference grows foreign
 _MOST_CHANGES = 2  # of one person: between recordings, and again between visits
 
 

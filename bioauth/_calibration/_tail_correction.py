@@ -23,7 +23,7 @@ _OF_WIDENING, _CHANCE_WIDENING = 0.7, 0.1  # share of it expected in the tail; z
 _HALF_BELIEVED = 25  # pairs of people
 # Towards the safe side. An error in the threshold raises the mean rate as its variance does, since
 # erring low costs more than erring high saves.
-_MARGIN, _MOST_MARGIN = 2.7, 0.12  # times that variance; z-scores
+_MARGIN, _MOST_MARGIN = 2.7, 0.15  # times that variance; z-scores
 
 
 def corrected(trials: Floats, people: int) -> Scale:
