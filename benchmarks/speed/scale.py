@@ -111,7 +111,7 @@ class _Searches:
         self._auth, self._gallery = auth, auth._engine.gallery
         auth.identify(probe.recording)
         with auth._store.read() as snapshot:
-            self._cursor = snapshot.users.cursor
+            self._cursor = snapshot.users.feed.cursor
         (index,) = self._gallery._indexes.values()
         self._numbers, packed = index.between(0, sys.maxsize)
         self._flat = faiss.IndexFlatIP(packed.shape[1])

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from benchmarks.store.store_common import POLICY, distinct_people
 from bioauth import Authenticator, BioauthError, Key, Outcome
-from bioauth.store._users import Failures
+from bioauth.store._user import Failures
 from training.tables import print_table
 
 Question = tuple[Callable[[Authenticator], object], object]  # and its right answer

@@ -42,7 +42,7 @@ def _settle(engine: Engine, transaction: Transaction, attempt_id: str) -> tuple[
     attempt, users = Attempts(transaction.records).take(attempt_id), transaction.users
     if attempt is None:
         return None, "unknown_attempt"
-    user = users.get(attempt.user_id) or users.decoy(attempt.user_id)
+    user = users.get(attempt.user_id) or users.decoys.get(attempt.user_id)
     if user.number != attempt.number:  # enrolled or dropped since
         return attempt.user_id, "unknown_attempt"
     user = replace(user, failures=Failures(), profile=user.profile._replace(seen=time.time()))

@@ -108,7 +108,7 @@ class Enroller:
         """The score and id of another user who looks like this very person."""
         with self._store.read() as snapshot:
             matcher, count = self._engine.matcher(snapshot), snapshot.users.count
-            cursor = snapshot.users.cursor
+            cursor = snapshot.users.feed.cursor
             numbers = [n for n, _ in snapshot.users.names()] if count <= WITHOUT_INDEX else None
         if numbers is None:
             numbers = self._engine.gallery.shortlist(matcher, template, _RESEMBLING, cursor)

@@ -70,9 +70,9 @@ class Gallery:
     def _catch_up(self, matcher: SiteMatcher) -> None:
         changed = None
         with self._store.read() as snapshot:
-            cursor, complete = snapshot.users.cursor, snapshot.users.next_number // SEGMENT
+            cursor, complete = snapshot.users.feed.cursor, snapshot.users.next_number // SEGMENT
             if self._cursor is not None:
-                changed = snapshot.users.changed_since(self._cursor)
+                changed = snapshot.users.feed.changed_since(self._cursor)
         # What changes from here on is met again, harmlessly, at the next search.
         self._cursor = None
         if changed is None:
@@ -113,7 +113,7 @@ class Gallery:
             end = snapshot.users.next_number
         for segment, low in enumerate(range(0, end, SEGMENT)):
             with self._store.read() as snapshot:
-                cursor, cached = snapshot.users.cursor, snapshot.segment(segment)
+                cursor, cached = snapshot.users.feed.cursor, snapshot.segment(segment)
             rows = None if cached is None else _decode(matcher, cached)
             if rows is None:
                 # The whole range, since users may have come since `end` was read.

@@ -43,7 +43,8 @@ class Identifier:
         request = Request(caller, "identify", top, recordings)
         with store.read() as snapshot:
             policy, matcher = snapshot.settings.policy, self._engine.matcher(snapshot)
-            cursor, few = snapshot.users.cursor, snapshot.users.count <= max(WITHOUT_INDEX, 2 * top)
+            cursor = snapshot.users.feed.cursor
+            few = snapshot.users.count <= max(WITHOUT_INDEX, 2 * top)
             shortlist = list(snapshot.users.everyone()) if few else []
         attempt = Attempt(self._engine, recordings)
         probe = attempt.probe(policy)

@@ -109,7 +109,7 @@ class _Listener:
         users.lock(self._user_id)
         user = users.get(self._user_id)
         if user is None and self._caller.terminal:
-            user = users.decoy(self._user_id)
+            user = users.decoys.get(self._user_id)
         waiting = user and _lockout.user_wait(user.failures, transaction.settings.policy)
         return None if waiting else user
 

@@ -90,7 +90,7 @@ class _Verification:
             if self._caller.terminal and not decision:
                 self._match_decoy_queries(decision)
         elif self._caller.terminal:
-            decision = self._try(self._users.decoy(self._user_id), attempt)
+            decision = self._try(self._users.decoys.get(self._user_id), attempt)
         else:
             decision = self._answer(Outcome.UNKNOWN_USER)
         self._trail.record(
@@ -172,7 +172,7 @@ class _Verification:
 
     def _match_decoy_queries(self, refusal: Decision) -> None:
         """Make the round trips that an unknown user costs, which a remote database would show."""
-        self._users.decoy(self._user_id)
+        self._users.decoys.get(self._user_id)
         if refusal.outcome is Outcome.NO_MATCH:
             self._users.stand_in(self._user_id)
 

@@ -11,6 +11,7 @@ from bioauth.store._check import CheckReport
 from bioauth.store._database import UPKEEP_PATIENCE as UPKEEP_PATIENCE
 from bioauth.store._database import Mode as Mode
 from bioauth.store._directory import user_ids as user_ids
+from bioauth.store._feed import SEGMENT as SEGMENT
 from bioauth.store._files import new_file as new_file
 from bioauth.store._key_file import replace_key_file as replace_key_file
 from bioauth.store._keys import Key, KeyWrapper
@@ -32,8 +33,7 @@ from bioauth.store._tokens import Tokens as Tokens
 from bioauth.store._transaction import ReadTransaction as ReadTransaction
 from bioauth.store._transaction import Throttle as Throttle
 from bioauth.store._transaction import Transaction as Transaction
-from bioauth.store._users import SEGMENT as SEGMENT
-from bioauth.store._users import Failures as Failures
-from bioauth.store._users import User as User
+from bioauth.store._user import Failures as Failures
+from bioauth.store._user import User as User
 
 __all__ = ["AuditEntry", "CheckReport", "Key", "KeyWrapper", "Token"]

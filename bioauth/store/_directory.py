@@ -8,10 +8,10 @@ import time
 from contextlib import suppress
 
 from bioauth.errors import StoreError
+from bioauth.store._feed import SEGMENT
 from bioauth.store._records import Kind, padded
 from bioauth.store._seal import damaged
 from bioauth.store._store import Store
-from bioauth.store._users import SEGMENT
 
 _WORTH_CACHING = 256  # ids in a segment
 
@@ -39,5 +39,5 @@ def user_ids(store: Store, seconds: float = math.inf) -> list[str] | None:
             for index, names in made.items():
                 text = "\n".join(names).encode()
                 text = text.ljust(padded(len(text), 4096), b"\n")  # or its growth would tell
-                transaction.put_segment(index, text, users.cursor, Kind.DIRECTORY)
+                transaction.put_segment(index, text, users.feed.cursor, Kind.DIRECTORY)
     return found if whole else None

@@ -12,7 +12,8 @@ from bioauth.store._roster import put_removed, removed_numbers
 from bioauth.store._settings import Settings
 from bioauth.store._tokens import _parse as parse_token
 from bioauth.store._transaction import Transaction
-from bioauth.store._users import User, Users
+from bioauth.store._user import User
+from bioauth.store._users import Users
 
 
 @dataclass
@@ -53,7 +54,7 @@ def reconcile(old: Records | None, restored: Transaction) -> Differences:
             restored.settings.revision = max(restored.settings.revision, settings.revision)
     if not found.compared:
         found.returned = list(listed.values())
-    restored.users.restart_feed()
+    restored.users.feed.restart()
     found.users, found.tokens = (
         restored.users.count,
         sorted(_token_names(restored.records).values()),

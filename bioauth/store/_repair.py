@@ -47,7 +47,7 @@ def _drop_incomplete_users(transaction: Transaction) -> list[str]:
                 dropped.add(user_id)
     transaction.settings.users = len(whole)
     users.roster.rebuild(whole)
-    users.restart_feed()  # whoever lost their name has no number to publish
+    users.feed.restart()  # whoever lost their name has no number to publish
     return sorted(dropped - whole)
 
 

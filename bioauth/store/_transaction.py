@@ -52,7 +52,7 @@ class ReadTransaction:
     def segment(self, index: int, kind: Kind = Kind.SEGMENT) -> bytes | None:
         """The stored index, or directory, of `SEGMENT` users. Changing one of them deletes it."""
         stored = self._disposable(kind, str(index))
-        if stored is None or int.from_bytes(stored[:8]) != self.users.last_change(index):
+        if stored is None or int.from_bytes(stored[:8]) != self.users.feed.last_change(index):
             return None  # an old one was put back
         return stored[8:]
 
@@ -79,8 +79,8 @@ class Transaction(ReadTransaction):
 
     def put_segment(self, index: int, data: bytes, cursor: int, kind: Kind = Kind.SEGMENT) -> bool:
         """Keep a segment that was built at `cursor`, unless one of its users changed since."""
-        last_change = self.users.last_change(index)
-        if not last_change <= cursor <= self.users.cursor:
+        last_change = self.users.feed.last_change(index)
+        if not last_change <= cursor <= self.users.feed.cursor:
             return False
         self.records.put(kind, str(index), last_change.to_bytes(8) + data)
         return True
@@ -106,7 +106,8 @@ class Transaction(ReadTransaction):
         self.records.drop_if(Kind.ANSWER, lambda answer: quoted in answer)
 
     def finish(self) -> None:
-        self.users.publish()
+        self.users.roster.save()
+        self.users.feed.publish()
         if self.settings != self._stored_settings:
             self.settings.revision += 1
             self.records.put(Kind.SETTINGS, "", self.settings.to_bytes())

@@ -1,35 +1,24 @@
-"""Users, and the feed through which an index follows their changes."""
+"""The enrolled users: their templates, failures and replay histories."""
 
 import hashlib
-import hmac
-import secrets
 import struct
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 from bioauth.errors import TamperError
+from bioauth.store._decoys import Decoys
+from bioauth.store._feed import Feed
 from bioauth.store._profile import Profile
 from bioauth.store._recent import REMOVED, Use
 from bioauth.store._records import Kind, Records, padded
 from bioauth.store._roster import Roster, put_removed, removed_numbers
 from bioauth.store._seal import damaged
 from bioauth.store._settings import Settings
+from bioauth.store._user import NO_PROFILE, Failures, User
 
-SEGMENT = 4096  # users whose part of the index is stored, and dropped, together
-DECOYS = 16384  # unknown names whose failures are remembered
-_FEED_LENGTH = 10_000  # transactions
 _STATE = struct.Struct(">IqId32s")
-_DECOY = struct.Struct(">32sId")
-_UNKNOWN = Profile()
-
-
-class Failures(NamedTuple):
-    """Consecutive failed attempts."""
-
-    total: int = 0
-    last: float = 0.0  # seconds since the epoch
 
 
 class _State(NamedTuple):
@@ -46,30 +35,17 @@ class _State(NamedTuple):
         return cls(*_STATE.unpack_from(payload))
 
 
-@dataclass(frozen=True, repr=False)
-class User:
-    id: str
-    number: int  # never used again for another
-    template: bytes
-    history: bytes
-    failures: Failures
-    profile: Profile = _UNKNOWN
-
-    @property
-    def is_decoy(self) -> bool:
-        return self.number < 0
-
-
 class Users:
     """The users of one transaction."""
 
     def __init__(self, records: Records, settings: Settings) -> None:
         self._records = records
         self._settings = settings
-        self._changed: set[int] = set()
         self._locked: set[str] = set()
         self.uses: dict[str, Use] = {}  # of the users who were locked or written
         self.roster = Roster(records, settings)
+        self.decoys = Decoys(records, settings)
+        self.feed = Feed(records, settings)
 
     @property
     def count(self) -> int:
@@ -78,10 +54,6 @@ class Users:
     @property
     def next_number(self) -> int:
         return self._settings.next_number
-
-    @property
-    def cursor(self) -> int:
-        return self._settings.cursor
 
     def __contains__(self, user_id: str) -> bool:
         stored = (self._records.has(kind, user_id) for kind in (Kind.USER_STATE, Kind.TEMPLATE))
@@ -180,7 +152,7 @@ class Users:
         return self._records.get_many(Kind.TEMPLATE, list(user_ids), skip_damaged=True)
 
     def add(
-        self, user_id: str, template: bytes, history: bytes, profile: Profile = _UNKNOWN
+        self, user_id: str, template: bytes, history: bytes, profile: Profile = NO_PROFILE
     ) -> None:
         user = User(user_id, self._settings.next_number, template, history, Failures(), profile)
         self._settings.next_number += 1
@@ -194,12 +166,12 @@ class Users:
     def enrol_again(self, user: User) -> None:
         """Write a template that the index must follow."""
         self.save(user, template=True)
-        self._changed.add(user.number)
+        self.feed.add(user.number)
 
     def save(self, user: User, *, template: bool = False) -> None:
         """Write failures and history, and if asked a template that changed too little to index."""
         if user.is_decoy:
-            self._save_decoy(user)
+            self.decoys.save(user)
             return
         if template:
             self._records.put(Kind.TEMPLATE, user.id, user.template)
@@ -226,7 +198,7 @@ class Users:
         self._records.delete(Kind.TEMPLATE, user_id)
         self._records.delete(Kind.USER_STATE, user_id)
         self.roster.discard(user_id)
-        self._drop_decoy(user_id)
+        self.decoys.drop(user_id)
         if number is not None:
             put_removed(self._records, self.removed() | 1 << number)
             self.uses[user_id] = Use(number, REMOVED, REMOVED, failing=True)
@@ -238,7 +210,7 @@ class Users:
     def unlist(self, number: int) -> None:
         self._records.delete(Kind.NAME, str(number))
         self._settings.users -= 1
-        self._changed.add(number)
+        self.feed.add(number)
 
     def _number_despite_damage(self, user_id: str) -> int | None:
         with suppress(TamperError):
@@ -252,75 +224,6 @@ class Users:
         with suppress(TamperError):
             return None if name is None else self.get(_as_name(name))
         return None
-
-    def decoy(self, user_id: str) -> User:
-        """Lock and read what stands for an unknown user. It may push out another's."""
-        slot, digest = self._slot(user_id)
-        self._records.lock(f"decoy {slot}")
-        stored = self._records.get(Kind.DECOY, slot)
-        decoy = User(user_id, -1, b"", b"", Failures())
-        if stored is None or not stored.startswith(digest):
-            return decoy
-        failures = Failures(*_DECOY.unpack_from(stored)[1:])
-        return replace(decoy, history=stored[_DECOY.size :], failures=failures)
-
-    def _save_decoy(self, decoy: User) -> None:
-        slot, digest = self._slot(decoy.id)
-        self._records.put(Kind.DECOY, slot, _DECOY.pack(digest, *decoy.failures) + decoy.history)
-
-    def _drop_decoy(self, user_id: str) -> None:
-        """It holds the fingerprints of attempts from before the id was enrolled."""
-        slot, digest = self._slot(user_id)
-        with suppress(TamperError):
-            if (self._records.get(Kind.DECOY, slot) or b"").startswith(digest):
-                self._records.delete(Kind.DECOY, slot)
-
-    def _slot(self, user_id: str) -> tuple[str, bytes]:
-        digest = hmac.digest(self._settings.salt.encode(), user_id.encode(), "sha256")
-        return str(int.from_bytes(digest) % DECOYS), digest
-
-    def changed_since(self, cursor: int) -> set[int] | None:
-        """Numbers enrolled, enrolled again or removed. None if the feed cannot tell."""
-        if not max(0, self.cursor - _FEED_LENGTH) <= cursor <= self.cursor:
-            return None
-        numbers: set[int] = set()
-        for position in range(cursor + 1, self.cursor + 1):
-            try:
-                change = self._records.require(Kind.CHANGE, str(position))
-            except TamperError:
-                return None
-            numbers.update(number for (number,) in struct.iter_unpack(">q", change))
-        return numbers
-
-    def publish(self) -> None:
-        """Add this transaction to the feed, and drop the stored index where it is now stale."""
-        self.roster.save()
-        if not self._changed:
-            return
-        self._settings.cursor += 1
-        change = struct.pack(f">{len(self._changed)}q", *self._changed)
-        self._records.put(Kind.CHANGE, str(self.cursor), change)
-        self._records.delete(Kind.CHANGE, str(self.cursor - _FEED_LENGTH))
-        stale = {number // SEGMENT for number in self._changed}
-        for segment in stale:
-            self._records.delete(Kind.SEGMENT, str(segment))
-            self._records.delete(Kind.DIRECTORY, str(segment))
-        self._settings.segments = tuple(
-            self.cursor if segment in stale else self.last_change(segment)
-            for segment in range(self.next_number // SEGMENT + 1)
-        )
-
-    def restart_feed(self) -> None:
-        """Leap to where no process has been, so that each index and list is made afresh."""
-        for kind in (Kind.CHANGE, Kind.SEGMENT, Kind.DIRECTORY):
-            self._records.drop_all(kind)
-        self._settings.cursor += _FEED_LENGTH + secrets.randbits(48)
-        self._settings.segments = (self.cursor,) * (self.next_number // SEGMENT + 1)
-
-    def last_change(self, segment: int) -> int:
-        """The cursor at which a user of `segment` last changed."""
-        known = self._settings.segments
-        return known[segment] if segment < len(known) else 0
 
 
 def _as_name(payload: bytes) -> str:

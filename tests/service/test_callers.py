@@ -35,7 +35,7 @@ def test_a_decoy_never_opens_for_its_stand_in_nor_burdens_a_later_user(auth, fre
 
 
 def test_decoys_are_bounded(auth, rows, fresh, monkeypatch):
-    monkeypatch.setattr("bioauth.store._users.DECOYS", 2)
+    monkeypatch.setattr("bioauth.store._decoys.DECOYS", 2)
     probe = fresh("mallory")
     outcomes = {auth.verify(f"nobody {n}", probe, caller=TERMINAL).outcome for n in range(8)}
     assert outcomes == {Outcome.NO_MATCH}

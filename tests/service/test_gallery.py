@@ -22,8 +22,8 @@ from bioauth._service._gallery import Gallery
 from bioauth.matching import Template
 from bioauth.matching._index import Index
 from bioauth.simulate import Person
+from bioauth.store._feed import SEGMENT
 from bioauth.store._records import Kind
-from bioauth.store._users import SEGMENT
 
 KEY, MATCHER, USERS = Key.generate(), SiteMatcher(shipped_model), SEGMENT + 300
 
@@ -110,7 +110,7 @@ def test_it_follows_another_connection_without_a_rebuild(auth, path, crowd, pars
 def test_a_callers_cursor_spares_a_transaction_only_if_nothing_changed(auth, crowd, monkeypatch):
     def cursor():
         with auth._store.read() as snapshot:
-            return snapshot.users.cursor
+            return snapshot.users.feed.cursor
 
     gallery = Gallery(auth._store)
     assert gallery.shortlist(MATCHER, crowd[7], 3, cursor())[0] == 7
@@ -169,7 +169,7 @@ def test_it_loads_again_when_the_feed_has_a_gap(auth, crowd):
     nearest(gallery, crowd[0])
     add(auth, crowd, [USERS])
     with auth._store.write() as transaction:
-        transaction.records.delete(Kind.CHANGE, str(transaction.users.cursor))
+        transaction.records.delete(Kind.CHANGE, str(transaction.users.feed.cursor))
     assert nearest(gallery, crowd[USERS]) == USERS
 
 

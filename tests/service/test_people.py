@@ -66,7 +66,7 @@ def test_who_needs_a_fresh_session(auth, fresh, clock):
 @pytest.fixture
 def crowd(auth, monkeypatch):
     """In three segments, with every seventh locked out."""
-    for module in ("_users", "_directory"):
+    for module in ("_feed", "_directory"):
         monkeypatch.setattr(f"bioauth.store.{module}.SEGMENT", 128)
     names = [f"user {number:03}" for number in range(300)]
     with auth._store.write() as transaction:
@@ -181,7 +181,7 @@ def test_an_export_holds_one_person_and_outlives_their_removal(auth, fresh):
 def test_whom_a_repair_drops_is_in_no_cached_list_or_index(auth, crowd, rows, kind):
     user_page(auth._store, 1)
     with auth._store.write() as transaction:
-        assert transaction.put_segment(0, b"with bob", transaction.users.cursor)
+        assert transaction.put_segment(0, b"with bob", transaction.users.feed.cursor)
     rows.flip(kind, "1" if kind is Kind.NAME else "bob")
     assert auth.repair() == ("bob",)
     assert user_page(auth._store, 1, search="bob").total == 0

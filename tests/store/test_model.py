@@ -16,7 +16,7 @@ from hypothesis.stateful import (
 
 from bioauth import Key, Policy
 from bioauth.store._store import Store
-from bioauth.store._users import Failures
+from bioauth.store._user import Failures
 from tests.store.fixtures import rotate_part_way
 
 names = st.sampled_from(["a", "A", "é", "'; --", "0", "长" * 256])
@@ -84,7 +84,10 @@ class Machine(RuleBasedStateMachine):
     @rule()
     def follow_the_feed(self):
         with self.store.read() as view:
-            changed, self.cursor = view.users.changed_since(self.cursor), view.users.cursor
+            changed, self.cursor = (
+                view.users.feed.changed_since(self.cursor),
+                view.users.feed.cursor,
+            )
             kept = {n: template for n, template in self.followed.items() if n not in changed}
             self.followed = kept | dict(view.users.templates(changed))
         assert sorted(self.followed.values()) == sorted(row[0] for row in self.model.values())

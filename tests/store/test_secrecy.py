@@ -3,8 +3,8 @@ import subprocess
 from pathlib import Path
 
 from bioauth import Authenticator, Caller, Key
+from bioauth.store._feed import SEGMENT
 from bioauth.store._records import Kind
-from bioauth.store._users import SEGMENT
 from tests.store.fixtures import ON_SQLITE
 
 pytestmark = ON_SQLITE
@@ -39,7 +39,7 @@ def test_remove_leaves_no_ciphertext_that_ever_held_the_user(auth, location, row
         auth.enroll("alice", fresh("alice"), add=True)
         auth.verify("alice", fresh("alice"))
         with auth._store.write() as transaction:
-            assert transaction.put_segment(0, b"vectors" * 99, transaction.users.cursor)
+            assert transaction.put_segment(0, b"vectors" * 99, transaction.users.feed.cursor)
         held += [rows.get(Kind.TEMPLATE, "alice"), rows.get(Kind.USER_STATE, "alice")]
         held += [rows.get(Kind.CALIBRATION), rows.get(Kind.SEGMENT, "0")]
     assert pieces(held[-1])[0] in on_disk(location)
@@ -84,12 +84,12 @@ def test_rotation_leaves_nothing_for_the_old_key(auth, location, rows):
 
 def test_a_segment_built_before_a_removal_is_not_kept(auth):
     with auth._store.read() as view:
-        cursor = view.users.cursor
+        cursor = view.users.feed.cursor
     auth.remove("bob")
     with auth._store.write() as transaction:
-        assert transaction.users.changed_since(cursor) == {1}
+        assert transaction.users.feed.changed_since(cursor) == {1}
         assert not transaction.put_segment(1 // SEGMENT, b"with bob", cursor)
-        assert transaction.users.changed_since(cursor + 2) is None
+        assert transaction.users.feed.changed_since(cursor + 2) is None
 
 
 def test_the_store_and_its_backup_are_private(auth, tmp_path):

@@ -249,7 +249,7 @@ def test_every_head_knows_the_latest_settings(auth):
 
 def test_an_old_index_segment_is_not_used(auth, rows, fresh):
     with auth._store.write() as transaction:
-        transaction.put_segment(0, b"before dave", transaction.users.cursor)
+        transaction.put_segment(0, b"before dave", transaction.users.feed.cursor)
         assert transaction.segment(0) == b"before dave"
     old = rows.get(Kind.SEGMENT, "0")
     auth.enroll("dave", fresh("mallory"))
