@@ -119,17 +119,28 @@ class Store:
 
     @contextmanager
     def records(self, mode: Mode, patience: float | None = None) -> Iterator[Records]:
-        known = self._sealer  # taken first, so that the snapshot cannot be the older of the two
-        with self.database.session(mode, patience) as session:
-            yield Records(session, self._follow(session, known), writable=mode is not Mode.READ)
+        refused = None
+        while True:
+            known = self._sealer  # taken first: it opens the snapshot across one rotation
+            with self.database.session(mode, patience) as session:
+                header = _format.read_header(session)
+                try:
+                    sealer = self._follow(header, known)
+                except WrongKeyError:
+                    if header == refused:
+                        raise
+                    refused = header  # its key may have been rotated away since: look again
+                    continue
+                yield Records(session, sealer, writable=mode is not Mode.READ)
+                return
 
     def records_in(self, session: Session) -> Records:
         """To read through a transaction that the caller has begun."""
-        return Records(session, self._follow(session, self._sealer), writable=False)
+        sealer = self._follow(_format.read_header(session), self._sealer)
+        return Records(session, sealer, writable=False)
 
-    def _follow(self, session: Session, known: Sealer) -> Sealer:
+    def _follow(self, header: Header, known: Sealer) -> Sealer:
         """The data key in force, which another thread or process may have rotated."""
-        header = _format.read_header(session)
         if header == known.header:
             return known
         if header.store_id != known.header.store_id or header.format < known.header.format:

@@ -1,9 +1,13 @@
 """A store that is between two keys."""
 
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
 import pytest
 
 from bioauth import Authenticator, Key, Outcome
 from bioauth.errors import TamperError
+from bioauth.store import _format
 from bioauth.store._records import Kind
 from tests.store.fixtures import ON_SQLITE, rotate_part_way
 
@@ -92,3 +96,31 @@ def test_a_key_file_is_rotated_although_the_move_to_it_was_unfinished(auth, loca
     auth.rotate_key_file(tmp_path / "k")
     with Authenticator.open(location, Key.load(tmp_path / "k"), warm=False) as reopened:
         assert reopened.check()
+
+
+@pytest.mark.parametrize("by_another_process", [False, True])
+def test_a_reader_whose_snapshot_falls_between_two_rotations(
+    auth, location, key, tmp_path, monkeypatch, by_another_process
+):
+    key.save(tmp_path / "k")
+    door = Authenticator.open(location, Key.load(tmp_path / "k"), warm=False)
+    rotator = auth if by_another_process else door
+    database = door._store.database
+    session = database.session
+
+    def rotate():
+        ThreadPoolExecutor(1).submit(rotator.rotate_key_file, tmp_path / "k").result()
+
+    @contextmanager
+    def overtaken(*arguments):
+        monkeypatch.setattr(database, "session", session)
+        rotate()
+        with session(*arguments) as snapshot:
+            _format.read_header(snapshot)
+            rotate()
+            yield snapshot
+
+    monkeypatch.setattr(type(database), "erase_journal", lambda _: True)  # it waits for readers
+    monkeypatch.setattr(database, "session", overtaken)
+    with door:
+        assert door.users() == ["alice", "bob", "carol"]
