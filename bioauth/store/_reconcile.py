@@ -1,5 +1,6 @@
 """Carries into a backup what must not be undone, from a store that may be damaged anywhere."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -47,6 +48,8 @@ def reconcile(old: Records | None, restored: Transaction) -> Differences:
             found.compared = True
         if found.compared:
             _keep_users(Users(old, settings or restored.settings), removed, restored, listed, found)
+            restored.records.drop_all(Kind.DECOY)  # a removal may have erased one since
+        _keep_guesses(old, restored)
         _keep_revocations(old, settings, restored, found)
         if settings is not None:
             found.policy_reverted = settings.policy != restored.settings.policy
@@ -96,6 +99,18 @@ def _keep_users(
         for number, user_id in old.names(skip_damaged=True):
             if listed.get(number) != user_id:
                 found.lost.append(user_id)
+
+
+def _keep_guesses(old: Records, restored: Transaction) -> None:
+    """Else a restore would give a guesser a fresh start, and show which names are no user's."""
+    for kind in (Kind.THROTTLES, Kind.DECOY):
+        for name, payload in _what_is_left(old, kind):
+            restored.records.put(kind, name, payload)
+
+
+def _what_is_left(old: Records, kind: Kind) -> Iterator[tuple[str, bytes]]:
+    with suppress(StoreError):
+        yield from old.scan(kind, skip_damaged=True)
 
 
 def _readable(old: Users, user_id: str) -> User | None:

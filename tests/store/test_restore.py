@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from bioauth import Authenticator, Key, Outcome
+from bioauth import Authenticator, Caller, Key, Outcome
 from bioauth._service import restore_backup
 from bioauth.errors import StoreError, TamperError, WrongKeyError
 from bioauth.store import _restore
@@ -65,6 +65,22 @@ def test_what_was_removed_revoked_or_locked_stays_so(auth, key, fresh, restore, 
     assert tuesday.read_bytes() == written
     with Authenticator.open(kept, key, warm=False) as old:
         assert old.check(head)
+
+
+@pytest.mark.parametrize("damaged", [None, Kind.SETTINGS, Kind.THROTTLES])
+def test_a_guesser_gets_no_fresh_start(auth, rows, fresh, restore, clock, damaged):
+    door, guess = Caller("door", terminal=True), fresh("mallory")
+    for _ in range(5):
+        auth.verify("nobody", guess, caller=door)
+    while auth.identify(guess, caller=door).outcome is not Outcome.LOCKED:
+        pass
+    if damaged:
+        rows.flip(damaged)
+    restore()
+    assert auth.verify("nobody", guess, caller=door).outcome is Outcome.LOCKED
+    locked = auth.identify(guess, caller=door).outcome is Outcome.LOCKED
+    assert locked == (damaged is not Kind.THROTTLES)
+    assert auth.check()
 
 
 def test_a_second_restore_still_tells_the_removed_from_the_lost(auth, fresh, restore, tmp_path):
