@@ -7,14 +7,11 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from unittest.mock import patch
 
 import numpy as np
 
 from benchmarks.store.store_common import FORK, POLICY, distinct_people, in_processes, locations
 from bioauth import Authenticator, Caller, Key, Outcome
-from bioauth.store import Transaction
-from bioauth.store._records import Kind
 from training.tables import print_table
 
 _PROCESSES, _THREADS = 4, 8
@@ -56,31 +53,26 @@ def time_refusals(auth: Authenticator, tries: int = 300) -> tuple[float, float, 
     )
 
 
-def time_a_tree(auth: Authenticator, tries: int = 300) -> float:
-    """The time of a `verify` that also kept every user's version, over that of a plain one.
-
-    It would read and write one more record: 1,024 buckets of 100,000 users are 1,600 bytes each.
-    """
-    finish = Transaction.finish
-
-    def with_bucket(transaction: Transaction) -> None:
-        transaction.records.get(Kind.CHANGE, "bucket")
-        transaction.records.put(Kind.CHANGE, "bucket", bytes(1600))
-        finish(transaction)
-
+def time_a_bucket(auth: Authenticator, tries: int = 300) -> float:
+    """The time of a `verify` of the 100,000th user, with a bucket of versions, over the 2nd's."""
+    names, person = ("early", "late"), distinct_people()[0]
+    with auth._store.write() as transaction:
+        template = transaction.users.require("alice").template
+        transaction.users.add("early", template, b"")
+        transaction.settings.next_number = 100_000
+        transaction.users.add("late", template, b"")
     seconds, rng = np.empty((tries, 2)), np.random.default_rng(4)
     for take in range(tries):
         for column in rng.permutation(2):
-            probe = distinct_people()[0].ecg(take=1000 + 2 * take + int(column))
-            with patch.object(Transaction, "finish", (finish, with_bucket)[column]):
-                start = time.perf_counter()
-                auth.verify("alice", probe)
-                seconds[take, column] = time.perf_counter() - start
+            probe = person.ecg(take=1000 + take)
+            start = time.perf_counter()
+            auth.verify(names[column], probe)
+            seconds[take, column] = time.perf_counter() - start
     return float(np.median(seconds[:, 1] / seconds[:, 0]))
 
 
 def main() -> None:
-    guesses, times, trees = [], [], []
+    guesses, times, buckets = [], [], []
     for name, location, _ in locations():
         key = Key.generate()
         with Authenticator.create(location, key, policy=POLICY) as auth:
@@ -90,10 +82,10 @@ def main() -> None:
             guesses.append((name, outcomes.total(), compared, outcomes[Outcome.LOCKED]))
             known, unknown, slower = time_refusals(auth)
             times.append((name, f"{known:.2f}", f"{unknown:.2f}", f"{slower:.0%}"))
-            trees.append((name, f"{time_a_tree(auth):.2f}"))
+            buckets.append((name, f"{time_a_bucket(auth):.2f}"))
     print_table(("Store", "Parallel wrong attempts", "Compared (5 allowed)", "Locked"), guesses)
     print_table(("Store", "Known user, ms", "Unknown, ms", "Known is slower (50% ideal)"), times)
-    print_table(("Store", "Time of a verify that kept every user's version, relative"), trees)
+    print_table(("Store", "Time of a verify of the 100,000th user, over the 2nd's"), buckets)
 
 
 if __name__ == "__main__":

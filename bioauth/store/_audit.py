@@ -12,9 +12,9 @@ from datetime import UTC, datetime
 from typing import NamedTuple, Self
 
 from bioauth.store._database import Session, as_bytes
-from bioauth.store._recent import Use, vouched
 from bioauth.store._records import DIGEST_MODULUS, Kind, Records, padded
 from bioauth.store._seal import damaged
+from bioauth.store._versions import Use, vouched
 
 SHARDS = 16
 AUDIT_COLUMNS = "bioauth_audit (shard, position, sealed)"
@@ -58,7 +58,7 @@ class Head:
     digest: int = 0
     revision: int = 0  # of the latest settings seen
     latest: float = 0.0  # of the times in the chain, which clocks may have put out of order
-    recent: tuple[int, ...] = ()  # see `vouched`
+    versions: bytes = b""  # see `vouched`
 
     @classmethod
     def new(cls) -> Self:
@@ -68,10 +68,8 @@ class Head:
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         position, last, floor, floor_hash, digest, revision, latest = _HEAD.unpack_from(data)
-        recent = struct.unpack_from(f">{(len(data) - _HEAD.size) // 4}I", data, _HEAD.size)
-        return cls(
-            position, last, floor, floor_hash, int.from_bytes(digest), revision, latest, recent
-        )
+        digest, versions = int.from_bytes(digest), data[_HEAD.size :]
+        return cls(position, last, floor, floor_hash, digest, revision, latest, versions)
 
     def require_revision(self, revision: int) -> None:
         if self.revision > revision:
@@ -79,15 +77,8 @@ class Head:
 
     def to_bytes(self) -> bytes:
         digest = (self.digest % DIGEST_MODULUS).to_bytes(_HASH)
-        return _HEAD.pack(
-            self.position,
-            self.hash,
-            self.floor,
-            self.floor_hash,
-            digest,
-            self.revision,
-            self.latest,
-        ) + struct.pack(f">{len(self.recent)}I", *self.recent)
+        ends = self.position, self.hash, self.floor, self.floor_hash
+        return _HEAD.pack(*ends, digest, self.revision, self.latest) + self.versions
 
 
 class Link(NamedTuple):
@@ -124,13 +115,18 @@ class Trail:
         if not self._pending and not self._records.digest_change:
             return
         shards = self._records.session.database.shards
-        shard = uses[0].number % shards if uses else secrets.randbelow(shards)
+        by_shard: dict[int, list[Use]] = {}
+        for use in uses:
+            by_shard.setdefault(use.number % shards, []).append(use)
+        shard, *others = by_shard or [secrets.randbelow(shards)]
         self._records.lock(f"head {shard}")
         head = self.head(shard)
         head.require_revision(revision_read)
-        for use in uses:
-            if use.number % shards == shard:
-                head.recent = vouched(head.recent, use)
+        head.versions = vouched(self._records, head.versions, by_shard.get(shard, ()))
+        for other in others:  # only where the transaction has the store to itself
+            its_head = self.head(other)
+            its_head.versions = vouched(self._records, its_head.versions, by_shard[other])
+            self.save_head(other, its_head)
         rows = []
         for moment, text in self._pending:
             head.latest = max(head.latest, moment)
@@ -165,7 +161,7 @@ class Trail:
         """Take the records as they stand, and forget what was known against them."""
         for shard in range(SHARDS):
             head = self.head(shard)
-            head.digest, head.recent = digest if shard == 0 else 0, ()
+            head.digest, head.versions = digest if shard == 0 else 0, b""
             self.save_head(shard, head)
 
     def links(self, shard: int, above: int = 0, top: int | None = None) -> Iterator[Link]:

@@ -43,6 +43,10 @@ class Decoys:
             if (self._records.get(Kind.DECOY, slot) or b"").startswith(digest):
                 self._records.delete(Kind.DECOY, slot)
 
+    def likeness(self, user_id: str) -> int:
+        """Some user's number, always the same for this id."""
+        return int.from_bytes(self._slot(user_id)[1]) % max(self._settings.next_number, 1)
+
     def _slot(self, user_id: str) -> tuple[str, bytes]:
         digest = hmac.digest(self._settings.salt.encode(), user_id.encode(), "sha256")
         return str(int.from_bytes(digest) % DECOYS), digest

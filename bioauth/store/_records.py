@@ -36,6 +36,7 @@ class Kind(IntEnum):
     REMOVED = 15
     DIRECTORY = 16
     TALLY = 17
+    VERSIONS = 18
 
 
 _KINDS = frozenset(Kind)

@@ -47,6 +47,7 @@ def _drop_incomplete_users(transaction: Transaction) -> list[str]:
                 dropped.add(user_id)
     transaction.settings.users = len(whole)
     users.roster.rebuild(whole)
+    users.vouch_afresh()
     users.feed.restart()  # whoever lost their name has no number to publish
     return sorted(dropped - whole)
 
@@ -69,6 +70,7 @@ def restart_broken_chains(records: Records) -> int:
 
 def accept_records(records: Records) -> None:
     """Take the records as they stand for the true ones."""
+    records.drop_all(Kind.VERSIONS)
     rows = all_rows(records.session)
     Trail(records).set_digest(sum(records.mark(row.kind, row.tag, row.sealed) for row in rows))
     records.digest_change = 0

@@ -11,12 +11,12 @@ from bioauth.errors import TamperError
 from bioauth.store._decoys import Decoys
 from bioauth.store._feed import Feed
 from bioauth.store._profile import Profile
-from bioauth.store._recent import REMOVED, Use
 from bioauth.store._records import Kind, Records, padded
 from bioauth.store._roster import Roster, put_removed, removed_numbers
 from bioauth.store._seal import damaged
 from bioauth.store._settings import Settings
 from bioauth.store._user import NO_PROFILE, Failures, User
+from bioauth.store._versions import REMOVED, Use
 
 _STATE = struct.Struct(">IqId32s")
 
@@ -42,7 +42,7 @@ class Users:
         self._records = records
         self._settings = settings
         self._locked: set[str] = set()
-        self.uses: dict[str, Use] = {}  # of the users who were locked or written
+        self.uses: dict[int, Use] = {}  # by number, of the users who were locked or written
         self.roster = Roster(records, settings)
         self.decoys = Decoys(records, settings)
         self.feed = Feed(records, settings)
@@ -66,6 +66,9 @@ class Users:
     def get(self, user_id: str) -> User | None:
         payload = self._records.get(Kind.USER_STATE, user_id)
         if payload is None and user_id not in self.roster:
+            if user_id in self._locked:  # the same queries as for a user, and no change
+                number = self.decoys.likeness(user_id)
+                self.uses.setdefault(number, Use(number, REMOVED, 0))
             return None
         template = self._records.get(Kind.TEMPLATE, user_id)
         if payload is None or template is None:
@@ -74,14 +77,20 @@ class Users:
         if state.template_hash != hashlib.sha256(template).digest():
             raise damaged("a template is not the user's latest")
         if user_id in self._locked:
-            self._use(user_id, state)
+            self._use(state)
         failures = Failures(state.failures, state.last_failure)
         profile, end = Profile.read(payload, _STATE.size)
         return User(user_id, state.number, template, payload[end:], failures, profile)
 
-    def _use(self, user_id: str, state: _State) -> Use:
-        found = Use(state.number, state.version, state.version, state.failures > 0)
-        return self.uses.setdefault(user_id, found)
+    def _use(self, state: _State) -> Use:
+        return self.uses.setdefault(state.number, Use(state.number, state.version, state.version))
+
+    def vouch_afresh(self) -> None:
+        """Take each state as it stands for the latest, and every other number for removed."""
+        self.uses = {number: Use(number, REMOVED, REMOVED) for number in range(self.next_number)}
+        for _, payload in self._records.scan(Kind.USER_STATE):
+            state = _State.of(payload)
+            self.uses[state.number] = Use(state.number, state.version, state.version)
 
     def require(self, user_id: str) -> User:
         user = self.get(user_id)
@@ -160,7 +169,7 @@ class Users:
         encoded = user_id.encode()
         self._records.put(Kind.NAME, str(user.number), encoded.ljust(padded(len(encoded)), b"\0"))
         self.roster.add(user_id)
-        self.uses[user_id] = Use(user.number, 0, 0, failing=False)
+        self.uses[user.number] = Use(user.number, 0, 0)
         self.enrol_again(user)
 
     def enrol_again(self, user: User) -> None:
@@ -175,10 +184,9 @@ class Users:
             return
         if template:
             self._records.put(Kind.TEMPLATE, user.id, user.template)
-        use = self.uses.get(user.id) or self._use(
-            user.id, _State.of(self._records.require(Kind.USER_STATE, user.id))
-        )
-        self.uses[user.id] = use._replace(left=use.left + 1, failing=user.failures.total > 0)
+        use = self.uses.get(user.number)
+        use = use or self._use(_State.of(self._records.require(Kind.USER_STATE, user.id)))
+        self.uses[user.number] = use._replace(left=use.left + 1)
         digest = hashlib.sha256(user.template).digest()
         state = _STATE.pack(use.left + 1, user.number, *user.failures, digest)
         self._records.put(Kind.USER_STATE, user.id, state + user.profile.to_bytes() + user.history)
@@ -201,7 +209,7 @@ class Users:
         self.decoys.drop(user_id)
         if number is not None:
             put_removed(self._records, self.removed() | 1 << number)
-            self.uses[user_id] = Use(number, REMOVED, REMOVED, failing=True)
+            self.uses[number] = Use(number, REMOVED, REMOVED)
             self.unlist(number)
 
     def removed(self) -> int:

@@ -99,7 +99,12 @@ def test_an_enrolment_can_be_retried(auth, fresh):
         auth.enroll("dave", fresh("mallory"), caller=RETRIED)
 
 
-def test_an_unknown_user_costs_as_many_queries_as_a_mismatch(auth, fresh, monkeypatch):
+@pytest.mark.parametrize("next_number", [3, 10**6])
+def test_an_unknown_user_costs_as_many_queries_as_a_mismatch(auth, fresh, monkeypatch, next_number):
+    monkeypatch.setattr("bioauth.store._versions.WIDTH", 16)  # so that nobody lands in a head
+    with auth._store.write() as transaction:
+        transaction.settings.next_number = next_number
+        transaction.users.add("dave", transaction.users.require("alice").template, b"")
     queries, database = [], auth._store.database
     dialect = database.dialect
     monkeypatch.setattr(database, "dialect", lambda sql: queries.append(sql) or dialect(sql))
@@ -111,7 +116,7 @@ def test_an_unknown_user_costs_as_many_queries_as_a_mismatch(auth, fresh, monkey
         return sum("LIMIT" not in sql for sql in queries)
 
     for probe in (Recording([0.0] * 5000, 250), *[fresh("mallory")] * 2):
-        assert cost("alice", probe) == cost("nobody", probe)
+        assert cost("dave", probe) == cost("nobody", probe)
 
 
 def test_identify_and_verify_together_give_no_name_away(auth, fresh):

@@ -9,7 +9,9 @@ import pytest
 from benchmarks.store.store_damage import change_bytes
 from bioauth import Authenticator, InputError, Key, Outcome
 from bioauth.errors import StoreError, TamperError
+from bioauth.store import Failures
 from bioauth.store._records import Kind
+from bioauth.store._versions import WIDTH
 from tests.store.fixtures import ON_SQLITE, Rows
 
 
@@ -84,6 +86,15 @@ def test_an_old_policy_fails_closed(auth, rows, fresh):
         auth.verify("alice", fresh("alice"))
 
 
+@pytest.fixture(params=["in the head", "in a bucket"])
+def dave(request, auth, fresh):
+    """Enrols him, as one of the first users or a late one."""
+    if request.param == "in a bucket":
+        with auth._store.write() as transaction:
+            transaction.settings.next_number = 1000
+    auth.enroll("dave", fresh("mallory"))
+
+
 def test_an_old_counter_is_found_when_it_is_used(auth, rows, fresh):
     old = rows.get(Kind.USER_STATE, "alice")
     auth.verify("alice", fresh("mallory"))
@@ -97,20 +108,51 @@ def test_an_old_counter_is_found_when_it_is_used(auth, rows, fresh):
     assert auth.verify("alice", fresh("alice"))
 
 
-@ON_SQLITE
-def test_only_other_failures_push_a_failure_out_of_memory_and_check_still_finds_it(
-    auth, rows, fresh, monkeypatch
-):
-    monkeypatch.setattr("bioauth.store._recent.REMEMBERED", 2)
-    old = rows.get(Kind.USER_STATE, "alice")
-    auth.verify("alice", fresh("mallory"))
-    rows.put(Kind.USER_STATE, "alice", old)
-    assert all(auth.verify(name, fresh(name)) for name in ("bob", "carol"))
+def test_an_old_counter_is_found_however_many_have_failed_since(auth, rows, fresh):
+    names = [f"user {number}" for number in range(700)]
+    with auth._store.write() as transaction:
+        for name in names:
+            transaction.users.add(name, transaction.users.require("alice").template, b"")
+    old = {name: rows.get(Kind.USER_STATE, name) for name in names[::99]}
+    with auth._store.write() as transaction:
+        for user in map(transaction.users.require, names):
+            transaction.users.save(replace(user, failures=Failures(5)))
+    guess = fresh("mallory")
+    for name, state in old.items():
+        assert auth.verify(name, guess).outcome is Outcome.NO_MATCH
+        rows.put(Kind.USER_STATE, name, state)
+        with pytest.raises(TamperError, match="put back"):
+            auth.verify(name, guess)
+
+
+@pytest.mark.parametrize("dave", ["in a bucket"], indirect=True)
+@pytest.mark.parametrize("edit", ["put back", "delete", "flip"])
+def test_a_bucket_of_versions_cannot_cover_for_an_old_counter(auth, rows, fresh, dave, edit):
+    bucket = Kind.VERSIONS, str(1000 % WIDTH)
+    state, versions = rows.get(Kind.USER_STATE, "dave"), rows.get(*bucket)
+    auth.verify("dave", fresh("alice"))
+    rows.put(Kind.USER_STATE, "dave", state)
+    if edit == "put back":
+        rows.put(*bucket, versions)
+    else:
+        getattr(rows, edit)(*bucket)
     with pytest.raises(TamperError):
-        auth.verify("alice", fresh("mallory"))
-    for name in ("bob", "carol", "alice"):
-        auth.verify(name, fresh("mallory"))
-    assert "put back" in auth.check().problems[0]
+        auth.verify("dave", fresh("mallory"))
+    auth.remove("dave")
+    assert auth.repair() == ()
+    assert auth.check()
+
+
+def test_a_repair_forgets_neither_versions_nor_removals(auth, rows, fresh, dave):
+    old = {kind: rows.get(kind, "dave") for kind in (Kind.USER_STATE, Kind.TEMPLATE)}
+    auth.verify("dave", fresh("alice"))
+    for change in (lambda: None, lambda: auth.remove("dave")):
+        change()
+        auth.repair()
+        for kind, sealed in old.items():
+            rows.put(kind, "dave", sealed)
+        with pytest.raises(TamperError, match="put back"):
+            auth.verify("dave", fresh("mallory"))
 
 
 @pytest.mark.parametrize("roster", ["as it is", "deleted"])
