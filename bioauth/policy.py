@@ -6,7 +6,12 @@ from numbers import Integral
 
 from bioauth.errors import InputError, _within
 
-_BOUNDS = {"fmr": (1e-9, 0.5), "fpir": (1e-9, 0.5), "max_heart_rate": (60, 220)}
+_BOUNDS = {
+    "fmr": (1e-9, 0.5),
+    "fpir": (1e-9, 0.5),
+    "max_heart_rate": (60, 220),
+    "misses_per_hour": (1, 3600),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +29,8 @@ class Policy:
         required_modalities: what every attempt must bring, such as ``("ecg", "pcg")``.
         learn_site: keep learning from the enrolled people, which may loosen the scale as well as
             tighten it. False freezes what was learned, and from then on only tightens.
+        misses_per_hour: how many misses of `identify` each caller is forgiven. It bounds guessing,
+            and must exceed the honest misses of the busiest door.
     """
 
     fmr: float = 1e-3
@@ -34,6 +41,7 @@ class Policy:
     max_heart_rate: float = 190.0
     required_modalities: tuple[str, ...] = ()
     learn_site: bool = True
+    misses_per_hour: float = 60.0
 
     def __post_init__(self) -> None:
         for name, bounds in _BOUNDS.items():

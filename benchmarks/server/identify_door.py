@@ -20,15 +20,18 @@ from bioauth.simulate import Person
 from training.data import data_dir
 from training.tables import print_table
 
-ARRIVALS, GAP_SECONDS = 480, 30
+ORDERS, ARRIVALS, GAP_SECONDS = 3, 480, 30
 GUESS_SECONDS, GUESS_HOURS = 10, 2
+ALLOWANCES = (60, 120)  # misses an hour
+SHOWN = (Outcome.ACCEPTED, Outcome.NO_MATCH, Outcome.POOR_SIGNAL, Outcome.LOCKED)
 
 
-def play(auth: Authenticator, door: str, arrivals: Iterable[Recording], gap: int) -> list[Outcome]:
+def play(auth: Authenticator, arrivals: Iterable[Recording], gap: int) -> list[Outcome]:
+    auth.unlock_identify()
     outcomes = []
     for turn, recording in enumerate(arrivals):
         with patch("time.time", lambda now=2e9 + turn * gap: now):
-            outcomes.append(auth.identify(recording, caller=Caller(door, terminal=True)).outcome)
+            outcomes.append(auth.identify(recording, caller=Caller("door", terminal=True)).outcome)
     return outcomes
 
 
@@ -45,18 +48,20 @@ def main() -> None:
         for person, recordings in first.items():
             with suppress(PoorSignalError):
                 auth.enroll(person, recordings)
-        auth.set_policy(replace(auth.policy, detect_replay=False))  # the orders share recordings
         rows = []
-        for seed in range(3):
-            order = np.random.default_rng(seed).permutation(len(later))[:ARRIVALS]
-            found = Counter(play(auth, f"door {seed}", (later[n] for n in order), GAP_SECONDS))
-            shown = (Outcome.ACCEPTED, Outcome.NO_MATCH, Outcome.POOR_SIGNAL, Outcome.LOCKED)
-            rows.append([seed, *(found[outcome] for outcome in shown)])
-        print_table([f"Order of {ARRIVALS} arrivals", *shown], rows)
-        an_hour = 3600 // GUESS_SECONDS
-        guesses = play(auth, "guesser", [Person(0).ecg()] * an_hour * GUESS_HOURS, GUESS_SECONDS)
-        hours = np.reshape([one is Outcome.NO_MATCH for one in guesses], (GUESS_HOURS, an_hour))
-        print("Guesses compared in each hour:", *hours.sum(axis=1))
+        for allowance in ALLOWANCES:
+            # The orders share recordings.
+            auth.set_policy(replace(auth.policy, detect_replay=False, misses_per_hour=allowance))
+            found = Counter[Outcome]()
+            for seed in range(ORDERS):
+                order = np.random.default_rng(seed).permutation(len(later))[:ARRIVALS]
+                found.update(play(auth, (later[n] for n in order), GAP_SECONDS))
+            an_hour = 3600 // GUESS_SECONDS
+            guesses = play(auth, [Person(0).ecg()] * an_hour * GUESS_HOURS, GUESS_SECONDS)
+            hours = np.reshape([one is Outcome.NO_MATCH for one in guesses], (GUESS_HOURS, an_hour))
+            shares = (f"{found[outcome] / found.total():.1%}" for outcome in SHOWN)
+            rows.append([allowance, *shares, ", ".join(map(str, hours.sum(axis=1)))])
+        print_table(["Misses an hour", *SHOWN, "A guesser's tries in each hour"], rows)
 
 
 if __name__ == "__main__":

@@ -120,7 +120,8 @@ class _Search:
         else:
             outcome = self._try(ranking[0], probe) if ranking else Outcome.NO_MATCH
         if not outcome and self._policy.max_failures is not None:
-            self._transaction.put_throttle(name, _lockout.throttle_after_miss(throttle))
+            counted = _lockout.throttle_after_miss(throttle, self._policy)
+            self._transaction.put_throttle(name, counted)
         return self._answer(outcome, user_id=ranking[0].user_id if outcome else None)
 
     def _try(self, best: _Ranked, probe: Probe) -> Outcome:

@@ -9,8 +9,7 @@ from bioauth.store import Failures, Throttle
 _FIRST_WAIT = 30.0
 _LONGEST_WAIT = 3600.0
 _DISABLED_AT = 50
-_FORGIVEN_AFTER = 60.0  # seconds for each miss of `identify`
-_BURST = 10  # times max_failures: the misses that may be outstanding
+_BURST = 10  # times max_failures: the misses of `identify` that may be outstanding
 
 
 def user_wait(failures: Failures, policy: Policy) -> float:
@@ -36,12 +35,13 @@ def throttle_wait(throttle: Throttle, policy: Policy) -> float:
     """
     if policy.max_failures is None:
         return 0.0
-    room = (_BURST * policy.max_failures - 1) * _FORGIVEN_AFTER
-    return max(0.0, throttle.drained - time.time() - room)
+    excess = throttle.outstanding(policy, time.time()) - (_BURST * policy.max_failures - 1)
+    return max(0.0, excess * 3600 / policy.misses_per_hour)
 
 
-def throttle_after_miss(throttle: Throttle) -> Throttle:
-    return Throttle(drained=max(throttle.drained, time.time()) + _FORGIVEN_AFTER)
+def throttle_after_miss(throttle: Throttle, policy: Policy) -> Throttle:
+    now = time.time()
+    return Throttle(throttle.outstanding(policy, now) + 1, now)
 
 
 def after(failures: Failures, policy: Policy, *, accepted: bool) -> Failures:

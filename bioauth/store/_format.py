@@ -20,6 +20,10 @@ def _to_format_2(kind: Kind, payload: bytes) -> bytes:
     if kind is Kind.USER_STATE:
         # Its version comes first, and an empty profile before the replay history.
         return bytes(4) + payload[:52] + bytes(37 + 64) + payload[52:]
+    if kind is Kind.THROTTLES:  # of each, only the time at which no miss is left
+        return json.dumps(
+            {name: [0, old[-1]] for name, old in json.loads(payload).items()}
+        ).encode()
     if kind is Kind.HEAD:
         return payload + bytes(8)  # the latest time in its chain
     return payload

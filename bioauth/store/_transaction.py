@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from bioauth.errors import TamperError
+from bioauth.policy import Policy
 from bioauth.store._audit import Trail
 from bioauth.store._records import Kind, Records
 from bioauth.store._seal import damaged
@@ -23,7 +24,12 @@ _parse_settings = lru_cache(maxsize=8)(Settings.from_bytes)
 class Throttle(NamedTuple):
     """One caller's misses in `identify`."""
 
-    drained: float = 0.0  # when they will all have been forgiven
+    misses: float = 0.0  # that were not yet forgiven at `last`
+    last: float = 0.0
+
+    def outstanding(self, policy: Policy, now: float) -> float:
+        """A clock set back only adds to them."""
+        return max(0.0, self.misses - (now - self.last) * policy.misses_per_hour / 3600)
 
 
 class ReadTransaction:
@@ -47,7 +53,7 @@ class ReadTransaction:
     def throttles(self) -> dict[str, Throttle]:
         """Failures of `identify` by caller. They share a record so that none can be deleted."""
         stored = json.loads(self.records.require(Kind.THROTTLES))
-        return {caller: Throttle(fields[-1]) for caller, fields in stored.items()}  # format 1 had 3
+        return {caller: Throttle(*fields) for caller, fields in stored.items()}
 
     def segment(self, index: int, kind: Kind = Kind.SEGMENT) -> bytes | None:
         """The stored index, or directory, of `SEGMENT` users. Changing one of them deletes it."""
@@ -72,7 +78,8 @@ class Transaction(ReadTransaction):
     def put_throttle(self, caller: str, throttle: Throttle) -> None:
         self.records.lock("throttles")
         throttles, now = self.throttles() | {caller: throttle}, time.time()
-        self.put_throttles({name: t for name, t in throttles.items() if t.drained > now})
+        policy = self.settings.policy
+        self.put_throttles({name: t for name, t in throttles.items() if t.outstanding(policy, now)})
 
     def put_throttles(self, throttles: dict[str, Throttle]) -> None:
         self.records.put(Kind.THROTTLES, "", json.dumps(throttles).encode())

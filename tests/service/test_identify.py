@@ -71,6 +71,21 @@ def test_each_caller_has_a_throttle_that_locks_out_no_user(auth, fresh, clock):
     assert auth.identify(fresh("alice"), caller=door)
 
 
+def test_the_allowance_can_be_changed_while_a_door_is_locked(auth, fresh, clock):
+    auth.set_policy(replace(auth.policy, max_failures=1, detect_replay=False))
+    guess = fresh("mallory")
+
+    def compared():
+        return sum(auth.identify(guess).outcome is Outcome.NO_MATCH for _ in range(11))
+
+    assert compared() == 10
+    for allowance in (360, 12):
+        auth.set_policy(replace(auth.policy, misses_per_hour=allowance))
+        assert auth.identify(guess).retry_after == pytest.approx(3600 / allowance)
+        clock.now += 3 * 3600 / allowance
+        assert compared() == 3
+
+
 def test_an_enrolled_guesser_cannot_clear_the_throttle_for_ever(auth, fresh, clock):
     auth.set_policy(replace(auth.policy, max_failures=2, detect_replay=False))
     guess, own = fresh("mallory"), fresh("alice")
