@@ -287,6 +287,7 @@ LAYOUTS: dict[str, Callable[[Samples], bytes]] = {
     "sound.flac": lambda x: audio(x, "FLAC"),
     "sound.aiff": lambda x: audio(x, "AIFF"),
     "sound.caf": lambda x: audio(x, "CAF"),
+    "sound.au": lambda x: audio(x, "AU"),
     "sound.m4a": phone_audio,
     "sound.mka": lambda x: phone_audio(x, "matroska", "flac"),
     "labelled.txt": labelled_log,
@@ -302,6 +303,7 @@ LAYOUTS: dict[str, Callable[[Samples], bytes]] = {
     "cardiosoft.xml": cardiosoft,
     "waveform.dcm": dicom,
     "implicit.dcm": lambda x: dicom(x, "1.2.840.10008.1.2"),
+    "deflated.dcm": lambda x: dicom(x, "1.2.840.10008.1.2.1.99"),
 }
 
 

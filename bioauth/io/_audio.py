@@ -1,7 +1,6 @@
 """Sound: through libsndfile where it can, and else through FFmpeg."""
 
 import re
-import struct
 from io import SEEK_END, BytesIO
 from typing import Any
 
@@ -13,14 +12,12 @@ from bioauth.errors import InputError
 from bioauth.io import _ffmpeg
 from bioauth.io._contents import Channel, Contents, Request
 from bioauth.io._limits import Limits, check_channels
+from bioauth.io._unfinished import finished
 
 _BLOCK_SAMPLES = 2**16
 _HEART_BAND_RATE = 400  # block means at this rate keep the heart and lose the hiss
 _UNKNOWN_LENGTH = 2**62  # a FLAC stream that was written to a pipe
-_PIPED_SIZE = 2**31 - 2**16  # writers to a pipe declare this many bytes of WAV, or more
-_AIFF_PIPED_SIZE = 0x7F000000
-_MOST_CHUNKS = 100
-_CHUNK = re.compile(rb"\0?[A-Za-z_][\w ]{3}...\0|\0?(ID3|TAG)", re.S)
+_MP3_COUNT = re.compile(rb"(Xing|Info)\0\0\0")
 
 
 class _Bytes(BytesIO):
@@ -33,10 +30,10 @@ class _Bytes(BytesIO):
 
 
 def parse(data: bytes, request: Request) -> Contents:
-    container = _ffmpeg.container_of(data)
+    data, container = finished(data, request), _ffmpeg.container_of(data)
     found = None
     if container in (None, "caf", "ogg"):
-        found = decode(_finished(data, request), request.limits)
+        found = decode(data, request.limits)
     if found:
         samples, fs, whole = found
         if not whole:
@@ -51,47 +48,6 @@ def parse(data: bytes, request: Request) -> Contents:
             samples = _loudest(samples, fs)
     channels = [Channel(fs=fs)] * samples.shape[1]
     return Contents(channels, lambda positions: samples[:, positions], modality="pcg")
-
-
-def _finished(data: bytes, request: Request) -> bytes:
-    """A WAV file with the size that its recorder would have written on closing it."""
-    if data.startswith(b"RF64") and data[12:16] == b"ds64":
-        return _finished_rf64(data, request)
-    if data.startswith(b"FORM") and len(data) - 7 < int.from_bytes(data[4:8]) < _AIFF_PIPED_SIZE:
-        request.warn_cut()  # AIFF, which some writers leave without its last byte of padding
-    if not data.startswith((b"RIFF", b"RIFX")):
-        return data
-    size_field, at = struct.Struct("<I" if data[3:4] == b"F" else ">I"), 12
-    for _ in range(_MOST_CHUNKS):
-        if at + 8 > len(data):
-            break
-        (size,), start = size_field.unpack_from(data, at + 4), at + 8
-        held = len(data) - start
-        if data[at : at + 4] != b"data":
-            at = start + size + size % 2
-            continue
-        closed = size and size_field.unpack_from(data, 4)[0] == len(data) - 8
-        if held < size < _PIPED_SIZE:
-            request.warn_cut()
-        elif size + 8 < held and not closed and not (size and _CHUNK.match(data, start + size)):
-            request.warn_unfinished()
-            riff, rest = size_field.pack(len(data) - 8), size_field.pack(held)
-            return b"".join([data[:4], riff, data[8 : at + 4], rest, memoryview(data)[start:]])
-        break
-    return data
-
-
-def _finished_rf64(data: bytes, request: Request) -> bytes:
-    """Its sizes stand in a chunk of their own, at the start."""
-    start, size = data.find(b"data\xff\xff\xff\xff") + 8, int.from_bytes(data[28:36], "little")
-    if start < 36:
-        return data
-    if size > len(data) - start:
-        request.warn_cut()
-    elif not size:
-        request.warn_unfinished()
-        return data[:20] + struct.pack("<QQ", len(data) - 8, len(data) - start) + data[36:]
-    return data
 
 
 def decode(data: bytes, limits: Limits) -> tuple[Floats, float, bool] | None:
@@ -121,7 +77,9 @@ def decode(data: bytes, limits: Limits) -> tuple[Floats, float, bool] | None:
                 blocks.append(block[: np.isfinite(block[:, 0]).sum()])
                 whole = False
         samples = np.concatenate(blocks)
-        whole &= sound.format != "FLAC" or len(samples) >= declared
+        # The length of an MP3 is a guess, unless its first frame counts the others.
+        counted = sound.format == "FLAC" or (sound.format == "MP3" and _MP3_COUNT.search(data))
+        whole &= not counted or len(samples) >= declared
         return (samples, float(sound.samplerate), whole) if whole or len(samples) else None
 
 

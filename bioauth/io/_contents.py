@@ -12,6 +12,7 @@ from bioauth.errors import InputError
 from bioauth.io._limits import MAX_RATE, Limits
 
 Reading = tuple[str | int, ...]  # tells a file's separate recordings apart
+_CUT = "it is cut or damaged. Only the whole part at its start was read."
 
 
 class Kind(Enum):
@@ -51,7 +52,8 @@ class Request:
             raise InputError("channels must be a list of names, or of positions counted from 0.")
 
     def warn_cut(self) -> None:
-        self.warnings.append("it is cut or damaged. Only the whole part at its start was read.")
+        if _CUT not in self.warnings:  # both the container and the decoder may show it
+            self.warnings.append(_CUT)
 
     def warn_unfinished(self) -> None:
         self.warnings.append("its header was never finished. All its whole samples were read.")
@@ -65,6 +67,7 @@ class Channel:
     alias: str = ""  # a second name that selects it
     reading: Reading = ()
     stamped_fs: float | None = None  # what time stamps say, whether or not `fs` follows them
+    guessed_fs: bool = False  # `fs` rests on time stamps that do not fix it
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ class Dialect:
     separator: str | None  # None is any run of white space
     contents: list[Content]  # of each column
     filled: list[int]  # the columns that hold a value in most rows
-    worded: list[int]  # those that hold a word in every row
+    worded: list[int]  # those that hold a word in nearly every row
     clock_periods: dict[int, float]
 
     def value(self, cell: str, column: int) -> float | None:
@@ -73,8 +73,12 @@ def detect(lines: Sequence[str]) -> Dialect:
         for at in range(width)
         if contents[at] is Content.CLOCK
     }
-    worded = [at for at, column in enumerate(columns) if all(c[:1].isalpha() for c in column)]
+    worded = [at for at, column in enumerate(columns) if _is_worded(column)]
     return Dialect(separator, contents, filled, worded, periods)
+
+
+def _is_worded(cells: Sequence[str]) -> bool:
+    return sum(cell[:1].isalpha() for cell in cells) >= 0.9 * len(cells)
 
 
 def _sample(lines: Sequence[str]) -> list[str]:

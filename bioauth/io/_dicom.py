@@ -5,6 +5,7 @@ warning.
 """
 
 import re
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from io import BytesIO
@@ -18,6 +19,7 @@ from bioauth.io._layout import Column, from_columns, kind_of, millivolts_per_uni
 from bioauth.io._limits import Limits, check_channels, check_elements
 
 _DEFLATED = b"1.2.840.10008.1.2.1.99"  # pydicom would unpack it without bound
+_DAMAGED = "its DICOM data is cut, damaged or nested too deeply."
 _CHARACTER_SET, _UNUSED_TAG, _WAVEFORMS = b"\x08\0\5\0", b"\x08\0\4\0", b"\0\x54\0\1"
 _TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
 _LEAD_CODE = re.compile(r"(?:2:|5\.6\.3-9-)(\d+)")  # MDC and SCP-ECG number the leads alike
@@ -31,7 +33,7 @@ def parse(data: bytes, request: Request) -> Contents:
     except ImportError:
         raise missing_extra("DICOM", "hospital") from None
     if _DEFLATED in data:
-        raise InputError("it is deflated DICOM. Export it uncompressed.")
+        data = _inflated(data, request.limits)
     # No text is decoded, and pydicom quotes a damaged character set with whatever follows it.
     head, tag, rest = data.partition(_WAVEFORMS)
     data = head.replace(_CHARACTER_SET, _UNUSED_TAG) + tag + rest
@@ -44,10 +46,24 @@ def parse(data: bytes, request: Request) -> Contents:
         raise
     except Exception:  # pydicom lets through whatever a damaged file causes
         check_elements(file.reads)
-        raise InputError("its DICOM data is cut, damaged or nested too deeply.") from None
+        raise InputError(_DAMAGED) from None
     if not columns:
         raise InputError("it is DICOM without a waveform. Export the ECG, not a picture of it.")
     return from_columns(columns, request, modality)
+
+
+def _inflated(data: bytes, limits: Limits) -> bytes:
+    """The data set alone. It follows the file's own elements, whose first gives their length."""
+    at = (132 if data[128:132] == b"DICM" else 0) + 12
+    at += int.from_bytes(data[at - 4 : at], "little")
+    try:
+        dataset = zlib.decompressobj(-zlib.MAX_WBITS).decompress(data[at:], limits.parsed_size + 1)
+    except zlib.error:
+        raise InputError(_DAMAGED) from None
+    limits.check_parsed_size(len(dataset))
+    if not dataset or _DEFLATED in dataset:
+        raise InputError(_DAMAGED)
+    return dataset
 
 
 @dataclass

@@ -49,6 +49,8 @@ def parse(data: bytes, request: Request) -> Contents:
         records = declared  # the rest is padding
     elif declared < held:  # recorders leave -1, or an early count, until they close the file
         request.warn_unfinished()
+        written = len(data.rstrip(b"\0")) - len(header)  # the rest was only set aside
+        records = min(held, max(declared, math.ceil(written / record_size)))
     if _sample_width(header) == 3:  # edfio unpacks every channel of a BDF file
         request.limits.check_samples(records * sum(sizes))
     channels = [

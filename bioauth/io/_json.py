@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioauth.errors import InputError
+from bioauth.io import _fhir
 from bioauth.io._cells import Content, clock, content_of, number, series, unwrapped
 from bioauth.io._contents import Contents, Request
 from bioauth.io._layout import from_variables
@@ -20,7 +21,6 @@ _SHORTEST_PACKET = 8  # lists of several lengths that are shorter are rows with 
 _JUDGED_ROWS = 100
 _START = re.compile(r"\S")
 _PUSH_ID, _ROW_NUMBER = re.compile(r"-[\w-]{19}"), re.compile(r"[0-9]{1,19}")
-_SAMPLED_DATA = {"data": str, "dimensions": float, "period": float}
 
 
 def parse(text: bytes, request: Request) -> Contents:
@@ -54,23 +54,13 @@ def _as_list(keyed: dict[str, Any]) -> list[Any] | None:
     return None
 
 
-def _sampled_data(fields: dict[str, Any]) -> dict[str, Any]:
-    """FHIR's SampledData: leads interleaved in one string, `period` milliseconds apart."""
-    samples = series(re.sub(r"\b[EUL]\b", "nan", fields["data"]))  # error, or beyond the range
-    width, period = fields["dimensions"], fields["period"]
-    if samples is None or not (1 <= width <= len(samples) and period > 0):
-        raise InputError("its FHIR SampledData is damaged. Export it again.")
-    whole = len(samples) // int(width) * int(width)
-    return {"fs": 1000 / period, "data": samples[:whole].reshape(-1, int(width))}
-
-
 def _convert(value: Any, depth: int) -> Any:
     """Lists become arrays, and a list of rows becomes an array for each field."""
     if depth > _DEEPEST:
         return None
     if isinstance(value, dict):
-        if all(isinstance(value.get(key), kind) for key, kind in _SAMPLED_DATA.items()):
-            return _sampled_data(value)
+        if sampled := _fhir.sampled_data(value) or _fhir.leads(value):
+            return sampled
         if listed := _as_list(value):
             return _convert(listed, depth)
         return {key: _convert(item, depth + 1) for key, item in value.items()}

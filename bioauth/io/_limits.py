@@ -20,6 +20,14 @@ class Limits:
     size: int  # bytes of a file, and of what it unpacks to
     samples: int  # over all the channels that are decoded
 
+    @property
+    def parsed_size(self) -> int:
+        return self.size // _PARSED_SHARE
+
+    @property
+    def packets(self) -> int:
+        return self.samples // _SAMPLES_A_PACKET
+
     def check_size(self, size: int) -> None:
         if size > self.size:
             raise InputError(
@@ -27,11 +35,13 @@ class Limits:
             )
 
     def check_parsed_size(self, size: int) -> None:
-        Limits(self.size // _PARSED_SHARE, self.samples).check_size(size)
+        Limits(self.parsed_size, self.samples).check_size(size)
 
     def check_packets(self, count: int) -> None:
-        if count > (most := self.samples // _SAMPLES_A_PACKET):
-            raise InputError(f"it holds more than the limit of {most:,} packets. Cut it up.")
+        if count > self.packets:
+            raise InputError(
+                f"it holds more than the limit of {self.packets:,} packets. Cut it up."
+            )
 
     def check_samples(self, count: float) -> None:
         if count > self.samples:

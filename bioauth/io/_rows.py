@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from bioauth.io._serial import is_note, says_lead_is_open
 
 _CHUNK_BYTES = 2**17
 _LONGEST_LINE = 2**16
+_HEADER_LINES = 50
 
 
 @dataclass
@@ -33,6 +35,7 @@ class RowReader:
     skipped: frozenset[str]  # header lines, which a restarted logger writes again
     labels: dict[int, dict[str, int]]  # for each column of text that is read, a number a label
     faults: dict[int, Faults] = field(default_factory=dict)
+    headers: set[int] = field(default_factory=set)  # the rows that follow such a line
 
     def read(self, body: memoryview, most_rows: int, first_line: int) -> NDArray[np.float64]:
         """Shape (columns, rows)."""
@@ -41,11 +44,16 @@ class RowReader:
         for chunk in _chunks(body):
             block = self._tidy(chunk)
             if block is None:
-                block = self._untidy(chunk, first_line)
+                block = self._untidy(chunk, first_line, filled)
             table[:, filled : filled + len(block)] = block.T
             filled += len(block)
             first_line += chunk.count("\n")
         return table[:, :filled]
+
+    def seams(self) -> tuple[int, ...]:
+        """The first row below each repeated header, some of whose lines may be new."""
+        rows = pairwise([*sorted(self.headers), math.inf])
+        return tuple(int(row) for row, later in rows if later - row > _HEADER_LINES)
 
     def _tidy(self, chunk: str) -> NDArray[np.float64] | None:
         separator = self.dialect.separator
@@ -81,11 +89,14 @@ class RowReader:
         codes, label = self.labels[column], cell.strip(" \"'")
         return codes.setdefault(label, len(codes)) if len(codes) < MAX_CHANNELS else math.nan
 
-    def _untidy(self, chunk: str, first_line: int) -> NDArray[np.float64]:
+    def _untidy(self, chunk: str, first_line: int, first_row: int) -> NDArray[np.float64]:
         values: list[float] = []
         width, value_of = len(self.dialect.contents), self.dialect.value
         for line_number, line in enumerate(chunk.split("\n"), first_line):
-            if not line.strip().strip(",;|\t ") or line in self.skipped or is_comment(line):
+            if not line.strip().strip(",;|\t ") or is_comment(line):
+                continue
+            if line in self.skipped:
+                self.headers.add(first_row + len(values) // len(self.columns))
                 continue
             cells = split(line, self.dialect.separator)
             if is_note(line) and not self.dialect.is_row(line):

@@ -38,7 +38,7 @@ def parse(text: bytes, request: Request) -> Contents:
 
 def _fits(dialect: Dialect, head: Sequence[str]) -> bool:
     """Whether most lines are rows, with more in them than a time."""
-    judged = head[len(head) // 2 :][:_JUDGED_LINES]
+    judged = head[len(head) // 2 :: len(head) // (2 * _JUDGED_LINES) | 1]
     rows = sum(map(dialect.is_row, judged))
     return Content.NUMBER in dialect.contents and 2 * rows >= len(judged)
 
@@ -121,5 +121,5 @@ def _column(
             f"{faults.count:,} cells of column {at} are not numbers, the first on line "
             f"{faults.first_line}. Write numbers as -1.25, and a missing one as NaN."
         )
-    alias = preamble.aliases.get(at, "")
-    return Column(name, values, kind, unit, tuple(preamble.rates), alias, fault)
+    alias, rates = preamble.aliases.get(at, ""), tuple(preamble.rates)
+    return Column(name, values, kind, unit, rates, alias, fault, headers=reader.seams())

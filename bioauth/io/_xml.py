@@ -104,7 +104,9 @@ def _in_millivolts(value: str | None, unit: str | None, default: float) -> float
 
 
 def _rhythm_sets(element: Element) -> Iterator[Element]:
-    """Not those of a derived series, which hold an average beat."""
+    """Not those that hold an average beat, which are mostly in a derived series."""
+    if element.find("code[@code='REPRESENTATIVE_BEAT']") is not None:
+        return
     for child in element:
         if child.tag == "sequenceSet":
             yield child

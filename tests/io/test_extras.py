@@ -1,5 +1,6 @@
 """Hospital formats, phone audio, and formats that are only named."""
 
+import json
 import struct
 import sys
 from io import BytesIO
@@ -17,6 +18,8 @@ from bioauth import InputError, read
 from bioauth.io import read_bytes
 from bioauth.simulate import Person
 
+DEFLATED = "1.2.840.10008.1.2.1.99"
+
 
 def test_a_real_dicom_ecg_is_read_as_pydicom_reads_it_but_in_millivolts():
     recording = read(pydicom.examples.get_path("waveform"))
@@ -27,6 +30,32 @@ def test_a_real_dicom_ecg_is_read_as_pydicom_reads_it_but_in_millivolts():
 
 def test_dicom_without_its_preamble(signal):
     assert_array_equal(read_bytes(_layouts.dicom(signal)[132:]).samples, signal)
+
+
+@pytest.mark.parametrize("start", [0, 132])
+def test_deflated_dicom(signal, start):
+    assert_array_equal(read_bytes(_layouts.dicom(signal, DEFLATED)[start:]).samples, signal)
+
+
+def test_a_representative_beat_is_no_second_strip(signal):
+    beside = b'</series><series><code code="REPRESENTATIVE_BEAT"/>'
+    data = _layouts.aecg(signal).replace(b"<derivation><derivedSeries>", beside)
+    data = data.replace(b"</derivedSeries></derivation>", b"")
+    assert_array_equal(read_bytes(data).samples, signal)
+
+
+@pytest.mark.parametrize("step", [{"period": "4"}, {"interval": 0.004, "intervalUnit": "s"}])
+def test_fhir_with_a_component_for_each_lead(signal, step):
+    components = [
+        {
+            "code": {"coding": [{"display": f"MDC_ECG_ELEC_POTL_{name}"}]},
+            "valueSampledData": {**step, "dimensions": 1, "data": " ".join(map(str, values))},
+        }
+        for name, values in (("I", signal), ("II", -signal))
+    ]
+    recording = read_bytes(json.dumps({"component": components}).encode())
+    assert (recording.fs, recording.leads) == (250, ("I", "II"))
+    assert_array_equal(recording.samples.T, [signal, -signal])
 
 
 def test_big_endian_dicom(signal):
@@ -117,7 +146,8 @@ REFUSED = {
     "annotations only": annotations_only,
     "-v7": lambda: b"MATLAB 7.0 MAT-file".ljust(124) + b"\0\2IM" + bytes(600),
     "without a waveform": lambda: dicom_sequence(b""),
-    "deflated": lambda: _layouts.dicom(np.zeros(9), "1.2.840.10008.1.2.1.99"),
+    "the limit of 8 MiB": lambda: _layouts.dicom(np.zeros(4_200_000), DEFLATED),
+    "DICOM data is cut": lambda: _layouts.dicom(np.arange(900.0), DEFLATED)[:-500],
     "DICOM.*nested": lambda: dicom_sequence(NESTED * 5000),
     "limit.*elements": lambda: dicom_sequence(b"\xfe\xff\0\xe0\0\0\0\0" * 30_000),
     "limit.*elements.": lambda: b"<RestingECG>" + b"<a/>" * 30_000,

@@ -55,6 +55,11 @@ def channels(request, signal):
         "Fp1,Cz,V1,V2,ECG*",
         "Fp1,Cz,II*,V1*",
         "ECG*,ECG Imp,ECGRR,ECGStatus,ECG_annot",
+        "LA1,LA2,LH1,LH2,V1,V2,EKG*",
+        "C4,T3,V1,V2,ECG*",
+        "ECG*,ECG EDR,ECG_SNR,ECGNoise,ecg_envelope,ECG bandpass,Lead state",
+        "ecg_raw*,ecg_mv",
+        "ECG chest*,ECG wrist*,ECG LA-RA*",
         "ECG_Raw*,ECG_Clean,ECG_P_Onsets,ECG_Phase_Atrial,ECG_R_Peaks",
     ],
 )

@@ -1,7 +1,10 @@
 """Files that were cut, or whose recorder never closed them."""
 
+from io import BytesIO
+
 import numpy as np
 import pytest
+import soundfile
 from numpy.testing import assert_array_equal
 
 from benchmarks.signals import _layouts
@@ -37,6 +40,38 @@ def test_rf64_whose_sizes_were_never_written(read, signal):
         assert_array_equal(read(data[:20] + bytes(24) + data[44:]).samples * 2**15, signal)
 
 
+@pytest.mark.parametrize("container", ["WAV", "WAVEX", "AIFF", "AU", "CAF"])
+def test_sound_whose_recorder_is_still_open(read, signal, container):
+    with soundfile.SoundFile(file := BytesIO(), "w", 250, 1, format=container) as recorder:
+        recorder.write(signal.astype(np.int16))
+        data = file.getvalue()
+    with pytest.warns(UserWarning, match="never finished"):
+        assert_array_equal(read(data).samples * 2**15, signal)
+
+
+def test_room_that_an_edf_recorder_set_aside_is_no_signal(read, signal):
+    data = _layouts.edf(signal)
+    with pytest.warns(UserWarning, match="never finished"):
+        assert_array_equal(read(data[:236] + b"-1" + data[238:] + bytes(9000)).samples, signal)
+
+
+@pytest.mark.parametrize("container", ["OGG", "MP3", "webm", "browser"])
+def test_cut_compressed_sound_warns_once_and_whole_sound_never(read, signal, container):
+    sound = np.tile(signal, 60)
+    if container.isupper():
+        soundfile.write(file := BytesIO(), sound / 2**12, 48000, format=container)
+        data = file.getvalue()
+    else:
+        data = _layouts.phone_audio(sound, "webm", "libopus", 48000)
+    if container == "browser":  # which declares no length
+        at = data.index(b"\x18\x53\x80\x67") + 4
+        data = data[:at] + b"\x01" + b"\xff" * 7 + data[at + 8 :]
+    assert read(data).duration == pytest.approx(3.75, abs=0.05)
+    with pytest.warns(UserWarning, match="cut") as warned:
+        assert 1 < read(data[: len(data) * 3 // 4]).duration < 3
+    assert len(warned) == 1
+
+
 def test_tags_after_the_samples_are_no_sound(read, signal):
     data = _layouts.audio(signal) + b"LIST\x20\0\0\0" + b"x" * 32
     assert_array_equal(read(data).samples * 2**15, signal)
@@ -50,7 +85,7 @@ def test_sound_that_was_written_to_a_pipe(read, signal):
         assert_array_equal(read(data).samples * 2**15, signal)
 
 
-@pytest.mark.parametrize("container", ["WAV", "RF64", "FLAC", "AIFF"])
+@pytest.mark.parametrize("container", ["WAV", "RF64", "FLAC", "AIFF", "AU", "CAF", "W64"])
 def test_cut_sound(read, signal, container):
     long = np.tile(signal, 10)
     data = _layouts.audio(long, container)

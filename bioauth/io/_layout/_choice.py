@@ -6,14 +6,10 @@ from dataclasses import replace
 
 from bioauth.errors import InputError
 from bioauth.io._contents import Channel, Contents, Kind, Reading, Request
-from bioauth.io._layout._names import (
-    doubtful_leads,
-    fold,
-    is_eeg,
-    is_processed,
-    is_technical,
-    split_unit,
-)
+from bioauth.io._layout._names import is_eeg, is_processed, is_technical
+from bioauth.io._layout._rivals import are_leads, originals, without_doubt
+from bioauth.io._layout._units import split_unit
+from bioauth.io._layout._words import fold
 from bioauth.io._limits import MAX_RATE, check_duration
 from bioauth.recording import MAX_LEADS, Recording
 
@@ -37,6 +33,11 @@ def to_recording(contents: Contents, request: Request) -> Recording:
         request.warnings.append(
             f"it was read at {fs:g} Hz, but its time stamps say {stamped:.4g} Hz. "
             "Check the rate: a wrong one gets the right person refused."
+        )
+    if chosen[0].guessed_fs and not request.fs:
+        request.warnings.append(
+            f"its time stamps are uneven, so the rate of {fs:g} Hz is a guess. "
+            "Give the sensor's rate with --fs (fs= in Python)."
         )
     modality = request.modality or _modality(chosen, contents.modality)
     samples = contents.load(positions)
@@ -87,11 +88,8 @@ def _find(channels: Sequence[Channel], wanted: str | int) -> int:
 
 
 def _without_doubt(channels: Sequence[Channel]) -> list[Channel]:
-    doubtful = doubtful_leads([channel.name for channel in channels], [c.kind for c in channels])
-    return [
-        replace(c, kind=Kind.UNKNOWN) if c.kind is Kind.ECG and c.name in doubtful else c
-        for c in channels
-    ]
+    kinds = without_doubt([c.name for c in channels], [c.kind for c in channels])
+    return [replace(channel, kind=kind) for channel, kind in zip(channels, kinds, strict=True)]
 
 
 def _refuse_two_readings(channels: Sequence[Channel], positions: Sequence[int]) -> None:
@@ -111,11 +109,14 @@ def _by_default(channels: Sequence[Channel], modality: str | None) -> list[int]:
     order = {None: (Kind.ECG, Kind.PCG), "ecg": (Kind.ECG,), "pcg": (Kind.PCG,)}[modality]
     for kind in (*order, Kind.UNKNOWN):
         found = [at for at, channel in enumerate(channels) if channel.kind is kind]
-        # A filtered copy is no second lead, and our own filter does best on the raw signal.
-        found = [at for at in found if not is_processed(channels[at].name)] or found
+        if kind is Kind.ECG:
+            found = [found[at] for at in originals([channels[one].name for one in found])]
+        else:
+            found = [at for at in found if not is_processed(channels[at].name)] or found
+        names = [channels[at].name for at in found]
         if kind is Kind.UNKNOWN and any(is_eeg(channel.name) for channel in channels):
             break  # beside an EEG, a channel of unknown kind is seldom the heart
-        if len(found) == 1 or (found and kind is Kind.ECG):
+        if len(found) == 1 or (found and kind is Kind.ECG and are_leads(names)):
             return found
         if len({channels[at].reading for at in found}) == len(found):
             _refuse_two_readings(channels, found)

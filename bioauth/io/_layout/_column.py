@@ -22,6 +22,7 @@ class Column:
     fault: str = ""  # why it cannot be the signal
     reading: Reading = ()
     labels: tuple[str, ...] = ()  # of a column of text, whose values are positions in these
+    headers: tuple[int, ...] = ()  # the rows above which the file's header stands again
 
     @classmethod
     def of_text(cls, name: str, cells: Sequence[str]) -> "Column":

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from bioauth.errors import InputError
 from bioauth.io._cells import clock, number, unwrapped
 from bioauth.io._contents import Kind
+from bioauth.io._layout._counters import counter_positions, is_ramp, sent_order
 from bioauth.io._layout._names import (
     is_rate_name,
     is_technical,
@@ -19,9 +20,8 @@ from bioauth.io._layout._names import (
     names_anything,
     names_owner,
     names_stream,
-    words,
 )
-from bioauth.io._layout._timing import counter_positions, is_ramp
+from bioauth.io._layout._words import words
 from bioauth.io._limits import Limits, check_channels
 from bioauth.recording import MAX_LEADS
 
@@ -114,7 +114,8 @@ def regroup(
     for owned in _grouped(records, owners):
         first = joined[-1][0] + 1 if joined else 0
         for stream in _grouped(owned, labels):
-            for at, run in enumerate(_between_pauses(stream, times), first):
+            runs = _between_pauses(_in_order(stream, counters + times), times)
+            for at, run in enumerate(runs, first):
                 named = {path[-1]: run[0].get(path) for path in kept}
                 joined.append((at, named | _join(run, arrays, times, counters, fs, limits)))
                 check_channels(len(joined))
@@ -178,6 +179,12 @@ def _numbers(records: Sequence[_Record], path: _Path) -> NDArray[np.float64]:
     values = [(clock if timed else number)(c) if isinstance(c, str) else c for c in cells]
     array = np.array([value if isinstance(value, float) else math.nan for value in values])
     return unwrapped(array) if timed else array
+
+
+def _in_order(packets: list[_Record], paths: Sequence[_Path]) -> list[_Record]:
+    """By the first of these counters and clocks that has a value for each."""
+    keys = next((k for path in paths if np.isfinite(k := _numbers(packets, path)).all()), None)
+    return packets if keys is None else [packets[at] for at in sent_order(keys)]
 
 
 def _between_pauses(packets: list[_Record], times: Sequence[_Path]) -> list[list[_Record]]:

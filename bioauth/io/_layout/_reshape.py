@@ -6,31 +6,35 @@ from dataclasses import replace
 
 import numpy as np
 
-from bioauth._dsp import Indices
+from bioauth._dsp import Floats, Indices
 from bioauth.io._contents import Kind, Request
 from bioauth.io._layout._column import Column
+from bioauth.io._layout._counters import counter_positions, is_ramp, sent_order
 from bioauth.io._layout._names import (
     is_technical,
     kind_of,
     names_anything,
+    names_occasion,
     names_owner,
     names_stream,
     says_ecg,
 )
 from bioauth.io._layout._packets import FEWEST_ROWS, JUDGED_ROWS, MOST_LEADS, rows_are_packets
-from bioauth.io._layout._timing import counter_positions, is_ramp, restarts
+from bioauth.io._layout._readings import readings_parted
 from bioauth.io._limits import check_channels
 
 _UNEVEN = 0.1  # share of its rows that a lead may have lost
+_STRAY = 0.002  # of the commonest label's rows
 
 
 def reshaped(columns: Sequence[Column], request: Request) -> Sequence[Column]:
-    return _packets_joined(_readings_parted(_streams_parted(columns)), request)
+    return _packets_joined(readings_parted(_streams_parted(columns)), request)
 
 
 def may_part_rows(name: str) -> bool:
     """Whether a column of text with this name could tell streams or readings apart."""
-    return not name or names_stream(name) or names_anything(name) or names_owner(name)
+    tests = (names_stream, names_anything, names_owner, names_occasion)
+    return not name or any(test(name) for test in tests)
 
 
 def _streams_parted(columns: Sequence[Column]) -> Sequence[Column]:
@@ -38,10 +42,11 @@ def _streams_parted(columns: Sequence[Column]) -> Sequence[Column]:
     key = next(filter(_tells_streams_apart, columns), None)
     if key is None:
         return columns
-    codes, counts = np.unique(key.values, return_counts=True)
+    codes, counts = _streams(key)
     own = [c for c in columns if c is not key and len(c.values) == len(key.values)]
     check_channels(len(own) * len(codes))
-    length = counts.min() if np.ptp(counts) == 1 else None  # the log ends within an instant
+    ends_within_instant = np.ptp(counts) == 1 and counts.sum() == len(key.values)
+    length = counts.min() if ends_within_instant else None
     parted: list[Column] = []
     for code in codes:
         rows = np.flatnonzero(key.values == code)[:length]
@@ -50,19 +55,30 @@ def _streams_parted(columns: Sequence[Column]) -> Sequence[Column]:
     return parted
 
 
+def _streams(key: Column) -> tuple[Floats, Indices]:
+    """Each value of the column and its number of rows, without those of a few garbled rows."""
+    codes, counts = np.unique(key.values[np.isfinite(key.values)], return_counts=True)
+    common = counts > _STRAY * counts.max(initial=0)
+    return codes[common], counts[common]
+
+
 def _tells_streams_apart(column: Column) -> bool:
     named = names_stream(column.name)
-    if not (named or column.labels) or "" in column.labels or names_owner(column.name):
+    occasion = names_occasion(column.name) and not names_anything(column.name)
+    if not (named or column.labels) or occasion or names_owner(column.name):
         return False
-    if len(np.unique(column.values[:JUDGED_ROWS])) > MOST_LEADS or np.isnan(column.values).any():
+    codes, counts = _streams(column)
+    labels = [column.labels[int(code)] for code in codes] if column.labels else []
+    if not 1 < len(counts) <= MOST_LEADS or counts.max() < FEWEST_ROWS or "" in labels:
         return False
-    counts = np.unique(column.values, return_counts=True)[1]
-    if not 1 < len(counts) <= MOST_LEADS or counts.max() < FEWEST_ROWS:
+    if counts.sum() < (1 - _UNEVEN) * len(column.values):
         return False
-    if {says_ecg(label) for label in column.labels} == {True, False}:
+    if {says_ecg(label) for label in labels} == {True, False}:
         return True  # other sensors beside the ECG, each at its own rate
+    if named and labels and np.count_nonzero(np.diff(column.values)) > FEWEST_ROWS:
+        return True  # they take turns, as no state of one sensor does
     # Flags and the classes of beats have few values too, but not as many rows of each.
-    leads = named or any(kind_of(label) is Kind.ECG for label in column.labels)
+    leads = named or any(kind_of(label) is Kind.ECG for label in labels)
     return leads and bool(np.ptp(counts) < _UNEVEN * counts.max())
 
 
@@ -74,34 +90,6 @@ def _as_stream(columns: Sequence[Column], label: str) -> Iterator[Column]:
             yield column
         else:
             yield replace(column, name=label, kind=column.kind if kind is Kind.UNKNOWN else kind)
-
-
-def _readings_parted(columns: Sequence[Column]) -> Sequence[Column]:
-    """Recordings in one table: a column says whose each row is, or the clock starts anew."""
-    for key in columns:
-        if readings := _rows_of_readings(key):
-            kept = [c for c in columns if c is not key or key.kind is Kind.TIME]
-            check_channels(len(kept) * len(readings))
-            return [
-                replace(c, values=c.values[rows[rows < len(c.values)]], reading=(*c.reading, at))
-                for at, rows in enumerate(readings)
-                for c in kept
-            ]
-    return columns
-
-
-def _rows_of_readings(column: Column) -> list[Indices]:
-    values = column.values
-    if column.kind is Kind.TIME:
-        starts = restarts(values)
-        return np.split(np.arange(len(values)), starts) if starts else []
-    if not names_owner(column.name) or not np.isfinite(values).all():
-        return []
-    owners, firsts = np.unique(values, return_index=True)
-    if not 1 < len(owners) <= len(values) / FEWEST_ROWS:
-        return []
-    check_channels(len(owners))
-    return [np.flatnonzero(values == owner) for owner in owners[np.argsort(firsts)]]
 
 
 def _packets_joined(columns: Sequence[Column], request: Request) -> Sequence[Column]:
@@ -119,9 +107,10 @@ def _packets_joined(columns: Sequence[Column], request: Request) -> Sequence[Col
     stamps = clocks[0].values if clocks else None
     if not rows_are_packets(rows, stamps, request.fs or next(iter(rates), None)):
         return columns
-    samples = np.column_stack([c.values for c in cells]).ravel()
+    order = slice(None) if stamps is None else sent_order(stamps.astype(np.float64))
+    samples = np.column_stack([c.values[order] for c in cells]).ravel()
     return [
-        *(_for_each_sample(clock, len(cells)) for clock in clocks),
+        *(_for_each_sample(replace(c, values=c.values[order]), len(cells)) for c in clocks),
         replace(cells[0], name=name if is_technical(name) else "", values=samples, rates=rates),
     ]
 

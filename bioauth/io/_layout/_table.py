@@ -13,21 +13,12 @@ from bioauth.errors import InputError
 from bioauth.io._contents import Channel, Contents, Kind, Reading, Request
 from bioauth.io._layout._choice import RATE_WARNING, rates_agree
 from bioauth.io._layout._column import Column
-from bioauth.io._layout._names import (
-    counts_ticks,
-    doubtful_leads,
-    fold,
-    seconds_per_unit,
-)
+from bioauth.io._layout._counters import counter_positions, from_clock_face, is_ramp
 from bioauth.io._layout._reshape import reshaped
-from bioauth.io._layout._timing import (
-    Grid,
-    counter_positions,
-    fit_grid,
-    from_clock_face,
-    is_ramp,
-    rate_of,
-)
+from bioauth.io._layout._rivals import without_doubt
+from bioauth.io._layout._timing import Grid, fit_grid, rate_of
+from bioauth.io._layout._units import counts_ticks, seconds_per_unit
+from bioauth.io._layout._words import fold
 from bioauth.io._limits import Limits, check_channels
 
 _SLOWEST = 20  # hertz; no heart sensor is slower
@@ -44,6 +35,7 @@ class _Timing:
     rate: float | None = None
     backwards: bool = False  # the newest row is first
     loose: bool = False  # a rate that is stated or given overrules this one
+    vague: bool = False  # the stamps leave the rate in doubt
     no_rate: str = Contents.no_rate
 
 
@@ -61,13 +53,16 @@ def from_columns(columns: Sequence[Column], request: Request, modality: str = "e
     for column, kind in zip(columns, _kinds(columns, ramps), strict=True):
         rates = [*column.rates, *stated]
         timing = _heeding(timings[len(column.values), column.reading], rates, request.fs)
+        guessed = timing.vague and not rates
         if timing.rate and not (timing.loose and (rates or request.fs)):
             rates.append(timing.rate)
         agreed = all(rates_agree(rate, rates[0]) for rate in rates)
         if not agreed:
             no_rate = f"it states different rates ({min(rates):g} and {max(rates):g} Hz)"
         fs = rates[0] if rates and agreed else None
-        channels.append(Channel(column.name, kind, fs, column.alias, column.reading, timing.rate))
+        channels.append(
+            Channel(column.name, kind, fs, column.alias, column.reading, timing.rate, guessed)
+        )
         used.append(timing)
     load = partial(_load, columns, used, request.limits)
     return Contents(channels, load, modality, free_names=True, no_rate=no_rate)
@@ -106,11 +101,7 @@ def _ramps(columns: Sequence[Column]) -> list[bool]:
 
 def _kinds(columns: Sequence[Column], ramps: Sequence[bool]) -> list[Kind]:
     kinds = [Kind.TIME if ramp else c.kind for c, ramp in zip(columns, ramps, strict=True)]
-    doubtful = doubtful_leads([column.name for column in columns], kinds)
-    kinds = [
-        Kind.UNKNOWN if kind is Kind.ECG and column.name in doubtful else kind
-        for column, kind in zip(columns, kinds, strict=True)
-    ]
+    kinds = without_doubt([column.name for column in columns], kinds)
     for kind, is_idle in ((Kind.UNKNOWN, _is_flag), (Kind.ECG, _is_marker)):
         rivals = [at for at, own in enumerate(kinds) if own is kind]
         idle = [at for at in rivals if len(rivals) > 1 and is_idle(columns[at].values)]
@@ -144,7 +135,8 @@ def _timing(columns: Sequence[tuple[Column, bool]]) -> _Timing:
     for grid, backwards, column in sorted(found, key=lambda one: one[0].scatter):
         if unit := _unit_seconds(column, grid):
             rate = rate_of(grid, unit)
-            return _Timing(grid.positions, rate, backwards, grid.loose or rate < _SLOWEST)
+            loose, vague = grid.loose or rate < _SLOWEST, grid.doubt > RATE_WARNING
+            return _Timing(grid.positions, rate, backwards, loose, vague)
         if column.kind is Kind.TIME:
             result = _Timing(no_rate="its time column names no unit, such as time (ms)")
     if not found and any(column.kind is Kind.TIME for column in clocks):

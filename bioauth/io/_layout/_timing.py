@@ -1,4 +1,4 @@
-"""The rate, and the rows that were dropped, from a column of times or a counter."""
+"""The rate, and the rows that were dropped, from a column of times."""
 
 import math
 from dataclasses import dataclass
@@ -7,15 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioauth._dsp import Floats
+from bioauth.io._layout._counters import positions_of
 
 _JUDGED_ROWS = 20_000
-_SHORTEST_READING = 1000  # rows
-_CYCLES = np.array([60, 3600, 86_400, 60_000, 10**6, 10**9, 2**12, 2**15, 2**16, 2**24, 2**32])
 _WILD_STEP = 100  # periods
-_MOST_GAPS = 10  # samples for each row
 _CATCH_UP = 8  # rows in which a backlog clears, for each period that the stall lasted
 _RUSHED = 0.7  # periods; a shorter step is within a burst
-_MINUTE_SEAM = 5  # seconds between the last stamp of one minute and the first of the next
 _LOOSE_SCATTER = 0.25  # periods
 
 
@@ -28,74 +25,6 @@ class Grid:
     scatter: float  # of the stamps about the grid, in periods
     doubt: float  # of the period, as a share of it
     loose: bool  # the stamps are too coarse or bursty to overrule a stated rate
-
-
-def is_ramp(values: Floats) -> bool:
-    """Whether a column counts or keeps time, which no heart signal does."""
-    known = values[:_JUDGED_ROWS][np.isfinite(values[:_JUDGED_ROWS])].astype(np.float64)
-    if len(known) < 3 or known.min() == known.max():
-        return False
-    steps = np.diff(known)
-    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
-    if min(rises, falls) <= 0.02 * max(rises, falls):
-        return max(rises, falls) >= min(5, len(steps))
-    return _wraps(steps) or bool(np.corrcoef(known, np.arange(len(known)))[0, 1] > 0.9999)
-
-
-def _wraps(steps: Floats) -> bool:
-    return len(steps) > 20 and bool(np.mean(steps == 1) > 0.7)
-
-
-def counter_positions(values: Floats) -> NDArray[np.int64] | None:
-    """Positions from a column that counts samples, and may start again at a power of two."""
-    steps = np.diff(values.astype(np.float64))
-    if not (_wraps(steps) and np.isfinite(steps).all()):
-        return None
-    cycle = float(values.max()) + 1
-    if cycle > 0 and math.log2(cycle).is_integer():
-        steps %= cycle
-    return _positions(np.maximum(steps.round(), 1))
-
-
-def from_clock_face(stamps: Floats) -> Floats | None:
-    """Stamps like 125959.996 or 125959996, made to run on through the minute, in the same unit.
-
-    None unless they are such: their seconds stay under 60, and leap from there to the next 100.
-    """
-    known = np.isfinite(stamps)
-    for scale in (1, 1000):
-        minutes, seconds = np.divmod(stamps[known].astype(np.float64), 100 * scale)
-        if minutes.min() < 0 or seconds.max() > 60 * scale or (minutes % 100).max() >= 60:
-            continue
-        minutes = np.unwrap(minutes // 100 % 100 * 60 + minutes % 100, period=12 * 60)
-        running = (minutes - minutes[0]) * 60 * scale + seconds
-        if (np.abs(np.diff(running)[np.diff(minutes) != 0]) < _MINUTE_SEAM * scale).any():
-            result = np.full(len(stamps), np.nan)
-            result[known] = running
-            return result
-    return None
-
-
-def restarts(stamps: Floats) -> list[int]:
-    """The rows at which a clock is back at its first time, as in a second recording.
-
-    Not if it merely ran over: with the minute, say, or at the width of its counter.
-    """
-    if len(stamps) < _SHORTEST_READING:
-        return []
-    times = stamps.astype(np.float64)
-    step, span = float(np.median(np.diff(times[:_SHORTEST_READING]))), times.max() - times[0]
-    starts = np.flatnonzero((np.diff(times) < -span / 10) & (times[1:] < times[0] + span / 100)) + 1
-    if not step > 0 or not len(starts) or np.diff([0, *starts]).min() < _SHORTEST_READING:
-        return []
-    ran_over = np.abs(times[starts[0] - 1] - _CYCLES).min() <= 2 * step
-    return [] if ran_over else starts.tolist()
-
-
-def _positions(strides: Floats) -> NDArray[np.int64] | None:
-    if not strides.sum() <= _MOST_GAPS * len(strides):
-        return None
-    return np.concatenate([[0], np.cumsum(strides.astype(np.int64))])
 
 
 def fit_grid(stamps: Floats) -> Grid | None:
@@ -119,7 +48,7 @@ def fit_grid(stamps: Floats) -> Grid | None:
     for _ in range(0 if _is_rounded(steps, period) else 3):
         strides = _strides(times, steps, period)
         period = _period_between_drops(times, _prompt(steps, period), strides) or period
-    positions = _positions(strides)
+    positions = positions_of(strides)
     return None if positions is None else _regress(times, positions, _prompt(steps, period))
 
 

@@ -14,11 +14,13 @@ from bioauth.errors import InputError
 from bioauth.io._cells import clock
 from bioauth.io._contents import Contents, Kind, Reading, Request
 from bioauth.io._layout._column import Column
-from bioauth.io._layout._names import is_rate_name, is_technical, kind_of, split_unit, words
+from bioauth.io._layout._counters import is_ramp
+from bioauth.io._layout._names import is_rate_name, is_technical, kind_of
 from bioauth.io._layout._packets import is_packet, regroup, rows_are_packets
 from bioauth.io._layout._reshape import may_part_rows
 from bioauth.io._layout._table import from_columns
-from bioauth.io._layout._timing import is_ramp
+from bioauth.io._layout._units import split_unit
+from bioauth.io._layout._words import words
 from bioauth.io._limits import MAX_CHANNELS, check_channels, check_variables
 
 _NAME_KEYS = re.compile(
@@ -141,11 +143,11 @@ def _notes(variables: Mapping[str, Any]) -> list[Mapping[str, Any]]:
 
 
 def _rates(variables: Mapping[str, Any]) -> tuple[float, ...]:
-    stated = [_rate(value) for key, value in variables.items() if is_rate_name(key)]
+    stated = [_rate(key, value) for key, value in variables.items() if is_rate_name(key)]
     if not any(stated):
         notes = _notes(variables)
         stated = [
-            _rate(value) for note in notes for key, value in note.items() if is_rate_name(key)
+            _rate(key, value) for note in notes for key, value in note.items() if is_rate_name(key)
         ]
     return tuple(rate for rate in stated if rate is not None and not math.isnan(rate))
 
@@ -154,12 +156,16 @@ def _is_series(value: object) -> bool:
     return isinstance(value, np.ndarray) and value.size > MAX_CHANNELS
 
 
-def _rate(value: Any) -> float | None:
-    if isinstance(value, np.ndarray):
-        return float(value.flat[0]) if value.size == 1 else None
+def _rate(key: str, value: Any) -> float | None:
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = float(value.flat[0])
+    if not isinstance(value, int | float | str):
+        return None
+    text = str(value).lower().strip()
+    thousands = isinstance(value, str) and re.match(r"\d\d?[.,]\d00\b", text)  # as in "1,000 Hz"
+    factor = 1000 if thousands or "khz" in key.lower() + text else 1
     try:
-        text = str(value).lower().removesuffix("hz").replace(",", ".")
-        return float(text) if isinstance(value, int | float | str) else None
+        return factor * float(text.removesuffix("hz").removesuffix("k").replace(",", "."))
     except ValueError:
         return None
 

@@ -1,0 +1,59 @@
+"""Units of voltage and of time, as headers write them."""
+
+import re
+
+from bioauth.io._layout._words import any_of, fold, words
+
+_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+_TIME_UNITS = {
+    1e-9: any_of(r"ns nsecs? nano(s\w*)?"),
+    1e-6: any_of(r"[uμ]s [uμ]secs? mi[ck]ro(s\w*)?"),
+    1e-3: any_of(r"ms msecs? milli(s\w*)?"),
+    1.0: any_of(r"s secs? seconde?s? sek sekunden segundos secondi"),
+    60.0: any_of(r"min minutes?"),
+    3600.0: any_of(r"h hrs hours?"),
+    86_400.0: any_of(r"d days?"),
+}
+# As in "s/256", "1/256 s" and "100 ns".
+_TIME_FACTOR = re.compile(r"(1 ?/ ?)?(\d{1,9}(?:\.\d{1,9})?) ?[^\W\d]+|[^\W\d]+ ?/ ?(\d{1,9})")
+_TICKS = any_of(r"ticks? counts? cycles?")
+_MILLIVOLTS = {"": 1e3, "m": 1.0, "milli": 1.0, "u": 1e-3, "μ": 1e-3, "micro": 1e-3, "n": 1e-6}
+_OTHER_UNITS = any_of(r"units? adc adu counts? lsb raw a\.?u\.? hh:mm\S* -")
+_VOLTS = any_of(r"[muμn]?v (milli|micro)?volts?")
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """``"ECG (mV)"`` as ``("ECG", "mV")``."""
+    found = _UNIT.search(name) if len(name) < 200 else None
+    return (name[: found.start()], found[1].strip()) if found and found.start() else (name, "")
+
+
+def millivolts_per_unit(unit: str) -> float | None:
+    return _MILLIVOLTS.get(re.sub(r"v(olts?)?$", "", fold(unit))) if is_voltage(unit) else None
+
+
+def counts_ticks(name: str, unit: str) -> bool:
+    """Whether a time column is in a clock's own steps, whose length cannot be guessed."""
+    return any(map(_TICKS.fullmatch, words(unit) + words(name)))
+
+
+def is_voltage(unit: str) -> bool:
+    return bool(_VOLTS.fullmatch(fold(unit)))
+
+
+def seconds_per_unit(name: str, unit: str) -> float | None:
+    """The unit of a time column, from its unit or its name."""
+    factor = 1.0
+    if found := _TIME_FACTOR.fullmatch(fold(unit)):
+        size = float(found[2] or found[3]) or 1
+        factor = 1 / size if found[1] or found[3] else size
+    for token in words(unit) + [word for word in words(name) if word not in ("d", "h")]:
+        for seconds, pattern in _TIME_UNITS.items():
+            if pattern.fullmatch(token):
+                return seconds * factor
+    return None
+
+
+def is_unit(text: str) -> bool:
+    bare = fold(text).strip("()[]")
+    return any(unit.fullmatch(bare) for unit in (_VOLTS, _OTHER_UNITS, *_TIME_UNITS.values()))
