@@ -21,7 +21,7 @@ _EXTRAS = {
         ["fastapi", "prometheus_client", "pydantic", "python_multipart", "starlette", "uvicorn"],
         "server",
     ),
-    **dict.fromkeys(["psycopg", "psycopg_pool"], "postgres"),
+    "psycopg": "postgres",
     **dict.fromkeys(["osdp", "paho", "gpiozero"], "door"),
 }
 # A store's URL or a key's URI in the wrong place is quoted back by click and by the file readers.

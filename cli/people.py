@@ -125,7 +125,7 @@ def unlock(user: str | None, identify: bool, store: StoreAccess, as_json: bool) 
 @store_options
 @json_option
 def undo_adaptation(user: str, store: StoreAccess, as_json: bool) -> None:
-    """Return USER's template to what was enrolled, dropping what `policy --adapt` added.
+    """Return USER's template to what was enrolled, dropping what `confirm` and `--adapt` added.
 
     \b
     Example:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bioauth._dsp import Floats
 from bioauth.errors import SensorError
-from bioauth.io import Kind, kind_of, parse_line, says_lead_is_open
+from bioauth.io import Kind, kind_of, originals, parse_line, says_lead_is_open
 
 _Fields = dict[str, float]  # by label, or else by position
 
@@ -104,9 +104,9 @@ class LineDecoder:
             chosen = [known.get(channel.casefold(), "") for channel in self._channels]
         else:
             free = [name for name in names if not self._clock or name != self._clock.name]
-            chosen = [name for name in free if kind_of(name) is self._kind] or [
-                name for name in free if kind_of(name) is Kind.UNKNOWN
-            ]
+            named = [name for name in free if kind_of(name) is self._kind]
+            unknown = [name for name in free if kind_of(name) is Kind.UNKNOWN]
+            chosen = [named[at] for at in originals(named)] or unknown
         if not chosen or not all(chosen):
             raise SensorError(
                 f"The sensor sends {', '.join(names)}: say which is the signal, "

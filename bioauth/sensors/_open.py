@@ -1,6 +1,5 @@
 """From the name of a sensor to a `Sensor`."""
 
-import math
 import os
 import re
 import stat
@@ -60,19 +59,22 @@ class _Options:
             raise InputError(f"The sensor {self.name} has no option {unknown[0]}, only {known}.")
 
     def whole(self, name: str, default: int, low: int, high: int) -> int:
-        text = self.given.get(name, str(default))
-        if not re.fullmatch("[0-9]{1,12}", text) or not low <= int(text) <= high:
-            raise InputError(f"{name} must be a whole number, {low} to {high:,}; got {text!r}.")
-        return int(text)
+        return _whole(name, self.given.get(name, str(default)), low, high)
 
     def speed(self) -> float:
         text = self.given.get("speed", "1")
-        if not re.fullmatch(r"inf|\d+(\.\d+)?", text) or not 0.1 <= float(text) <= math.inf:
+        if not re.fullmatch(r"inf|\d+(\.\d+)?", text) or float(text) < 0.1:
             raise InputError(f"speed must be a number, 0.1 or more, or inf; got {text!r}.")
         return float(text)
 
     def channels(self) -> list[str] | None:
         return self.given["channels"].split("+") if "channels" in self.given else None
+
+
+def _whole(name: str, text: str, low: int, high: int) -> int:
+    if not re.fullmatch("[0-9]{1,12}", text) or not low <= int(text) <= high:
+        raise InputError(f"{name} must be a whole number, {low} to {high:,}; got {text!r}.")
+    return int(text)
 
 
 def _port(options: _Options, fs: float | None, modality: str) -> Sensor:
@@ -129,8 +131,8 @@ def _file(options: _Options, fs: float | None, modality: str) -> Sensor:
 
 def _simulated(options: _Options, fs: float | None, modality: str) -> Sensor:
     options.allow("day", "speed")
-    options.given["The seed"] = options.name.removeprefix("sim:")
-    seed, day = (options.whole(name, 0, 0, 10**9) for name in ("The seed", "day"))
+    seed = _whole("The seed", options.name.removeprefix("sim:"), 0, 10**9)
+    day = options.whole("day", 0, 0, 10**9)
     rate = _SIMULATED_RATES.get(modality, 1.0) if fs is None else fs
     source = _sources.played(_sources.simulated(seed, day, rate, modality), options.speed())
     return Sensor(source, rate, modality, name=options.name, live=False)

@@ -29,6 +29,7 @@ def decoded(form, then, channels=None, size=7):
         (value, ["1", "!", "Leads off", "5#2", "BPM: 72", "2"], None, [1, NAN, NAN, NAN, 2]),
         (lambda n: f"{value(n)},{value(n + 1)}", ["1,2", "!"], None, [[1, 2], [NAN, NAN]]),
         (lambda n: f"ECG:{value(n)} resp:1 x:2", ["ECG:-7 resp:1 x:2"], ("ECG",), [-7]),
+        (lambda n: f"ecg:{value(n)} ecg_filtered:1", ["ecg:-7 ecg_filtered:2"], ("ecg",), [-7]),
         (lambda n: f">I:{value(n)}\n>II:3", [">I:1", ">II:2", ">I:3", ">I:5", ">II:6"],
          ("I", "II"), [[1, 2], [3, NAN], [5, 6]]),
         (lambda n: f"seq:{n} I:{value(n)}", ["seq:60 I:1", "seq:63 I:2", "#", "seq:65 I:!",
@@ -36,7 +37,7 @@ def decoded(form, then, channels=None, size=7):
         (lambda n: f"{4 * n + n % 2},{value(n)}", ["241,1", "244,2", "264,3"], None,
          [1, 2, NAN, NAN, NAN, NAN, 3]),
     ],
-    ids=["bare", "two leads", "labels", "a label a line", "a counter", "a clock"],
+    ids=["bare", "two leads", "labels", "a copy", "a label a line", "a counter", "a clock"],
 )  # fmt: skip
 def test_layouts(form, then, leads, rows):
     found = decoded(form, then)
