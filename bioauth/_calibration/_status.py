@@ -55,7 +55,9 @@ def people_needed(fmr: float, errors: float = 3) -> int:
     return math.ceil(0.5 + math.sqrt(0.25 + 2 * errors / fmr))
 
 
-def status_of(matcher: SiteMatcher, users: People, policy: Policy) -> CalibrationStatus:
+def status_of(
+    matcher: SiteMatcher, users: People, policy: Policy, *, most_matched: bool = True
+) -> CalibrationStatus:
     """`users` are the members of the sample, and as many others as can be afforded."""
     users = {name: matcher.refresh(template) for name, template in users.items()}
     look_alikes = _trials.twins(matcher, users)
@@ -77,7 +79,7 @@ def status_of(matcher: SiteMatcher, users: People, policy: Policy) -> Calibratio
         leads=tuple(leads),
         look_alikes=tuple(look_alikes),
         warnings=warnings_of(matcher, policy),
-        most_matched=_most_matched(matcher, users, people, threshold),
+        most_matched=_most_matched(matcher, users, people, threshold) if most_matched else (),
     )
 
 

@@ -72,8 +72,11 @@ def twins(matcher: Matcher, people: People) -> list[tuple[str, str, float]]:
     z_scores = Matcher(matcher.models).z_scores(templates, templates)
     first, second = np.triu_indices(len(names), 1)
     mutual = np.nan_to_num(np.minimum(z_scores, z_scores.T)[first, second], nan=0)
-    scores = score_of(mutual - (max(0.0, float(np.median(mutual))) if len(names) > 2 else 0))
-    closest = np.argsort(-scores)[: max(1, len(names) // 8)]
-    found = [n for n in closest if scores[n] >= _twin_score(len(mutual))]
-    pairs = [(names[first[n]], names[second[n]]) for n in found]
-    return [(min(pair), max(pair), float(scores[n])) for pair, n in zip(pairs, found, strict=True)]
+    mutual -= max(0.0, float(np.median(mutual))) if len(names) > 2 else 0
+    most = max(1, len(names) // 8)
+    closest = np.sort(np.argpartition(-mutual, most - 1)[:most])
+    closest = closest[np.argsort(-mutual[closest], kind="stable")]
+    scored = zip(closest, score_of(mutual[closest]).tolist(), strict=True)
+    found = [(names[first[n]], names[second[n]], score) for n, score in scored]
+    least = _twin_score(len(mutual))
+    return [(min(a, b), max(a, b), score) for a, b, score in found if score >= least]

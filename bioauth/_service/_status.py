@@ -15,9 +15,9 @@ class StatusReader:
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._kept: tuple[object, CalibrationStatus] | None = None
+        self._kept: dict[bool, tuple[object, CalibrationStatus]] = {}  # by `most_matched`
 
-    def read(self) -> Status:
+    def read(self, *, most_matched: bool = True) -> Status:
         store = self._engine.store
         with store.read() as snapshot:
             settings, matcher = snapshot.settings, self._engine.matcher(snapshot)
@@ -25,9 +25,11 @@ class StatusReader:
         digest = hashlib.sha256()
         for name, template in users.items():
             digest.update(name.encode() + template.to_bytes())
-        grounds, kept = (settings.policy, settings.calibration, digest.digest()), self._kept
+        grounds = settings.policy, settings.calibration, digest.digest()
+        kept = self._kept.get(most_matched)
         if kept is None or kept[0] != grounds:
-            self._kept = kept = grounds, status_of(matcher, users, settings.policy)
+            found = status_of(matcher, users, settings.policy, most_matched=most_matched)
+            self._kept[most_matched] = kept = grounds, found
         return Status(
             location=store.database.name,
             format=snapshot.records.sealer.header.format,

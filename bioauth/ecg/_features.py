@@ -70,12 +70,18 @@ def portrait_distances(shapes: Vectors, probes: int) -> Vectors:
     """MNPD from each of the first `probes` beats to each later one, whichever way up is nearer."""
     points = portraits(shapes)
     gallery, sizes = points[probes:], np.array([len(_PORTRAIT)] * (len(shapes) - probes), np.int32)
-    return np.array(
-        [
-            np.minimum(mnpd_unchecked(own, gallery, sizes), mnpd_unchecked(1 - own, gallery, sizes))
-            for own in points[:probes]
-        ]
-    )
+
+    def row(own: Vectors, first: int = 0) -> Vectors:
+        others = gallery[first:], sizes[first:]
+        upright, flipped = mnpd_unchecked(own, *others), mnpd_unchecked(1 - own, *others)
+        return np.asarray(np.minimum(upright, flipped))
+
+    if probes == 1 or not np.array_equal(points[:probes], gallery):
+        return np.array([row(own) for own in points[:probes]])
+    table = np.empty((probes, probes), np.float32)  # everyone with everyone: half will do
+    for place, own in enumerate(gallery):
+        table[place, place:] = table[place:, place] = row(own, place)
+    return table
 
 
 def portraits(shapes: Vectors) -> Vectors:

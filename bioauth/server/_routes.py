@@ -120,9 +120,12 @@ async def _on_user(call: Call, act: Callable[..., None]) -> _answers.Done:
 
 
 @router.get("/v1/status")
-async def status(call: Admin) -> Status:
-    """The policy, the calibration and the measured false-match rate. Needs an admin token."""
-    return await call.run(call.auth.status)
+async def status(call: Admin, most_matched: bool = True) -> Status:
+    """The policy, the calibration and the measured false-match rate. Needs an admin token.
+
+    It is quicker without `most_matched`, which is then left empty.
+    """
+    return await call.run(lambda: call.auth._status.read(most_matched=most_matched))
 
 
 @router.get("/metrics", responses={200: {"content": {"text/plain": {}}}}, response_model=None)

@@ -112,6 +112,8 @@ def test_status_measures_the_rate_and_lists_the_most_matched():
     assert len(rates) == 5
     assert rates == sorted(rates, reverse=True)
     assert not status.warnings
+    brief = status_of(with_users(PLAIN, users), users, Policy(), most_matched=False)
+    assert brief == replace(status, most_matched=())
     alone = people([0])
     assert "Too few people" in status_of(with_users(PLAIN, alone), alone, Policy()).warnings[0]
 

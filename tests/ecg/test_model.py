@@ -19,6 +19,12 @@ def test_embeddings_are_unit_rows_whatever_the_batch():
     np.testing.assert_allclose(together, [shipped_model().embed([t])[0] for t in traces], atol=1e-5)
 
 
+def test_everyone_with_everyone_is_the_same_as_one_at_a_time():
+    leads, refine = [trace(seed) for seed in range(5)], shipped_model().refine
+    singly = np.vstack([refine([lead], leads) for lead in leads])
+    np.testing.assert_allclose(refine(leads, leads), singly, atol=1e-5)
+
+
 def test_the_fast_portrait_is_the_public_one():
     shape = trace(1).shape
     fast = _features.portraits(shape[None])[0]

@@ -27,7 +27,8 @@ def test_a_user_from_enrolment_to_removal(call, auth):
     name = "b/ob ?&'\"<é>"
     enrolled = call("admin", "/v1/enroll", encode(BOB.ecg(), user_id=name)).json()
     assert (enrolled["user_id"], enrolled["recordings"]) == (name, 1)
-    assert call("admin", "/v1/status").json()["users"] == 2
+    for query in ({}, {"most_matched": False}):
+        assert call("admin", "/v1/status", params=query).json()["users"] == 2
 
     decision = call("admin", "/v1/verify", encode(BOB.ecg(take=1), user_id=name)).json()
     assert decision["accepted"] is True

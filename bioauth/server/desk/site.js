@@ -16,7 +16,7 @@ export function sitePage({ signal }) {
   );
 
   async function loadStatus() {
-    const status = await get("status", { signal });
+    const status = await get("status", { query: { most_matched: "false" }, signal });
     fill(held, promiseView(status));
     fill(alike, lookAlikes(status));
     return status;
