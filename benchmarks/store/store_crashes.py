@@ -17,11 +17,12 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
+from unittest.mock import patch
 
 from benchmarks.store.store_common import FORK, distinct_people, locations, postgres_schema
 from bioauth import Authenticator, Key, Policy, Recording
-from bioauth._service import restore_backup
-from bioauth.store import Mode, _database, _store
+from bioauth._service import restore_backup, site
+from bioauth.store import Mode, _database, _store, audit_page, user_ids
 from bioauth.store._copy import copy_rows
 from bioauth.store._location import connect, creating
 from training.tables import print_table
@@ -31,6 +32,14 @@ Do = Callable[[Act, Callable[[], object]], object]
 
 _FORMAT_1 = Path(__file__).parents[2] / "tests" / "fixtures" / "format-1"
 _DAILY = ("enroll", "verify", "confirm", "remove", "rotate_key")
+# So that a few users and entries make the records that only a large store has.
+_AS_IF_LARGE = {
+    "_versions.WIDTH": 16,
+    "_directory._WORTH_CACHING": 0,
+    "_tally._WORTH_KEEPING": 0,
+    "_audit.SUMMARISED": 2,
+    "_summaries.SUMMARISED": 2,
+}
 
 
 class Killer:
@@ -94,10 +103,10 @@ class Site:
         rng, users, plan = self._killer.rng, set(self._users), []
         for _ in range(rng.randint(1, 2)):
             possible = ["enroll"] * (len(users) < 8) * 2 + ["remove"] * (len(users) > 2)
-            action = rng.choice([*possible, "verify", "confirm", "confirm", *["rotate_key"] * 2])
+            action = rng.choice([*possible, "verify", "desk", *["confirm", "rotate_key"] * 2])
             user = next(self._names) if action == "enroll" else rng.choice(sorted(users))
-            plan += [("verify", user)] * (action == "confirm")
-            plan.append((action, None if action == "rotate_key" else user))
+            plan += [("verify", user)] * {"confirm": 1, "desk": 3}.get(action, 0)
+            plan.append((action, None if action in ("rotate_key", "desk") else user))
             users = _after(users, plan[-1:])
         recordings = [user and self._recording(user) for _, user in plan]
 
@@ -106,11 +115,12 @@ class Site:
             _store._HOLD_SECONDS, _store._YIELD_SECONDS, _database._PAGE = 0, 0, 8
             auth, last = self._open(), None
             calls = {
-                "enroll": lambda: auth.enroll(act[1], recording),
+                "enroll": lambda: auth.enroll(act[1], recording, consent=True),
                 "verify": lambda: auth.verify(act[1], recording),
                 "confirm": lambda: auth.confirm(last.attempt_id),
                 "remove": lambda: auth.remove(act[1]),
                 "rotate_key": lambda: auth.rotate_key_file(self._key_file),
+                "desk": lambda: _desk(auth),
             }
             for act, recording in zip(plan, recordings, strict=True):  # noqa: B007
                 last = do(act, calls[act[0]])
@@ -120,10 +130,14 @@ class Site:
             auth.unlock_identify()  # waits for a commit that the server still has in hand
             trail = [(e.action, e.user_id) for e in auth.audit() if e.action in _DAILY]
             faults = list(auth.check(self._head).problems)
+            done = [act for act in done if act[0] in _DAILY]
             if trail not in (done, [*done, cut]):
                 faults.append(f"{done} were acknowledged, but the trail holds {trail}")
             if set(auth.users()) != _after(self._users, trail):
                 faults.append("the users are not those that the trail implies")
+            attempts = sum(action == "verify" for action, _ in trail)
+            if _desk(auth) != (auth.users(), attempts, attempts):
+                faults.append("the desk's list, counts or search are not those of the store")
             if auth._store.is_rotating():
                 self._killer.interrupted["rotate_key (left between two keys)"] += 1
                 auth.rotate_key_file(self._key_file)
@@ -214,6 +228,17 @@ def _format_1(folder: Path, *, remote: bool) -> Iterator[tuple[str, Key]]:
             yield url, Key.load(key_file)
 
 
+def _desk(auth: Authenticator) -> tuple[list[str], int, int]:
+    """The users, and the attempts as counted and as searched for. Each keeps a record."""
+    store, found = auth._store, audit_page(auth._store, 100, matching={"action": "verify"})
+    attempts = len(found.entries)
+    while found.cursor:
+        found = audit_page(store, 100, cursor=found.cursor, matching={"action": "verify"})
+        attempts += len(found.entries)
+    counted = sum(sum(door.outcomes.values()) for door in site(store).doors)
+    return sorted(user_ids(store) or ()), counted, attempts
+
+
 def _after(users: set[str], acts: list[Act]) -> set[str]:
     added = {user for action, user in acts if action == "enroll" and user}
     return (users | added) - {user for action, user in acts if action == "remove"}
@@ -224,9 +249,12 @@ def kill_repeatedly(
 ) -> tuple[Counter[str], int, list[str]]:
     """Return the acts that were cut short, how many were acknowledged, and every fault."""
     killer = Killer(seed)
-    site = Site(location, folder, killer)
-    rounds = itertools.cycle([site.restore, site.migration, *[site.daily_work] * 6])
-    faults = [f"kill {kill}: {fault}" for kill in range(kills) for fault in next(rounds)()]
+    with contextlib.ExitStack() as patches:
+        for name, value in _AS_IF_LARGE.items():
+            patches.enter_context(patch(f"bioauth.store.{name}", value))
+        used = Site(location, folder, killer)
+        rounds = itertools.cycle([used.restore, used.migration, *[used.daily_work] * 6])
+        faults = [f"kill {kill}: {fault}" for kill in range(kills) for fault in next(rounds)()]
     return killer.interrupted, killer.acknowledged, faults
 
 
