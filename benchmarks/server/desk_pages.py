@@ -98,7 +98,7 @@ class Desk:
                 return
 
     def site(self) -> None:
-        self.get("status")
+        self.get("status", most_matched=False)
         while self.get("site")["unread"]:
             pass
         self.get("users", only="needs_session")
@@ -121,7 +121,10 @@ def pages(
         "Audit, one door a month ago",
         partial(desk.page, "audit", actor="door 3", until=month_ago),
     )
-    yield "Audit, one rare person", partial(desk.page, "audit", {"Bioauth-User": name(1)})
+    for when, number in (("the first search ever", 1), ("a later search", 2)):
+        person = {"Bioauth-User": name(number)}
+        yield f"Audit, one rare person, {when}", partial(desk.page, "audit", person)
+    yield "Audit, an outcome that never was", partial(desk.page, "audit", outcome="replay")
     yield "Audit, all as CSV", partial(desk.get, "audit", format="csv")
     a_day_passes()
     yield "Site, a day's entries and an enrolment later", desk.site

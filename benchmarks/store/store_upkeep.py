@@ -65,7 +65,7 @@ def operations(auth: Authenticator, location: str, folder: Path) -> dict[str, Ca
         "users": partial(run, "users"),
         "audit-day": partial(run, "audit", "--since", str(now - timedelta(days=1))),
         "audit-page": partial(audit_page, auth._store, 100),
-        "audit-rare-page": partial(audit_page, auth._store, 100, wanted=lambda _: False),
+        "audit-rare-page": partial(audit_page, auth._store, 100, matching={"user_id": "nobody"}),
         "audit-csv": partial(run, "audit", "--csv"),
         "check": partial(run, "check"),
         "backup": partial(run, "backup", "copy.db"),

@@ -35,15 +35,12 @@ def stream_trail(
     store: Store, user_id: str | None, since: datetime | None, limit: int | None
 ) -> Iterator[AuditEntry]:
     """Oldest first. Only with a `limit`, which keeps the newest, are they all held at once."""
-
-    def wanted(entry: AuditEntry) -> bool:
-        return user_id in (None, entry.user_id)
-
     if limit is None:
-        return filter(wanted, oldest_first(store, since))
-    entries, cursor = audit_page(store, limit, since=since, wanted=wanted)
+        return (entry for entry in oldest_first(store, since) if user_id in (None, entry.user_id))
+    matching = {} if user_id is None else {"user_id": user_id}
+    entries, cursor = audit_page(store, limit, since=since, matching=matching)
     while cursor and (left := limit - len(entries)):
-        older, cursor = audit_page(store, left, cursor=cursor, since=since, wanted=wanted)
+        older, cursor = audit_page(store, left, cursor=cursor, since=since, matching=matching)
         entries += older
     return reversed(entries)
 

@@ -15,7 +15,7 @@ from bioauth.policy import Policy
 from bioauth.server import _answers, _requests, _streams
 from bioauth.server._body import describe_body
 from bioauth.server._routes import Admin, new_router
-from bioauth.store import AuditEntry, audit_page, clean_name, oldest_first
+from bioauth.store import audit_page, clean_name, is_wanted, oldest_first
 
 _TRIAL: tuple[type[_requests.Trial], ...] = (_requests.TrialSamples, _requests.TrialFiles)
 _INSPECT: tuple[type[_requests.Inspect], ...] = (_requests.InspectSamples, _requests.InspectFiles)
@@ -111,22 +111,18 @@ async def audit(
     since, until = (moment and _service.as_moment("A time", moment) for moment in (since, until))
     name = None if user_id is None else clean_name(_decoded(user_id))
     given = {"action": action, "outcome": outcome, "actor": actor, "user_id": name}
-    asked = [(field, value) for field, value in given.items() if value is not None]
-
-    def wanted(entry: AuditEntry) -> bool:
-        in_time = until is None or entry.time < until
-        return in_time and all(getattr(entry, field) == value for field, value in asked)
+    asked = {field: value for field, value in given.items() if value is not None}
 
     def pieces() -> Iterator[str]:
         yield ",".join(_service.AUDIT_COLUMNS) + "\n"
         for block in _streams.blocks(oldest_first(store, since)):
-            yield _service.audit_csv(filter(wanted, block))
+            yield _service.audit_csv(one for one in block if is_wanted(one, since, until, asked))
 
     if form == "csv":
         await call.run(lambda: call.record("export_audit", name))
         return _streams.download(call, pieces(), "text/csv", "audit.csv")
     page = await call.run(
-        lambda: audit_page(store, limit, cursor=cursor, since=since, until=until, wanted=wanted)
+        lambda: audit_page(store, limit, cursor=cursor, since=since, until=until, matching=asked)
     )
     return _answers.AuditPage.model_validate(page._asdict())
 

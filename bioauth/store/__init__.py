@@ -4,6 +4,7 @@ from bioauth.store._attempts import Attempts as Attempts
 from bioauth.store._audit import SHARDS as SHARDS
 from bioauth.store._audit import AuditEntry
 from bioauth.store._audit_reader import audit_page as audit_page
+from bioauth.store._audit_reader import is_wanted as is_wanted
 from bioauth.store._audit_reader import oldest_first as oldest_first
 from bioauth.store._bookmark import bookmark as bookmark
 from bioauth.store._bookmark import bookmarked as bookmarked

@@ -17,11 +17,13 @@ from bioauth.store._seal import damaged
 from bioauth.store._versions import Use, vouched
 
 SHARDS = 16
+SUMMARISED = 1024  # entries of one chain that share a summary
 AUDIT_COLUMNS = "bioauth_audit (shard, position, sealed)"
 _HEAD = struct.Struct(">q32sq32s32sqd")
 LATEST = struct.Struct(">d")
 _HASH = 32
 _PAGE = 256
+_JSON = json.JSONDecoder()
 
 
 @dataclass(frozen=True)
@@ -231,6 +233,8 @@ class Trail:
         head = self.head(shard)
         if position <= head.floor:
             return
+        for start in range(head.floor - head.floor % SUMMARISED, position, SUMMARISED):
+            self._records.delete(Kind.SUMMARY, summary_name(shard, start))  # it knows their users
         head.floor, head.floor_hash = position, last_hash
         self.save_head(shard, head)
         delete = "DELETE FROM bioauth_audit WHERE shard = ? AND position <= ?"
@@ -238,7 +242,7 @@ class Trail:
 
 
 def _parse(plain: bytes) -> AuditEntry:
-    moment, *fields = json.loads(plain[_HASH:])
+    moment, *fields = _JSON.raw_decode(plain[_HASH:].decode())[0]  # quicker than `loads`
     return AuditEntry(datetime.fromtimestamp(moment, UTC), *fields)
 
 
@@ -246,6 +250,10 @@ def entries_after(session: Session, shard: int, position: int) -> Iterator[tuple
     """Positions and ciphertexts as they are stored, unproved."""
     select = "SELECT position, sealed FROM bioauth_audit WHERE shard = ? AND position > ?"
     return ((at, as_bytes(sealed)) for at, sealed in session.stream(select, position, shard))
+
+
+def summary_name(shard: int, start: int) -> str:
+    return f"{shard} {start}"
 
 
 def place(shard: int, position: int) -> bytes:

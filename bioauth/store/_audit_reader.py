@@ -2,7 +2,8 @@
 
 import heapq
 import re
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 from itertools import islice
 from typing import NamedTuple
@@ -11,9 +12,11 @@ from bioauth.errors import InputError
 from bioauth.store._audit import SHARDS, AuditEntry, Link, Trail
 from bioauth.store._database import Mode
 from bioauth.store._store import Store
+from bioauth.store._summaries import Summaries
 
 _STRETCH = 1024  # entries of one chain that a transaction of `oldest_first` reads
 _MOST_READ = 5000  # entries that one page looks through, however few of them are wanted
+_PATIENCE = 0.3  # seconds, after which it looks no further
 _CLOCK_SLACK = timedelta(hours=1)
 _CURSOR = re.compile(rf"[0-9]{{1,18}}(\.[0-9]{{1,18}}){{{SHARDS - 1}}}")
 
@@ -30,18 +33,18 @@ def audit_page(
     cursor: str | None = None,
     since: datetime | None = None,
     until: datetime | None = None,
-    wanted: Callable[[AuditEntry], bool] = lambda _: True,
+    matching: Mapping[str, str] | None = None,
 ) -> AuditPage:
     """Up to `limit` entries, at a cost that does not grow with the trail.
 
-    So a page of rarely wanted entries may be short, or empty, and not be the last. `until` only
-    skips ahead, allowing for clocks that differ by an hour: `wanted` must make the exact cut.
+    So a page of rarely `matching` entries may be short, or empty, and not be the last. The search
+    for `until` allows for clocks that differ by an hour.
     """
     if cursor is not None and not _CURSOR.fullmatch(cursor):
         raise InputError("cursor must be the value that came with the page before.")
-    entries = []
+    entries, matching, deadline = [], matching or {}, time.monotonic() + _PATIENCE
     with store.records(Mode.READ) as records:
-        trail, shards = Trail(records), range(SHARDS)
+        trail, summaries, shards = Trail(records), Summaries(records, matching), range(SHARDS)
         floors = [trail.seek(shard, since) for shard in shards]
         tops = [trail.head(shard).position for shard in shards]
         if cursor is not None:
@@ -50,17 +53,25 @@ def audit_page(
             tops = [trail.seek_end(shard, until + _CLOCK_SLACK) for shard in shards]
 
         def chain(shard: int) -> Iterator[tuple[int, Link]]:
-            return ((shard, link) for link in trail.links(shard, floors[shard], tops[shard]))
+            return ((shard, link) for link in summaries.links(shard, floors[shard], tops[shard]))
 
         merged = heapq.merge(*map(chain, shards), key=_order, reverse=True)
         for shard, link in islice(merged, _MOST_READ):
             tops[shard] = link.position - 1
-            if (since is None or link.entry.time >= since) and wanted(link.entry):
+            if is_wanted(link.entry, since, until, matching):
                 entries.append(link.entry)
-                if len(entries) == limit:
-                    break
+            if len(entries) == limit or time.monotonic() > deadline:
+                break
+    summaries.keep(store)
     more = any(top > floor for top, floor in zip(tops, floors, strict=True))
     return AuditPage(entries, ".".join(map(str, tops)) if more else None)
+
+
+def is_wanted(
+    entry: AuditEntry, since: datetime | None, until: datetime | None, matching: Mapping[str, str]
+) -> bool:
+    in_time = (since is None or entry.time >= since) and (until is None or entry.time < until)
+    return in_time and all(getattr(entry, field) == value for field, value in matching.items())
 
 
 def oldest_first(store: Store, since: datetime | None) -> Iterator[AuditEntry]:

@@ -37,10 +37,13 @@ class Kind(IntEnum):
     DIRECTORY = 16
     TALLY = 17
     VERSIONS = 18
+    SUMMARY = 19
 
 
 _KINDS = frozenset(Kind)
-DISPOSABLE = frozenset({Kind.ANSWER, Kind.SEGMENT, Kind.ATTEMPT, Kind.DIRECTORY, Kind.TALLY})
+DISPOSABLE = frozenset(
+    {Kind.ANSWER, Kind.SEGMENT, Kind.ATTEMPT, Kind.DIRECTORY, Kind.TALLY, Kind.SUMMARY}
+)
 # The digest of these is kept in the heads, so `check` finds one that is missing, extra or old.
 DIGESTED = _KINDS - DISPOSABLE - {Kind.HEAD}
 ERASABLE = frozenset({Kind.CALIBRATION, Kind.TEMPLATE, Kind.USER_STATE, Kind.DECOY}) | {

@@ -9,6 +9,7 @@ from bioauth.store import audit_page
 from bioauth.store._records import Kind
 from bioauth.store._seal import Sealer
 from bioauth_cli import main
+from tests.store.fixtures import ON_SQLITE
 
 
 def test_every_decision_and_act_is_recorded_in_order(auth, fresh, tmp_path):
@@ -102,6 +103,7 @@ def test_since_seeks_and_misses_nothing_where_a_clock_went_back(auth, long_trail
 
 
 def test_pages_are_bounded_and_join_up_while_the_trail_grows(auth, long_trail, monkeypatch):
+    monkeypatch.setattr("bioauth.store._audit_reader._PATIENCE", 600)
     monkeypatch.setattr("bioauth.store._audit_reader._MOST_READ", 70)
     monkeypatch.setattr("bioauth.store._audit_reader._STRETCH", 7)
     assert auth.audit() == long_trail
@@ -115,6 +117,68 @@ def test_pages_are_bounded_and_join_up_while_the_trail_grows(auth, long_trail, m
     assert auth.audit(user_id="user 7", limit=10) == theirs[-10:]
     with pytest.raises(InputError):
         audit_page(auth._store, 1, cursor="1; DROP")
+
+
+@pytest.fixture
+def search(auth, long_trail, monkeypatch):
+    """All that matches, page by page, with a summary for every 8 entries."""
+    for module in ("_audit", "_summaries"):
+        monkeypatch.setattr(f"bioauth.store.{module}.SUMMARISED", 8)
+
+    def search(since=None, **matching):
+        found, cursor = [], None
+        while True:
+            entries, cursor = audit_page(
+                auth._store, 5, cursor=cursor, since=since, matching=matching
+            )
+            found += entries
+            if cursor is None:
+                return found[::-1]
+
+    return search
+
+
+@pytest.mark.parametrize("patience", [0, 60])
+def test_summaries_hide_no_match(long_trail, search, monkeypatch, patience):
+    monkeypatch.setattr("bioauth.store._audit_reader._PATIENCE", patience)
+    since = long_trail[333].time
+    for user_id in ("user 7", "user 8", "alice", "nobody"):
+        theirs = [entry for entry in long_trail if entry.user_id == user_id]
+        assert search(since, user_id=user_id) == [one for one in theirs if one.time >= since]
+        assert search(user_id=user_id) == theirs
+    assert search(action="enroll", user_id="bob") == long_trail[2:3]
+
+
+@ON_SQLITE
+def test_a_later_search_skips_what_an_earlier_one_read(search, monkeypatch):
+    search(action="remove")
+    opened, own = [], Sealer.own
+    monkeypatch.setattr(
+        Sealer, "own", lambda *given: opened.append(given[2][0] == 0) or own(*given)
+    )
+    assert len(search(user_id="bob")) == 1
+    assert sum(opened) < 200
+
+
+@ON_SQLITE
+def test_a_damaged_or_foreign_summary_is_made_again(auth, rows, search):
+    found = search(user_id="bob")
+    with auth._store.write() as transaction:
+        records = transaction.records
+        records.put(Kind.SUMMARY, "0 0", records.require(Kind.SUMMARY, "0 16"))
+    assert search(user_id="bob") == found
+    rows.flip(Kind.SUMMARY, "0 0")
+    assert search(user_id="bob") == found
+    assert auth.check()
+
+
+def test_summaries_go_with_the_entries_that_they_know(auth, rows, long_trail, search, clock):
+    search(user_id="user 7")
+    auth.prune_audit(long_trail[300].time)
+    assert search(user_id="user 7") == [e for e in long_trail[300:] if e.user_id == "user 7"]
+    assert rows.count(Kind.SUMMARY)
+    auth.prune_audit(datetime.fromtimestamp(clock.now + 1, UTC))
+    assert not rows.count(Kind.SUMMARY)
 
 
 def test_a_long_trail_is_pruned_in_steps(auth, long_trail, monkeypatch):
