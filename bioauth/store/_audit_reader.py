@@ -2,10 +2,8 @@
 
 import heapq
 import re
-import time
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime, timedelta
-from itertools import islice
 from typing import NamedTuple
 
 from bioauth.errors import InputError
@@ -16,7 +14,6 @@ from bioauth.store._summaries import Summaries
 
 _STRETCH = 1024  # entries of one chain that a transaction of `oldest_first` reads
 _MOST_READ = 5000  # entries that one page looks through, however few of them are wanted
-_PATIENCE = 0.3  # seconds, after which it looks no further
 _CLOCK_SLACK = timedelta(hours=1)
 _CURSOR = re.compile(rf"[0-9]{{1,18}}(\.[0-9]{{1,18}}){{{SHARDS - 1}}}")
 
@@ -42,7 +39,7 @@ def audit_page(
     """
     if cursor is not None and not _CURSOR.fullmatch(cursor):
         raise InputError("cursor must be the value that came with the page before.")
-    entries, matching, deadline = [], matching or {}, time.monotonic() + _PATIENCE
+    entries, matching = [], matching or {}
     with store.records(Mode.READ) as records:
         trail, summaries, shards = Trail(records), Summaries(records, matching), range(SHARDS)
         floors = [trail.seek(shard, since) for shard in shards]
@@ -56,11 +53,11 @@ def audit_page(
             return ((shard, link) for link in summaries.links(shard, floors[shard], tops[shard]))
 
         merged = heapq.merge(*map(chain, shards), key=_order, reverse=True)
-        for shard, link in islice(merged, _MOST_READ):
+        for read, (shard, link) in enumerate(merged, 1):
             tops[shard] = link.position - 1
             if is_wanted(link.entry, since, until, matching):
                 entries.append(link.entry)
-            if len(entries) == limit or time.monotonic() > deadline:
+            if len(entries) == limit or read + summaries.work >= _MOST_READ:
                 break
     summaries.keep(store)
     more = any(top > floor for top, floor in zip(tops, floors, strict=True))

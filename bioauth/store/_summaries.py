@@ -17,6 +17,7 @@ from bioauth.store._store import Store
 
 _FIELDS = ("action", "user_id", "outcome", "actor")
 _BYTES = 2048  # with four bits a value, one stretch in 400 is read in vain
+_LOOK_UP = 10  # entries that could be read in the time that it takes to consult a summary
 _PLACES = struct.Struct(">4H")
 
 
@@ -28,6 +29,7 @@ class Summaries:
         self._wanted = int.from_bytes(_bloom(matching.items()))
         self._made: dict[int, dict[str, bytes]] = {}  # by chain
         self._floors: dict[int, int] = {}
+        self.work = 0  # besides the links that it gave, in entries
 
     def links(self, shard: int, above: int, top: int) -> Iterator[Link]:
         """As `Trail.links`, but a stretch with no match is one of its entries, at its start."""
@@ -48,11 +50,13 @@ class Summaries:
         """The stretch's last entry, if none of it can match."""
         name, end = summary_name(shard, start), start + SUMMARISED
         [last] = self._trail.links(shard, end - 1, end)
+        self.work += _LOOK_UP
         summary = b""
         with suppress(TamperError):
             summary = self._records.get(Kind.SUMMARY, name) or b""
         if not summary.startswith(last.hash):  # or it is of a trail that a restore has undone
             entries = [link.entry for link in self._trail.links(shard, start, end)]
+            self.work += len(entries)
             values = {(field, getattr(entry, field)) for entry in entries for field in _FIELDS}
             summary = self._made.setdefault(shard, {})[name] = last.hash + _bloom(values)
         held = int.from_bytes(summary[len(last.hash) :])

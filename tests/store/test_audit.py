@@ -103,7 +103,6 @@ def test_since_seeks_and_misses_nothing_where_a_clock_went_back(auth, long_trail
 
 
 def test_pages_are_bounded_and_join_up_while_the_trail_grows(auth, long_trail, monkeypatch):
-    monkeypatch.setattr("bioauth.store._audit_reader._PATIENCE", 600)
     monkeypatch.setattr("bioauth.store._audit_reader._MOST_READ", 70)
     monkeypatch.setattr("bioauth.store._audit_reader._STRETCH", 7)
     assert auth.audit() == long_trail
@@ -138,9 +137,9 @@ def search(auth, long_trail, monkeypatch):
     return search
 
 
-@pytest.mark.parametrize("patience", [0, 60])
-def test_summaries_hide_no_match(long_trail, search, monkeypatch, patience):
-    monkeypatch.setattr("bioauth.store._audit_reader._PATIENCE", patience)
+@pytest.mark.parametrize("most_read", [1, 5000])
+def test_summaries_hide_no_match(long_trail, search, monkeypatch, most_read):
+    monkeypatch.setattr("bioauth.store._audit_reader._MOST_READ", most_read)
     since = long_trail[333].time
     for user_id in ("user 7", "user 8", "alice", "nobody"):
         theirs = [entry for entry in long_trail if entry.user_id == user_id]
