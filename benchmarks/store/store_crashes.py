@@ -101,7 +101,7 @@ class Site:
 
     def daily_work(self) -> list[str]:
         rng, users, plan = self._killer.rng, set(self._users), []
-        for _ in range(rng.randint(1, 2)):
+        for _ in range(rng.randint(1 if self._killer.acknowledged else 2, 2)):
             possible = ["enroll"] * (len(users) < 8) * 2 + ["remove"] * (len(users) > 2)
             action = rng.choice([*possible, "verify", "desk", *["confirm", "rotate_key"] * 2])
             user = next(self._names) if action == "enroll" else rng.choice(sorted(users))

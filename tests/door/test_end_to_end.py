@@ -6,7 +6,6 @@ The recordings go down a pseudo-terminal at ten times their speed, or at BIOAUTH
 import csv
 import json
 import os
-import time
 
 import bioauth
 from benchmarks.door._rig import Board, Panel, Reader, card, running, until, write_config
@@ -63,7 +62,8 @@ def test_only_the_users_own_fresh_heartbeat_passes_the_card(
         reader.swipe(1)
         log.next("badge")
         if (end := log.next("prompt", "refused"))["event"] == "prompt":
-            time.sleep(0.2)  # for the sensor to be listening
+            end = log.next("prompt", "refused")  # the sensor's own advice, so it is listening
+        if end["event"] == "prompt":
             board.touch(recording.samples)
             meanwhile()
             end = log.next("admitted", "refused")

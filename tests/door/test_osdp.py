@@ -173,6 +173,7 @@ def test_a_grant_may_be_an_output_and_then_green_is_none(site, auth, monkeypatch
     monkeypatch.setattr(_panel, "_VERDICT_SECONDS", 1)
     reader, panel, log = site(MAIN, WITH_PIN, fallback=CARD_AND_PIN | {"granted_by": "output"})
     assert with_pin(reader, log, 2, "2222#")["why"] == "pin"
+    monkeypatch.setattr(_panel, "_VERDICT_SECONDS", 30)
     panel.grant = commands.Output(control_code=osdp.OutputControlCode.TemporaryOn, timer_count=9)
     assert with_pin(reader, log, 2, "2222#")["by"] == "pin"
 

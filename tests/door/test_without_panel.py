@@ -7,7 +7,6 @@ import signal
 import socket
 import struct
 import subprocess
-import time
 from contextlib import suppress
 
 import pytest
@@ -15,6 +14,7 @@ import pytest
 from benchmarks.door._rig import running, until, write_config
 from benchmarks.server._server import BIOAUTH
 from bioauth.door import _controller, _judges, _keyboard, release_relay
+from bioauth.door._inbox import Inbox
 from tests.server.test_process import self_signed
 
 # Loaded by the relay's process. Like a real pin, this one keeps its level when that is killed.
@@ -70,11 +70,15 @@ def test_the_relay_opens_for_a_match_and_shuts_again(door, keyboard, pin, active
         until(lambda: pin.levels() == [off, on, off])
 
 
-def test_the_guard_is_heard_only_when_asked_and_that_confirms(door, keyboard, pin, auth):
-    guard = {"method": "guard", "gpio": 27, "seconds": 1}
+def test_the_guard_is_heard_only_when_asked_and_that_confirms(
+    door, keyboard, pin, auth, monkeypatch
+):
+    guard = {"method": "guard", "gpio": 27, "seconds": 3}
+    presses, press = [], Inbox.press_guard
+    monkeypatch.setattr(Inbox, "press_guard", lambda inbox: presses.append(press(inbox)))
     with door(**keyboard.tables, relay={"gpio": 17}, fallback=guard) as log:
         os.kill(pin.owner(), signal.SIGUSR1)
-        time.sleep(0.3)
+        until(lambda: presses)
         keyboard.swipe("7-2")
         assert log.next("admitted", "refused")["why"] == "no_match"
         keyboard.swipe("7-2")
@@ -113,7 +117,7 @@ def test_whichever_process_is_killed_the_relay_goes_off(
         assert pin.levels()[-1] == 0
         open_it()
         process.kill()
-        until(lambda: pin.levels()[-1] == 0, seconds=5)
+        until(lambda: pin.levels()[-1] == 0)
     until(lambda: messages[-1] == ("bioauth/door/status", '{"online": false, "faults": {}}'))
 
     pin.path.write_text("0 1\n")  # as when both were killed
@@ -122,12 +126,12 @@ def test_whichever_process_is_killed_the_relay_goes_off(
 
 
 def test_a_relay_whose_process_hangs_is_turned_off(door, keyboard, pin):
-    with door(**keyboard.tables, relay={"gpio": 17, "seconds": 1}) as log:
+    with door(**keyboard.tables, relay={"gpio": 17, "seconds": 3}) as log:
         keyboard.swipe("7-1")
         log.next("admitted")
         os.kill(hung := pin.owner(), signal.SIGSTOP)
         try:
-            log.next("fault", part="relay", seconds=10)
+            log.next("fault", part="relay")
         finally:
             with suppress(ProcessLookupError):
                 os.kill(hung, signal.SIGCONT)

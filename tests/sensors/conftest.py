@@ -1,4 +1,5 @@
 import os
+import select
 import threading
 import time
 import tty
@@ -6,6 +7,7 @@ import tty
 import pytest
 
 from tests.store.fixtures import *  # noqa: F403
+from tests.waiting import eventually
 
 
 class Board:
@@ -34,6 +36,11 @@ class Board:
         self.hush()
         self._thread = threading.Thread(target=self._print, args=(lines, rate))
         self._thread.start()
+
+    def finish(self):
+        """Wait until every line has been printed and read."""
+        self._thread.join()
+        eventually(lambda: not select.select([self._slave], [], [], 0)[0])
 
     def hush(self):
         if self._thread:

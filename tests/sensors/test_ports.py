@@ -87,6 +87,7 @@ def test_what_came_between_takes_is_dropped(board):
     with open_sensor(board.port, 250) as sensor:
         board.print(counts(8) + 10_000)
         sensor.check()
-        time.sleep(1)
+        board.finish()
+        time.sleep(0.5)  # for the last read to be handed on
         board.print(counts())
         assert np.nanmax(sensor.record().samples) < 5000

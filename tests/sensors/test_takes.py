@@ -9,6 +9,7 @@ from bioauth import Cause, InputError, PoorSignalError
 from bioauth.errors import SensorError
 from bioauth.sensors import Sensor, open_sensor
 from bioauth.simulate import Person
+from tests.waiting import eventually
 
 FS = 250
 
@@ -70,17 +71,16 @@ def test_a_source_that_fails_is_called_again():
     def chunks():
         if not next(calls):
             raise OSError("no such device")
-        for chunk in np.split(Person(0).ecg(60).samples, 120):
+        for chunk in itertools.cycle(np.split(Person(0).ecg(60).samples, 120)):
             time.sleep(0.01)
             yield chunk
 
     with Sensor(chunks, FS, name="mine") as sensor:
         with pytest.raises(SensorError, match="mine failed: no such device"):
             sensor.record()
-        while sensor._feed._fault:
-            time.sleep(0.02)
+        eventually(lambda: not sensor._feed._fault)
         assert sensor.record().duration >= 10
-    assert "bioauth-sensor" not in [thread.name for thread in threading.enumerate()]
+    eventually(lambda: not sensor._feed._thread.is_alive())
 
 
 @pytest.mark.parametrize(

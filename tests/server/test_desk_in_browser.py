@@ -13,6 +13,7 @@ from benchmarks.server._server import BIOAUTH, serving
 from bioauth import Caller
 from bioauth.simulate import Person
 from bioauth.store import Failures
+from tests.waiting import eventually
 
 playwright = pytest.importorskip("playwright.sync_api", reason="the desk: install the test extra")
 expect = playwright.expect
@@ -115,14 +116,20 @@ def test_enrolling_at_the_sensor_by_keyboard_alone(desk, auth):
 
 @pytest.mark.parametrize("sensor", ["sim:1,speed=0.9"])
 def test_stopping_frees_the_sensor_and_a_take_outlasts_the_idle_limit(desk):
+    def records_again():
+        """The server frees the sensor a moment after the page has let go of it."""
+        press(desk, "Record take 1")
+        busy = desk.get_by_text("busy with another take")
+        expect(busy.or_(desk.get_by_text("Hold still."))).to_be_visible()
+        return not busy.is_visible()
+
     desk.get_by_label("Name").fill("bob")
     desk.get_by_label("Consent").check()
     press(desk, "Continue")
     press(desk, "Record take 1")
     sees(desk, "Hold still.")
     press(desk, "Stop")
-    desk.wait_for_timeout(1000)
-    press(desk, "Record take 1")
+    eventually(records_again)
     sees(desk, "Enrol with 1 take")
 
 

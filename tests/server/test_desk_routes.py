@@ -186,7 +186,7 @@ def test_one_entry_from_a_wrong_clock_hides_none_after_it(auth, get, monkeypatch
 def live(store, key_file, tokens):
     """A client of a real server, since the test client gathers a stream before it returns."""
     with (
-        serving(store, key_file, "--sensor", "sim:0") as server,
+        serving(store, key_file, "--sensor", "sim:0,speed=0.25") as server,
         httpx.Client(base_url=server.url, trust_env=False, timeout=60) as client,
     ):
         client.headers["Authorization"] = f"Bearer {tokens['admin']}"

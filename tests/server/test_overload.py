@@ -16,6 +16,7 @@ from benchmarks.server._server import encode, serving
 from bioauth.server import _connections, _queue, _service
 from bioauth.simulate import Person
 from tests.server.test_process import self_signed
+from tests.waiting import eventually
 
 
 @pytest.mark.parametrize("tls", [False, True])
@@ -76,14 +77,16 @@ def test_one_tokens_requests_wait_unparsed_while_anothers_pass(
     def hold_the_greedy(body, _):
         if b"greedy" in body:
             parsing.append(body)
-            release.wait(30)
+            release.wait(120)
 
     monkeypatch.setattr(_service, "check_json", hold_the_greedy)
     monkeypatch.setattr(_queue, "_MOST_IN_HAND", 11)
+    monkeypatch.setattr(_queue, "_PATIENCE", 600)
     greedy = encode(Person(1).ecg(2), user_id="greedy") + b" " * padding
     with ThreadPoolExecutor(12) as pool:
         sent = [pool.submit(call, "terminal", "/v1/verify", greedy) for _ in range(12)]
         assert next(as_completed(sent)).result().status_code == 429
+        eventually(lambda: len(parsing) >= parsed_at_once)
         other = call("verify", "/v1/verify", encode(Person(0).ecg(take=1), user_id="alice"))
         assert other.json()["accepted"]
         assert len(parsing) == parsed_at_once

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import socket
 import sys
 import time
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from contextlib import contextmanager
 import pytest
 
 from benchmarks.server._server import encode, metric, post, serving
+from tests.waiting import eventually, is_listening
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="workers are found in /proc")
 
@@ -21,13 +21,6 @@ def stopped(pid):
         yield
     finally:
         os.kill(pid, signal.SIGCONT)
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
 
 
 def test_workers_share_limits_and_metrics_and_are_replaced(store, key_file, tokens):
@@ -52,11 +45,7 @@ def test_workers_share_limits_and_metrics_and_are_replaced(store, key_file, toke
 
 
 def test_workers_do_not_outlive_a_killed_parent(store, key_file, tokens, tmp_path):
-    def port_is_closed():
-        with socket.socket() as client:
-            return client.connect_ex(server.address) != 0
-
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     with serving(store, key_file, "--workers", "2", env=environment) as server:
         server.process.kill()
-        eventually(port_is_closed)
+        eventually(lambda: not is_listening(server.address[1]))

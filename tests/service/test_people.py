@@ -68,6 +68,7 @@ def crowd(auth, monkeypatch):
     """In three segments, with every seventh locked out."""
     for module in ("_feed", "_directory"):
         monkeypatch.setattr(f"bioauth.store.{module}.SEGMENT", 128)
+    monkeypatch.setattr("bioauth._service._people._PATIENCE", 600)  # so that pages are whole
     names = [f"user {number:03}" for number in range(300)]
     with auth._store.write() as transaction:
         alice = transaction.users.require("alice")

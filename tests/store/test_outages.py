@@ -6,8 +6,8 @@ import signal
 import socket
 import subprocess
 import tempfile
-import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -15,6 +15,7 @@ import pytest
 
 from bioauth import Authenticator
 from bioauth.errors import StoreError
+from tests.waiting import eventually, is_listening
 
 SCRIPT = Path(__file__).parents[2] / ".ci" / "postgres"
 
@@ -41,16 +42,29 @@ def admin(server):
         connection.execute("DROP TABLE bioauth_header, bioauth_records, bioauth_audit")
 
 
-@pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr("bioauth.store._postgres.PostgreSQL.patience", 1.0)
-    monkeypatch.setattr("bioauth.store._store._PROBE_PATIENCE", 1.0)
+@contextmanager
+def impatient(seconds=1.0):
+    """Only around a call that must give up: on a slow machine, an honest one may take as long."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("bioauth.store._postgres.PostgreSQL.patience", seconds)
+        patch.setattr("bioauth.store._store._PROBE_PATIENCE", seconds)
+        yield
 
 
 def configure(admin, name, value):
+    """Each of the server's processes reads it in its own time."""
     admin.execute(f"ALTER SYSTEM SET {name} = '{value}'")
     admin.execute("SELECT pg_reload_conf()")
-    time.sleep(0.5)  # each of the server's processes reads it in its own time
+    reloaded = "SELECT reset_val = %s FROM pg_settings WHERE name = %s"
+    eventually(lambda: admin.execute(reloaded, (value, name)).fetchone()[0])
+
+
+def is_writable(auth):
+    try:
+        auth._store.require_writable()
+    except StoreError:
+        return False
+    return True
 
 
 def test_the_probe_leaves_no_trace_in_the_trail(auth):
@@ -59,37 +73,37 @@ def test_the_probe_leaves_no_trace_in_the_trail(auth):
     assert auth.check(head).head == head
 
 
-def test_the_probe_gives_up_on_a_store_that_is_held(auth, location, key, monkeypatch):
-    monkeypatch.setattr("bioauth.store._store._PROBE_PATIENCE", 0.1)
+def test_the_probe_gives_up_on_a_store_that_is_held(auth, location, key):
     with Authenticator.open(location, key, warm=False) as other, other._store.write():
         for store in (auth._store, other._store):
-            with pytest.raises(StoreError, match=r"busy|unavailable"):
+            with impatient(0.1), pytest.raises(StoreError, match=r"busy|unavailable"):
                 store.require_writable()
     auth._store.require_writable()
 
 
-def test_no_call_hangs_while_the_synchronous_standby_is_away(server, admin, key, fresh, impatient):
+def test_no_call_hangs_while_the_synchronous_standby_is_away(server, admin, key, fresh):
     with Authenticator.create(server, key) as auth:
         auth.enroll("alice", fresh("alice"))
         configure(admin, "synchronous_standby_names", "away")
+        with impatient():
+            eventually(lambda: not is_writable(auth))
         for call in (auth._store.require_writable, lambda: auth.verify("alice", fresh("alice"))):
-            with pytest.raises(StoreError, match="standby"):
+            with impatient(), pytest.raises(StoreError, match="standby"):
                 call()
-        time.sleep(0.2)
         waiting = "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'SyncRep'"
-        assert admin.execute(waiting).fetchone() == (0,)  # or they would use up its connections
+        eventually(lambda: admin.execute(waiting).fetchone() == (0,))  # or they would pile up
         configure(admin, "synchronous_standby_names", "")
-        auth._store.require_writable()
+        eventually(lambda: is_writable(auth))
         assert auth.check()
 
 
-def test_a_frozen_server_is_given_up_on(server, admin, key, impatient):
+def test_a_frozen_server_is_given_up_on(server, admin, key):
     with Authenticator.create(server, key, warm=False) as auth:
         with auth._store.read() as snapshot:
             [(backend,)] = snapshot.records.session.rows("SELECT pg_backend_pid()")
         os.kill(backend, signal.SIGSTOP)
         try:
-            with pytest.raises(StoreError, match="no answer"):
+            with impatient(), pytest.raises(StoreError, match="no answer"):
                 auth.users()
         finally:
             os.kill(backend, signal.SIGCONT)
@@ -100,6 +114,7 @@ def test_a_read_only_database_is_not_writable(server, admin, key):
     with Authenticator.create(server, key, warm=False) as auth:
         admin.execute("SET default_transaction_read_only = off")
         configure(admin, "default_transaction_read_only", "on")
+        eventually(lambda: not is_writable(auth))
         assert auth.users() == []
         with pytest.raises(StoreError, match="read-only"):
             auth._store.require_writable()
@@ -123,11 +138,7 @@ def pooled(server, admin):
         )
         user = ["--user", "nobody"] if os.geteuid() == 0 else []
         with subprocess.Popen([program, "--quiet", *user, settings]) as process:
-            for _ in range(200):
-                with socket.socket() as knock:
-                    if knock.connect_ex(("127.0.0.1", port)) == 0:
-                        break
-                time.sleep(0.05)
+            eventually(lambda: is_listening(port))
             yield f"postgresql://{url.username}@127.0.0.1:{port}/postgres"
             process.kill()
 
