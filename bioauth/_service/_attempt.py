@@ -10,7 +10,7 @@ from bioauth._service import _frontends
 from bioauth._service._engine import Engine
 from bioauth.decision import Outcome
 from bioauth.errors import Cause, PoorSignalError
-from bioauth.matching import ProcessedRecording, Template
+from bioauth.matching import Match, ProcessedRecording, Template
 from bioauth.policy import Policy
 from bioauth.recording import Recording
 
@@ -115,6 +115,13 @@ def measured(
         except PoorSignalError as error:
             poor[position] = error.with_traceback(None)
     return processed, poor
+
+
+def refusal(match: Match, threshold: float, shortfall: str | None) -> str | None:
+    """Why this match does not pass, or None if it does."""
+    if shortfall:
+        return f"Not recognised: {shortfall}."
+    return None if match.score >= threshold else REASONS[Outcome.NO_MATCH]
 
 
 def incomparable(template: Template, probe: Template, policy: Policy) -> PoorSignalError:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bioauth._replay import History
-from bioauth._service._attempt import Attempt, incomparable, measured
+from bioauth._service._attempt import Attempt, incomparable, measured, refusal
 from bioauth._service._engine import Engine
 from bioauth._service._enrol import known_user
 from bioauth._service._values import Caller
@@ -58,12 +58,10 @@ def trial(engine: Engine, user_id: str, recordings: Sequence[Recording], caller:
     elif (match := matcher.match(template, probe.template, policy.required_modalities)) is None:
         result = _poor(incomparable(template, probe.template, policy), policy)
     else:
-        shortfall = probe.shortfall(template, matcher, policy)
-        passed = bool(match.score >= policy.threshold and not shortfall)
-        refusal = f"Not recognised: {shortfall}." if shortfall else "Not recognised."
+        why = refusal(match, policy.threshold, probe.shortfall(template, matcher, policy))
         seen = probe.is_in(History.from_bytes(user.history)) or probe.looped
-        reason = "Recognised." if passed else refusal
-        result = Trial(passed, reason, policy.threshold, match.score, seen_before=seen)
+        reason = why or "Recognised."
+        result = Trial(not why, reason, policy.threshold, match.score, seen_before=seen)
     outcome = "poor_signal" if result.cause else "recognised" if result.recognised else "no_match"
     with engine.store.attempt() as transaction:
         transaction.trail.record(

@@ -8,7 +8,14 @@ from typing import Any
 
 from bioauth._replay import History
 from bioauth._service import _lockout
-from bioauth._service._attempt import REASONS, Attempt, Probe, calibration_in_force, incomparable
+from bioauth._service._attempt import (
+    REASONS,
+    Attempt,
+    Probe,
+    calibration_in_force,
+    incomparable,
+    refusal,
+)
 from bioauth._service._engine import Engine
 from bioauth._service._retries import Request, parse_decision
 from bioauth._service._values import Caller
@@ -170,24 +177,19 @@ class _Verification:
             probe.shortfall(template, self._matcher, self._policy)
         return self._judged(None, probe)
 
-    def _match_decoy_queries(self, refusal: Decision) -> None:
+    def _match_decoy_queries(self, refused: Decision) -> None:
         """Make the round trips that an unknown user costs, which a remote database would show."""
         self._users.decoys.get(self._user_id)
-        if refusal.outcome is Outcome.NO_MATCH:
+        if refused.outcome is Outcome.NO_MATCH:
             self._users.stand_in(self._user_id)
 
     def _judged(self, match: Match | None, probe: Probe) -> Decision:
         if match is None:
             return self._answer(Outcome.NO_MATCH, same_body=probe.same_body)
-        outcome, reason = Outcome.NO_MATCH, None
-        if match.score >= self._policy.threshold + self._listened.margin and not self._shortfall:
-            outcome = Outcome.ACCEPTED
-        elif self._shortfall and not self._caller.terminal:
-            reason = f"Not recognised: {self._shortfall}."
-        return Decision(
-            outcome=outcome,
-            threshold=self._policy.threshold,
-            reason=reason or REASONS[outcome],
+        why = refusal(match, self._policy.threshold + self._listened.margin, self._shortfall)
+        return self._answer(
+            Outcome.NO_MATCH if why else Outcome.ACCEPTED,
+            None if self._caller.terminal else why,
             calibration=match.calibration,
             score=match.score,
             same_body=probe.same_body,
@@ -197,10 +199,6 @@ class _Verification:
         return self._answer(Outcome.POOR_SIGNAL, str(error), cause=error.cause)
 
     def _answer(self, outcome: Outcome, reason: str | None = None, **fields: Any) -> Decision:
-        return Decision(
-            outcome=outcome,
-            threshold=self._policy.threshold,
-            reason=reason or REASONS[outcome],
-            calibration=calibration_in_force(self._matcher),
-            **fields,
-        )
+        fields.setdefault("calibration", calibration_in_force(self._matcher))
+        reason = reason or REASONS[outcome]
+        return Decision(outcome=outcome, threshold=self._policy.threshold, reason=reason, **fields)
