@@ -7,8 +7,8 @@ within one, of `np.zeros` or a slice assignment for instance; `np.empty` and pla
 
 import gc
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
@@ -49,22 +49,28 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             super().save_overload(sig, data)
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """The compiler makes millions of objects: searching them for cycles is a tenth of its time."""
-    was_running = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_running:
-            gc.enable()
+def _hastened(compile_for: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Spares the compiler two costs of the interpreter, each near a tenth of its time."""
+
+    def hastened(signature: Any) -> Any:
+        was_running = gc.isenabled()
+        gc.disable()  # it makes millions of objects, which would be searched for cycles
+        try:
+            return compile_for(signature)
+        finally:
+            if was_running:
+                gc.enable()
+
+    # CPython maps its stack 16 kB at a time, and unmaps it on each return across such a border.
+    # After one large frame the compiler's deep recursion has room.
+    hastened.__code__ = hastened.__code__.replace(co_stacksize=2**16)
+    return hastened
 
 
 def kernel(function: Callable[_Params, _Result]) -> Callable[_Params, _Result]:
     """Compile with numba, releasing the GIL, and cache in NUMBA_CACHE_DIR or the user's cache."""
     compiled = numba.njit(**_OPTIONS)(function)
-    compiled.compile = _collector_paused()(compiled.compile)
+    compiled.compile = _hastened(compiled.compile)
     with _configuring:
         chosen = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = chosen or _USER_CACHE  # numba reads it here, not when it compiles
