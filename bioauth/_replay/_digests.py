@@ -34,10 +34,11 @@ def holds_any(recording: Recording, known: Digests) -> bool:
     """Whether a second of any lead has one of these digests."""
     if not len(known):
         return False
-    # A signal can be made to pass the sieve at every sample, so no scan of `known` for each.
-    suspects = np.sort(_sieved(columns_of(recording), int(recording.fs), known))
+    suspects = _sieved(columns_of(recording), int(recording.fs), known)
     if len(suspects) <= _FEW_SUSPECTS:
-        return bool((suspects[:, None] == known).any())
+        return any(suspect in known for suspect in suspects)
+    # A signal can be made to pass the sieve at every sample, so no scan of `known` for each.
+    suspects.sort()
     return bool((suspects.take(suspects.searchsorted(known), mode="clip") == known).any())
 
 

@@ -83,7 +83,7 @@ class History:
         if header and len(data) >= header.size:
             counts = (*header.unpack_from(data), 0, 0, 0)[:6]
             if len(data) == header.size + 8 * sum(counts):
-                words = np.frombuffer(data, "<u8", offset=header.size).astype(np.uint64)
+                words = np.frombuffer(data, "<u8", offset=header.size)
                 parts = [words[a:b] for a, b in pairwise(accumulate(counts, initial=0))]
                 return cls(parts[0], parts[1], parts[2], dict(zip(ROOM, parts[3:], strict=True)))
         raise TamperError("A replay history is damaged or of a newer release: restore or upgrade.")

@@ -5,12 +5,12 @@ still breathes: the beats swell and the baseline sways, where a loop's differ by
 """
 
 import math
-from operator import sub
 
 import numpy as np
 
 from bioauth._dsp import Vectors
-from bioauth._replay._marks import band_filters, least_change, quantile
+from bioauth._replay._marks import band_filters
+from bioauth._replay._rhythm import jitters, least_change
 from bioauth.matching import ProcessedRecording
 
 _LONGEST_LOOP = 40  # beats
@@ -37,24 +37,24 @@ def is_looped(processed: ProcessedRecording) -> bool:
 
 def may_be_looped(processed: ProcessedRecording) -> bool:
     """Whether four or more beats keep time as a loop does: grounds to hear more."""
-    intervals = np.diff(processed.beat_times).tolist()
+    intervals = np.diff(processed.beat_times)
     return least_change(intervals, len(intervals) - 2) < _SUSPECT
 
 
 def _repeats(processed: ProcessedRecording) -> bool:
     trim = processed.traits.ragged_ends and len(processed.beats) >= 5
     inner = slice(1, -1) if trim else slice(None)
-    times, beats = processed.beat_times[inner].tolist(), processed.beats[inner]
+    times, beats = processed.beat_times[inner], processed.beats[inner]
     if len(times) < 3:
         return False
     lags = min(_LONGEST_LOOP, max(len(times) - _FEWEST_REPEATS, 1))
-    jitters = [_jitter(times, lag) for lag in range(1, lags + 1)]
-    steady = [lag for lag, jitter in enumerate(jitters, 1) if jitter < _STEADY]
+    by_lag = jitters(times, lags)
+    steady = [lag for lag, jitter in enumerate(by_lag, 1) if jitter < _STEADY]
     if not steady:
         return False
-    unpaced = jitters[0] > _UNEVEN or not processed.traits.may_be_paced
+    unpaced = by_lag[0] > _UNEVEN or not processed.traits.may_be_paced
     pairs = len(times) - steady[0]
-    rarity = (pairs - 1) * math.log(max(jitters[0], _EXACT) / max(jitters[steady[0] - 1], _EXACT))
+    rarity = (pairs - 1) * math.log(max(by_lag[0], _EXACT) / max(by_lag[steady[0] - 1], _EXACT))
     if unpaced and (pairs >= _MANY_REPEATS or rarity > _RARE):
         return True
     # Trying every lag would give a paced heart many chances of looking lifeless.
@@ -63,13 +63,6 @@ def _repeats(processed: ProcessedRecording) -> bool:
     beat = beats.mean(axis=0) - beats.mean()
     identical = sizes.min() <= _IDENTICAL * _size(beat[None])
     return bool(identical or _only_noise(beats[lag:] - beats[:-lag], beat))
-
-
-def _jitter(times: list[float], lag: int) -> float:
-    """How much the time that `lag` beats take varies: its upper quartile."""
-    spans = [*map(sub, times[lag:], times)]
-    usual = quantile(spans, 0.5)
-    return quantile([abs(span - usual) for span in spans], 0.75)
 
 
 def _size(rows: Vectors) -> float:

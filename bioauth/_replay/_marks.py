@@ -5,9 +5,7 @@ the signs of its departure from the recording's typical beat in 48 bands. No gai
 resampling alters these, and a heart never repeats them.
 """
 
-from collections.abc import Iterable
 from functools import cache
-from operator import sub
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -131,18 +129,6 @@ def interval(mark: np.uint64) -> np.float32:
     return np.float32(np.int32((mark >> _INTERVAL_SHIFT) & _INTERVAL))
 
 
-def quantile(values: Iterable[float], share: float) -> float:
-    """Without interpolation. On a recording's few beats, lists are quicker than arrays."""
-    ordered = sorted(values)
-    return ordered[int(share * len(ordered))]
-
-
-def least_change(values: list[float], lags: int) -> float:
-    """The median difference between values so far apart, at the lag where it is least."""
-    changes = (map(abs, map(sub, values[lag:], values)) for lag in range(1, lags + 1))
-    return min(quantile(each, 0.5) for each in changes)
-
-
 def intervals(marks: Marks) -> list[float]:
     """The ticks before each beat; 0 where a recording starts."""
-    return [mark >> BANDS & _MOST_TICKS for mark in marks.tolist()]
+    return [float(mark >> BANDS & _MOST_TICKS) for mark in marks.tolist()]

@@ -17,10 +17,10 @@ from bioauth._replay._marks import (
     agreement,
     interval,
     intervals,
-    least_change,
     mark_beats,
     marks_and_departures,
 )
+from bioauth._replay._rhythm import least_change
 from bioauth.matching import ProcessedRecording
 
 _COPY_AGREEMENT = 0.6  # correlation of signs that a noised copy keeps
@@ -82,7 +82,8 @@ def _search(probe: Marks, seen: Marks, on_time: float) -> tuple[float, float]:
 def _worth_of_timing(marks: Marks) -> float:
     """The evidence in one interval that agrees: none if the rhythm repeats, as a paced one does."""
     lags = min(_RHYTHM_LAGS, (len(marks) - 1) // 2)
-    return math.log(max(least_change(intervals(marks[1:]), lags) / _COPY_JITTER, 1.0))
+    change = least_change(np.array(intervals(marks[1:])), lags)
+    return math.log(max(change / _COPY_JITTER, 1.0))
 
 
 @subkernel
