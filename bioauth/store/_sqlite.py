@@ -19,6 +19,9 @@ from bioauth.store._seal import damaged
 _log = logging.getLogger("bioauth")
 _PAGE_SIZE = 1024
 _ERASE_PATIENCE = 5.0
+# So few attempts pay for one, whatever they write. The journal then starts over, and a sync is
+# twice as quick where the file need not grow.
+_WRITES_A_CHECKPOINT = 160
 _SETUP = (
     "PRAGMA trusted_schema = OFF",
     "PRAGMA synchronous = FULL",
@@ -26,7 +29,7 @@ _SETUP = (
     "PRAGMA secure_delete = ON",
     "PRAGMA cell_size_check = ON",
     "PRAGMA temp_store = MEMORY",
-    "PRAGMA wal_autocheckpoint = 8000",  # under one attempt in a hundred pays for a checkpoint
+    "PRAGMA wal_autocheckpoint = 16000",  # pages; only large writes reach it
     "PRAGMA journal_size_limit = 16777216",
 )
 _ADVICE = {
@@ -64,6 +67,7 @@ class SQLite(Database):
     def __init__(self, path: Path, name: str | None = None) -> None:
         self._path = path.resolve()
         self._writer = threading.Lock()  # fair and prompt, unlike SQLite's sleep and retry
+        self._writes = 0
         super().__init__(name or str(path))
         self._file = self._identity()
 
@@ -134,13 +138,21 @@ class SQLite(Database):
                 raise StoreError(f"The store {self.name} was replaced while open: open it again.")
             if self._lost(ours):
                 raise sqlite3.OperationalError
-            if mode is not Mode.READ and ours.execute("PRAGMA user_version").fetchone()[0]:
-                self._truncate_journal(ours, wait=0)
+            if mode is not Mode.READ:
+                self._tend_journal(ours)
             ours.wait_up_to(patience)
             ours.execute("BEGIN" if mode is Mode.READ else "BEGIN IMMEDIATE")
         except BaseException:
             self._finish(ours, mode)
             raise
+
+    def _tend_journal(self, connection: _Connection) -> None:
+        self._writes += 1
+        if connection.execute("PRAGMA user_version").fetchone()[0]:  # see `owe_erasure`
+            self._truncate_journal(connection, wait=0)
+        elif self._writes % _WRITES_A_CHECKPOINT == 0:
+            with suppress(sqlite3.OperationalError):  # on a full disk the journal may have room
+                connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
     def _take_turn(self, connection: Connection, patience: float) -> None:
         """Wait until no other thread or process writes or checkpoints."""

@@ -119,3 +119,13 @@ def test_a_removal_is_seen_by_a_program_that_has_read_the_file(
         subprocess.run([sys.executable, "-c", script, location, tmp_path / "k", name], check=True)
         assert auth.verify(name, fresh(name)).outcome is Outcome.UNKNOWN_USER
     assert auth.check()
+
+
+@ON_SQLITE
+def test_the_journal_starts_over_and_stops_growing(auth, location, monkeypatch):
+    monkeypatch.setattr("bioauth.store._sqlite._WRITES_A_CHECKPOINT", 10)
+    sizes = []
+    for _ in range(50):
+        auth._store.require_writable()
+        sizes.append(Path(f"{location}-wal").stat().st_size)
+    assert sizes[-1] == sizes[25]
