@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 from bioauth import _replay
@@ -18,10 +18,11 @@ if TYPE_CHECKING:
     from bioauth._service._gallery import Gallery
 
 WITHOUT_INDEX = 32  # so few users are quicker to score than faiss is to import
+_PARSED = 512  # templates that are kept as they were read
 
 
 class Engine:
-    """Parses the calibration only when it has changed. Safe among threads."""
+    """Parses the calibration, or a template, only when it has changed. Safe among threads."""
 
     def __init__(self, store: Store) -> None:
         self.store = store
@@ -29,9 +30,14 @@ class Engine:
         self.likely_policy = Policy()
         self.uncalibrated = SiteMatcher(_frontends.shipped_model)  # embeds as any other does
         self._cached = ("", self.uncalibrated)
+        self.template = lru_cache(_PARSED)(Template.from_bytes)
+        self._cursor = 0
 
     def matcher(self, snapshot: ReadTransaction) -> SiteMatcher:
         self.likely_policy = snapshot.settings.policy
+        if self._cursor != snapshot.settings.cursor:  # someone may have been removed
+            self._cursor = snapshot.settings.cursor
+            self.template.cache_clear()
         digest, matcher = self._cached
         if digest != snapshot.settings.calibration:
             matcher = SiteMatcher(
@@ -54,6 +60,7 @@ class Engine:
     def forget(self, transaction: Transaction, user_id: str) -> None:
         """Erase this user's part in what the store has learned."""
         self.adopt(transaction, self.matcher(transaction).calibration.erased(user_id))
+        self.template.cache_clear()
 
     @cached_property
     def gallery(self) -> "Gallery":

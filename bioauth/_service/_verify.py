@@ -85,6 +85,7 @@ class _Verification:
         self._trail, self._users = transaction.trail, transaction.users
         self._attempts = Attempts(transaction.records)
         self._policy, self._matcher = transaction.settings.policy, engine.matcher(transaction)
+        self._template = engine.template
         self._user_id, self._caller = user_id, caller
         self._listened = listened
         self._shortfall: str | None = None
@@ -127,7 +128,7 @@ class _Verification:
         elif user.is_decoy:
             decision = self._kept(self._feign(probe), user, probe)
         else:
-            decision, template = self._compare(Template.from_bytes(user.template), probe)
+            decision, template = self._compare(self._template(user.template), probe)
             if decision.outcome is Outcome.POOR_SIGNAL:
                 return decision
             decision = self._kept(decision, user, probe)
@@ -172,7 +173,7 @@ class _Verification:
         someone = self._users.stand_in(self._user_id)
         if someone is not None:
             probe.is_replay(History.from_bytes(someone.history), self._policy)
-            template = Template.from_bytes(someone.template)
+            template = self._template(someone.template)
             self._matcher.match(template, probe.template)
             probe.shortfall(template, self._matcher, self._policy)
         return self._judged(None, probe)

@@ -85,7 +85,11 @@ class Matcher:
         self, template: Template, probe: Template, required: Collection[str] = ()
     ) -> Match | None:
         """None when the two share no lead, or not every `required` modality."""
-        return self.matches([template], probe, required)[0]
+        template, probe = self.refresh(template), self.refresh(probe)
+        if not (pairs := _pairs(probe.channels, template.channels, required)):
+            return None
+        z_scores, by_site = self._compare_alike([template], [probe], pairs)
+        return _match(float(score_of(z_scores.item())), by_site)
 
     def matches(
         self, templates: Sequence[Template], probe: Template, required: Collection[str] = ()
@@ -93,8 +97,7 @@ class Matcher:
         found: list[Match | None] = [None] * len(templates)
         for _, columns, z_scores, by_site in self._blocks(templates, [probe], required):
             for column, score in zip(columns, score_of(z_scores[0]).tolist(), strict=True):
-                if math.isfinite(score):
-                    found[column] = Match(score, "site" if by_site else "shipped")
+                found[column] = _match(score, by_site)
         return found
 
     def score_matrix(self, templates: Sequence[Template], probes: Sequence[Template]) -> Floats:
@@ -158,9 +161,20 @@ def _comparable(
     """Probes with the same leads, templates with the same leads, and the leads that pair up."""
     for probed, rows in _by_layout(probes).items():
         for kept, columns in _by_layout(templates).items():
-            pairs = [(c, other) for c in probed if (other := counterpart(c, probed, kept))]
-            if pairs and set(required) <= {channel[0] for channel, _ in pairs}:
+            if pairs := _pairs(probed, kept, required):
                 yield rows, columns, pairs
+
+
+def _pairs(
+    probed: Collection[Channel], kept: Collection[Channel], required: Collection[str]
+) -> list[tuple[Channel, Channel]]:
+    """None at all, unless there is one of every `required` modality."""
+    pairs = [(c, other) for c in probed if (other := counterpart(c, probed, kept))]
+    return pairs if set(required) <= {channel[0] for channel, _ in pairs} else []
+
+
+def _match(score: float, by_site: bool) -> Match | None:
+    return Match(score, "site" if by_site else "shipped") if math.isfinite(score) else None
 
 
 def _by_layout(templates: Sequence[Template]) -> dict[tuple[Channel, ...], list[int]]:

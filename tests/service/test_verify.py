@@ -138,5 +138,20 @@ def test_a_users_ecg_does_not_carry_a_strangers_sound_in(auth):
 @pytest.mark.parametrize("score", [float("nan"), 1.999])
 def test_only_a_score_at_the_threshold_opens(auth, fresh, monkeypatch, score):
     monkeypatch.setattr(SiteMatcher, "matches", lambda _, ts, *__: [Match(score, "site")] * len(ts))
+    monkeypatch.setattr(SiteMatcher, "match", lambda *_: Match(score, "site"))
     assert not auth.verify("alice", fresh("alice"))
     assert not auth.identify(fresh("alice"))
+
+
+@ON_SQLITE
+@pytest.mark.parametrize("elsewhere", [False, True])
+def test_a_removed_users_template_leaves_memory(auth, location, key, fresh, elsewhere):
+    assert auth.verify("alice", fresh("alice"))
+    assert auth._engine.template.cache_info().currsize == 1
+    if elsewhere:
+        with Authenticator.open(location, key, warm=False) as other:
+            other.remove("alice")
+        auth.verify("alice", fresh("alice"))
+    else:
+        auth.remove("alice")
+    assert auth._engine.template.cache_info().currsize == 0
