@@ -1,22 +1,25 @@
-"""Rebuilds bioauth/models/beats.npz from MIT-BIH DS1: `python -m training.beats`.
+"""Rebuilds bioauth/models/beats.npz and beats_sinus.npz.
 
+`python -m training.beats` trains both on MIT-BIH DS1.
 With --cross-validate it writes nothing, and scores the recipe on DS1 patients left out in turn.
 """
 
 import argparse
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bioauth._dsp import Floats
-from bioauth.diagnostics._beat_context import context_features
-from bioauth.diagnostics._beats import CLASSES, STRETCH
+from bioauth._dsp import Floats, Positions
+from bioauth.diagnostics._beat_context import AGAINST_USUAL, context_features
+from bioauth.diagnostics._beats import CLASSES, STRETCH, classes_of
 from bioauth.diagnostics._lead import RATE, Lead, centred, chunks, columns_by_preference
 from bioauth.diagnostics._network import Committee
 from training.beats_committee import fit_committee, save_committee
 from training.beats_data import Annotated, as_another_recorder, load_record, training_names
 from training.beats_extra import (
+    Plan,
     dropped_beats,
     fibrillating_beats,
     mostly_atrial,
@@ -28,6 +31,7 @@ from training.tables import print_table
 
 VIEWS = ("lead II", "the other lead", "another recorder, 100 beats", "another recorder, 25 beats")
 _MOST_BEATS = (2400, 530, 660, 200)  # of each class from one person, so that nobody dominates
+_PLANS = (now_and_then, mostly_atrial, dropped_beats)
 _FOLDS = 7
 
 
@@ -35,7 +39,7 @@ _FOLDS = 7
 class Patient:
     views: Floats  # features by view and beat
     classes: NDArray[np.str_]
-    spliced: list[tuple[Floats, NDArray[np.str_]]]
+    spliced: list[tuple[Plan, Floats, NDArray[np.str_]]]
 
 
 def describe(record: Annotated, rng: np.random.Generator) -> Patient:
@@ -52,12 +56,23 @@ def describe(record: Annotated, rng: np.random.Generator) -> Patient:
         centres = centred(signal, positions)
         views.append(np.vstack([context_features(signal, p) for p in chunks(centres, stretch)]))
         if len(views) % 2:  # lead II, and another recorder
-            for plan in (now_and_then, mostly_atrial, dropped_beats):
-                spliced.append(spliced_beats(signal, centres, record.classes == "N", plan, rng))
+            normal = record.classes == "N"
+            for plan in _PLANS:
+                spliced.append((plan, *spliced_beats(signal, centres, normal, plan, rng)))
     return Patient(np.array(views), record.classes, spliced)
 
 
-def fit(patients: list[Patient], fibrillating: Floats, members: int) -> Committee:
+def fit(patients: list[Patient], fibrillating: Floats, members: int) -> tuple[Committee, Committee]:
+    """The two that `classes_of` takes. Only the second sees rhythms that hide the normal beat."""
+    committee = partial(fit_committee, decay=1, epochs=8, members=members)
+    features, classes = _examples(patients, fibrillating, (now_and_then,))
+    usual = committee(features[:, AGAINST_USUAL], classes)
+    return usual, committee(*_examples(patients, fibrillating, _PLANS))
+
+
+def _examples(
+    patients: list[Patient], fibrillating: Floats, plans: tuple[Plan, ...]
+) -> tuple[Floats, Positions]:
     rng = np.random.default_rng(0)
     rows, names = [fibrillating], ["N"] * len(fibrillating)
     for patient in patients:
@@ -66,22 +81,22 @@ def fit(patients: list[Patient], fibrillating: Floats, members: int) -> Committe
                 rng.permutation(np.vstack(patient.views[:, patient.classes == name]))[:most]
             )
             names += [name] * len(rows[-1])
-        for features, classes in patient.spliced:
-            rows.append(features)
-            names += classes.tolist()
-    numbers = np.array([CLASSES.index(name) for name in names])
-    return fit_committee(np.vstack(rows), numbers, decay=1, epochs=8, members=members)
+        for plan, features, classes in patient.spliced:
+            if plan in plans:
+                rows.append(features)
+                names += classes.tolist()
+    return np.vstack(rows), np.array([CLASSES.index(name) for name in names])
 
 
 def cross_validate(patients: list[Patient], fibrillating: Floats) -> None:
     truth, guesses = [], []
     for fold in range(_FOLDS):
         others = [each for number, each in enumerate(patients) if number % _FOLDS != fold]
-        committee = fit(others, fibrillating, members=1)
+        committees = fit(others, fibrillating, members=3)
         for patient in patients[fold::_FOLDS]:
             truth.append(patient.classes)
-            guesses.append([committee.probabilities(view).argmax(axis=1) for view in patient.views])
-    by_view = zip(VIEWS, np.array(CLASSES)[np.hstack(guesses)], strict=True)
+            guesses.append([classes_of(view, *committees) for view in patient.views])
+    by_view = zip(VIEWS, np.hstack(guesses), strict=True)
     print_table(HEADER, ([view, *figures(np.concatenate(truth), got)] for view, got in by_view))
 
 
@@ -94,7 +109,9 @@ def main() -> None:
     if only_score:
         cross_validate(patients, fibrillating_beats())
     else:
-        save_committee("beats", fit(patients, fibrillating_beats(), members=5))
+        usual, sinus = fit(patients, fibrillating_beats(), members=5)
+        save_committee("beats", usual)
+        save_committee("beats_sinus", sinus)
 
 
 if __name__ == "__main__":

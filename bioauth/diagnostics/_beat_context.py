@@ -16,6 +16,7 @@ from bioauth.diagnostics._series import windows_at
 # A beat is cut from -320 to +440 ms and kept at every second sample, 8 ms apart.
 _BEFORE, _AFTER = 80, 110
 _P, QRS, _WIDE, _T = slice(8, 33), slice(29, 52), slice(25, 65), slice(52, 90)
+AGAINST_USUAL = slice(42)  # the features before those of `_against_sinus`
 _PEERS = 256
 _AWAITED = 0.12  # share of the beats, those after the longest waits, that are taken for sinus beats
 _JUST_OVER_ONE = 1.005  # so that a perfect match has a finite log

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from bioauth._dsp import Floats, Positions
 from bioauth.diagnostics import _wavelet_features as wavelets
-from bioauth.diagnostics._beat_context import context_features
+from bioauth.diagnostics._beat_context import AGAINST_USUAL, context_features
 from bioauth.diagnostics._lead import HALF_QRS, Lead, centred, chunks
-from bioauth.diagnostics._network import shipped_committee
+from bioauth.diagnostics._network import Committee, shipped_committee
 from bioauth.diagnostics._vote import STEPS, Duels
 from bioauth.errors import InputError
 from bioauth.models import shipped_arrays
@@ -95,12 +95,16 @@ def classify_beats(
 
 
 def _by_context(signal: Floats, positions: Positions) -> NDArray[np.str_]:
-    committee = shipped_committee("beats")
-    best = [
-        committee.probabilities(context_features(signal, stretch)).argmax(axis=1)
-        for stretch in chunks(centred(signal, positions), STRETCH)
-    ]
-    return np.asarray(np.take(CLASSES, np.concatenate(best)))
+    committees = shipped_committee("beats"), shipped_committee("beats_sinus")
+    stretches = chunks(centred(signal, positions), STRETCH)
+    return np.concatenate([classes_of(context_features(signal, s), *committees) for s in stretches])
+
+
+def classes_of(features: Floats, usual: Committee, sinus: Committee) -> NDArray[np.str_]:
+    """Evidence against the sinus beats may turn an N into an S. It moves no other label."""
+    first = np.take(CLASSES, usual.probabilities(features[:, AGAINST_USUAL]).argmax(axis=1))
+    second = np.take(CLASSES, sinus.probabilities(features).argmax(axis=1))
+    return np.where((first == "N") & (second == "S"), "S", first)
 
 
 def _by_wavelets(lead: Lead, positions: Positions, model: Any) -> NDArray[np.str_]:

@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import wfdb
 
 from bioauth import Cause, InputError, PoorSignalError, Recording
 from bioauth.diagnostics import SubclassSVM, classify_beats, wave_tree, wavelet_features
+from bioauth.diagnostics._beats import classes_of
 from bioauth.phasespace import COMPARATORS
 from bioauth.simulate import Person
 
@@ -33,6 +36,14 @@ def test_an_early_beat_of_usual_shape_is_supraventricular():
     cut = np.delete(samples, np.arange(positions[30] - 140, positions[30] - 60), axis=0)
     positions[30:] -= 80
     assert np.flatnonzero(classify_beats(Recording(cut, 250), positions).labels == "S") == [30]
+
+
+def test_the_sinus_evidence_only_turns_n_into_s():
+    def saying(labels):
+        return SimpleNamespace(probabilities=lambda _: np.eye(4)[[*map("NSVF".index, labels)]])
+
+    got = classes_of(np.zeros((6, 52)), saying("NNNSVF"), saying("NSVNSS"))
+    assert "".join(got) == "NSNSVF"
 
 
 def test_beats_in_a_gap_or_in_noise_are_unreadable():
