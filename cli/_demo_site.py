@@ -18,7 +18,7 @@ from bioauth.sensors import Sensor, open_sensor
 from bioauth.simulate import Person
 
 from ._output import emit, progress
-from .serve import require_server
+from .serve import MAX_BODY, RATE_LIMIT, require_server
 
 _GIVEN = "Ada Bruno Chloé Dev Elena Farid Grace Hugo Ines Jonas Keiko Liam Mei Noor Oscar Priya"
 _FAMILY = "Abara Berg Costa Dunn Evans Fischer Garcia Haddad Ito Jensen Khan Lopez Moreau Novak"
@@ -50,7 +50,7 @@ def serve_demo(port: int, *, browser: bool, as_json: bool) -> None:
             token = auth.tokens.create("reception", "admin")
         with auth:
             _play(auth)
-            limits = {"max_body": 8 * 2**20, "rate_limit": 50, "processes": 1}
+            limits = {"max_body": MAX_BODY, "rate_limit": RATE_LIMIT, "processes": 1}
             run(auth, listener, None, announce, **limits, sensor=_sensor, simulated=True)
 
 

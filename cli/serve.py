@@ -11,6 +11,7 @@ from ._listening import opened
 from ._options import input_options, json_option, store_options
 from ._output import emit, warn
 
+MAX_BODY, RATE_LIMIT = 8 * 2**20, 50
 _PEM = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
@@ -27,7 +28,7 @@ _PEM = click.Path(exists=True, dir_okay=False, path_type=Path)
     "--max-body",
     type=click.IntRange(1),
     metavar="BYTES",
-    default=8 * 2**20,
+    default=MAX_BODY,
     show_default=True,
     help="The largest request.",
 )
@@ -35,7 +36,7 @@ _PEM = click.Path(exists=True, dir_okay=False, path_type=Path)
     "--rate-limit",
     type=click.IntRange(1),
     metavar="N",
-    default=50,
+    default=RATE_LIMIT,
     show_default=True,
     help="Requests a second for each token.",
 )

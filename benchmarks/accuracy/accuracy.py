@@ -6,9 +6,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from bioauth.evaluation._assess import assess
 from bioauth.evaluation._bootstrap import Estimate
 from bioauth.evaluation._corpus import Item, load, select
-from bioauth.evaluation._evaluate import assess
 from bioauth.evaluation._evaluation import Evaluation
 from bioauth.evaluation._figures import Figures
 from bioauth.evaluation._plots import det

@@ -13,8 +13,8 @@ import numpy as np
 import soundfile
 
 from bioauth import Recording, codecs
+from bioauth.evaluation._assess import assess
 from bioauth.evaluation._corpus import load, select
-from bioauth.evaluation._evaluate import assess
 from bioauth.evaluation._protocol import Calendar, by_person
 from bioauth.evaluation._result import Settings
 from bioauth.evaluation._scoring import StoreMethod

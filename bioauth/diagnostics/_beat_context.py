@@ -110,7 +110,7 @@ def _against_sinus(waves: Floats, before: Floats, after: Floats, usual: Position
     slowest = percentile_filter(logs, 100 * (1 - _AWAITED), 21, mode="mirror")
     change = np.abs(np.diff(logs, prepend=logs[1]))
     # An atrial focus repeats its P wave and its pace. Fibrillation repeats neither.
-    shapes = unit_rows(_level(waves[:, _P]))
+    shapes = unit_rows(levelled(waves[:, _P]))
     steps = _log_distance(np.vecdot(shapes[1:], shapes[:-1]))
     steps = np.append(steps[0], steps)
     return [
@@ -126,7 +126,7 @@ def _against_sinus(waves: Floats, before: Floats, after: Floats, usual: Position
 
 
 def _unlikeness(waves: Floats, template: Floats, usual: Positions, part: slice) -> _Unlikeness:
-    ours, theirs = _level(waves[:, part]), _level(template[part])
+    ours, theirs = levelled(waves[:, part]), levelled(template[part])
     plain = _log_distance(unit_rows(ours) @ unit_rows(theirs))
     residue = np.log((ours - theirs).std(axis=1) / (np.ptp(template[QRS]) + _TINY) + 0.003)
     return _Unlikeness(plain, plain - np.median(plain[usual]), residue - np.median(residue[usual]))
@@ -136,7 +136,7 @@ def _log_distance(correlations: Floats) -> Floats:
     return np.log(_JUST_OVER_ONE - correlations)
 
 
-def _level(waves: Floats) -> Floats:
+def levelled(waves: Floats) -> Floats:
     """Without offset and tilt, which the baseline and the last T wave add."""
     ramp = unit_rows(np.arange(waves.shape[-1], dtype=np.float64))
     return np.asarray(waves - waves.mean(axis=-1, keepdims=True) - (waves @ ramp)[..., None] * ramp)
@@ -152,7 +152,7 @@ def _shape(waves: Floats, template: Floats) -> list[Floats]:
         np.ptp(both[:, QRS], axis=1),
         np.abs(slopes[:, QRS]).max(axis=1),
         both[:, _T].std(axis=1),
-        _level(both[:, _P]).std(axis=1),
+        levelled(both[:, _P]).std(axis=1),
         np.abs(np.diff(slopes[:, _T], axis=1)).mean(axis=1),
     ]
     logs = [np.log(size / (sizes[0][-1] + _TINY) + 1e-3) for size in sizes]
@@ -171,7 +171,7 @@ def _width(waves: Floats) -> Floats:
 
 def _peers(waves: Floats, part: slice, traits: Floats) -> list[Floats]:
     """How common a beat's shape is, and how the beats of that shape behave on average."""
-    shapes = unit_rows(_level(waves[:, part]))
+    shapes = unit_rows(levelled(waves[:, part]))
     some = _spread(len(waves))
     alike = np.exp((shapes @ shapes[some].T - 1) / 0.05)
     alike[some, np.arange(len(some))] = 0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bioauth._dsp import Floats, Positions, unit_rows
-from bioauth.diagnostics._beat_context import cut_beats, intervals, usual_beats
+from bioauth.diagnostics._beat_context import cut_beats, intervals, levelled, usual_beats
 from bioauth.diagnostics._complexity import sample_entropy
 from bioauth.diagnostics._lead import RATE, centred, contrast, polarity
 from bioauth.diagnostics._rank_order import WordRanks, distance_to_noise, noise_ranks
@@ -90,9 +90,7 @@ def _p_wave(waves: Floats) -> list[float]:
     """A P wave is what stands before every QRS alike; fibrillation averages away."""
     columns = []
     for part in (_P, slice(14, 33)):
-        count = part.stop - part.start
-        trend = np.linalg.qr(np.vander(np.arange(count), 2))[0]
-        level = waves[:, part] - waves[:, part] @ trend @ trend.T
+        level = levelled(waves[:, part])
         shapes = unit_rows(level)
         typical = np.median(level, axis=0)
         agreement = (shapes @ shapes.T)[np.triu_indices(len(shapes), 1)]

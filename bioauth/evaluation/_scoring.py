@@ -118,11 +118,12 @@ def run_trials(
     scores = np.full((len(attempts), len(users)), np.nan)
     rows = [row for row, attempt in enumerate(attempts) if attempt.usable]
     enrolled, given = scores.copy(), [(tried[row][0], usable(tried[row][1])) for row in rows]
-    if rows and users and isinstance(method, StoreMethod):
-        probes = [(person, method.matcher.probe(own)) for person, own in given]
-        scores[rows], enrolled[rows] = method.rehearse(users, probes)
-    elif rows and users and not isinstance(method, StoreMethod):
-        scores[rows] = enrolled[rows] = method.scores(users, [own for _, own in given])
+    if rows and users:
+        if isinstance(method, StoreMethod):
+            probes = [(person, method.matcher.probe(own)) for person, own in given]
+            scores[rows], enrolled[rows] = method.rehearse(users, probes)
+        else:
+            scores[rows] = enrolled[rows] = method.scores(users, [own for _, own in given])
     missing = [person for person in plans if person not in users]
     return Trials(attempts, list(users), missing, scores, enrolled), refusals
 
