@@ -19,6 +19,7 @@ from bioauth import PoorSignalError
 from bioauth._dsp import Vectors
 from bioauth._service import _frontends
 from bioauth.ecg import _features
+from bioauth.ecg._embedder import Embedder
 from bioauth.ecg._model import EcgModel
 from bioauth.io import read_manifest
 from bioauth.matching import Summary
@@ -38,7 +39,7 @@ Weights = dict[str, Any]
 Sessions = dict[tuple[str, str], list[ProcessedRecording]]  # by person and session
 
 _SHARES = (0.9, 0.1)  # of the network and of the wavelet metric in the embedding
-_PORTRAIT_WEIGHT, _COSINE_WARP, _CROWDING_SHARE = 2.0, 0.998, 1.68
+_PORTRAIT_WEIGHT, _COSINE_WARP, _CROWDING_SHARE = 2.0, 0.998, 0.97
 _WAVELET_WIDTH = 32
 _SAFETY = 0.11  # z-scores
 
@@ -102,10 +103,10 @@ def complete(weights: Weights, corpus: Corpus, seed: int) -> Weights:
     weights = weights | fit_wavelet_metric(pairs(seed)) | {"shares": np.array(_SHARES)}
     weights |= {"portrait_weight": _PORTRAIT_WEIGHT, "cosine_warp": _COSINE_WARP}
     weights |= {"crowding_share": _CROWDING_SHARE, "scale": KNOTS, "site_scale": KNOTS}
-    weights |= {"id": "", "separation": 0, **{f"crowding{n}": np.zeros(1) for n in range(4)}}
-    embed = EcgModel(weights).embed_either_way
-    weights |= ecg_crowding.mean([ecg_crowding.train(embed, pairs(n), n) for n in (seed, seed + 1)])
-    weights["id"] = "ecg-" + hashlib.sha256(weights["crowding0"].tobytes()).hexdigest()[:12]
+    weights |= {"id": "", "separation": 0}
+    weights |= ecg_crowding.train(Embedder(weights).either_way, pairs(seed), _COSINE_WARP, seed)
+    digest = hashlib.sha256(weights["crowding_kernel0"].tobytes()).hexdigest()
+    weights["id"] = f"ecg-{digest[:12]}"
     return weights | fit_scales(EcgModel(weights), finger_sessions(), seed)
 
 

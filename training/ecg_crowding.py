@@ -1,9 +1,10 @@
-"""Teaches a small network how crowded an embedding's neighbourhood is, on its sensor and lead.
+"""Trains the estimate of crowding, so that strangers get in equally often on every sensor.
 
 It stands for a bank of cohorts, one for each of many sensors, at a hundredth of the size and time.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,48 +12,60 @@ import torch
 from torch import nn
 
 from bioauth._dsp import Vectors
-from bioauth.matching import closeness, crowding_of
+from bioauth.ecg._crowding import crowding_input
 from training.ecg_pairs import Pairs
 
-_SITES, _PEOPLE = 4000, 48
-_HIDDEN, _STEPS, _BATCH, _RATE = 256, 4000, 512, 5e-3
-# One beat may be a rare heart on a plain sensor, or a common one on a harsh sensor. A high
-# quantile takes the second to be true, wherever it may be.
-_QUANTILE = 0.98
-_SHRINK = 0.97  # keeps it off 1, where the cosine warp would blow up its errors
-_INPUT_GAIN = 8  # brings a unit vector's parts near to 1
+_SITES, _CROWD, _OTHERS = 14_000, 48, 12  # at each site, healthy people and anyone
+_HIDDEN, _STEPS, _BATCH, _RATE = (256, 64), 8000, 12, 4e-3  # a batch is of sites
+_TAIL = slice(2, 24)  # ranks among a site's 2,832 pairs: about 1 to 8 in 1,000
+# One beat may be a rare heart on a plain sensor, or a common one on a harsh sensor. Too low an
+# estimate costs exponentially, as the false-match rate grows, so the second is assumed.
+_GROWTH, _STEEPEST = 6.0, 2.0  # of that exponent; and where it turns linear, for a steady gradient
+_DRIFT = 0.04  # added to all inputs of a site alike: no real sensor is just like a made-up one
 
 
-def train(embed: Callable[[Vectors], Vectors], pairs: Pairs, seed: int) -> dict[str, Any]:
-    vectors, crowding = [], []
-    for _ in range(_SITES):
-        crowd, anyone = pairs.site(_PEOPLE)
-        own = embed(np.concatenate((crowd, anyone[: _PEOPLE // 4])))
-        cosines = own @ own[:_PEOPLE].T
-        np.fill_diagonal(cosines, -1)
-        vectors.append(own * _INPUT_GAIN)
-        crowding.append(crowding_of(closeness(cosines).mean(axis=1)))
-    inputs, targets = (torch.tensor(np.concatenate(each)).float() for each in (vectors, crowding))
-
+def train(
+    embed: Callable[[Vectors], Vectors], pairs: Pairs, cosine_warp: float, seed: int
+) -> dict[str, Any]:
+    inputs, likeness = _sites(embed, pairs, cosine_warp)
     torch.manual_seed(seed)
-    first, last = nn.Linear(inputs.shape[1], _HIDDEN), nn.Linear(_HIDDEN, 1)
-    network = nn.Sequential(first, nn.ReLU(), last)
-    optimiser = torch.optim.AdamW(network.parameters(), _RATE)
+    widths = inputs.shape[2], *_HIDDEN, 1
+    layers = [nn.Linear(*pair) for pair in pairwise(widths)]
+    network = nn.Sequential(layers[0], nn.ReLU(), layers[1], nn.ReLU(), layers[2])
+    optimiser = torch.optim.AdamW(network.parameters(), _RATE, weight_decay=0.1, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _RATE, _STEPS)
     for _ in range(_STEPS):
-        rows = torch.randint(len(inputs), (_BATCH,))
+        sites = torch.randint(_SITES, (_BATCH,))
+        drift = _DRIFT * torch.randn(_BATCH, 1, inputs.shape[2])
         optimiser.zero_grad()
-        errors = targets[rows] - network(inputs[rows])[:, 0]
-        torch.maximum(_QUANTILE * errors, (_QUANTILE - 1) * errors).mean().backward()
+        _loss(network(inputs[sites] + drift)[..., 0], likeness[sites]).backward()
         optimiser.step()
         schedule.step()
-    parts = first.weight.T * _INPUT_GAIN, first.bias, last.weight[0] * _SHRINK, last.bias * _SHRINK
-    return {f"crowding{n}": part.detach().contiguous().numpy() for n, part in enumerate(parts)}
+    arrays = {}
+    for n, layer in enumerate(layers):
+        arrays[f"crowding_kernel{n}"] = layer.weight.detach().T.numpy().astype(np.float16, "C")
+        arrays[f"crowding_bias{n}"] = layer.bias.detach().numpy()
+    return arrays
 
 
-def mean(networks: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """Their hidden layers side by side. One alone errs on the rarest sensors, each its own way."""
-    parts = [[network[f"crowding{n}"] for network in networks] for n in range(4)]
-    first, bias, last = map(np.hstack, parts[:3])
-    joined = first, bias, last / len(networks), np.mean(parts[3], axis=0)
-    return {f"crowding{n}": part for n, part in enumerate(joined)}
+def _sites(
+    embed: Callable[[Vectors], Vectors], pairs: Pairs, cosine_warp: float
+) -> tuple[torch.Tensor, torch.Tensor]:
+    """For each site: everyone's input, and the warped cosine of each of the crowd with everyone."""
+    inputs, likeness = [], []
+    for _ in range(_SITES):
+        beats = pairs.site(_CROWD, _OTHERS)
+        vectors = embed(beats)
+        cosines = np.minimum(vectors[:_CROWD] @ vectors.T, 1)
+        np.fill_diagonal(cosines, -1)
+        inputs.append(crowding_input(beats, vectors).astype(np.float16))
+        likeness.append(-np.log1p(-cosine_warp * cosines))
+    return torch.from_numpy(np.array(inputs)), torch.from_numpy(np.array(likeness))
+
+
+def _loss(bars: torch.Tensor, likeness: torch.Tensor) -> torch.Tensor:
+    """Low bars let users in; but each site pays for how far its nearest strangers clear theirs."""
+    margins = likeness - (bars[:, :_CROWD, None] + bars[:, None]) / 2
+    excess = _GROWTH * margins.flatten(1).topk(_TAIL.stop).values[:, _TAIL].mean(1)
+    cost = excess.clamp(max=_STEEPEST).exp() * (1 + (excess - _STEEPEST).relu())
+    return bars.mean() + cost.mean() / _GROWTH

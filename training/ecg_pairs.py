@@ -77,6 +77,9 @@ class Pairs:
         self._corpus, self._polarity, self._rng = corpus, polarity, np.random.default_rng(seed)
         self._first_lead = unit_height(corpus.leads[:, 0])
         self._unit_noise = (corpus.noise / (corpus.noise.std(axis=1)[:, None] + 1e-6))[:, 20:212:2]
+        self._one_each = np.zeros(len(corpus.patients), bool)  # a recording, normal if any is
+        order = np.argsort(~corpus.normal, stable=True)
+        self._one_each[order[np.unique(corpus.patients[order], return_index=True)[1]]] = True
         visits: dict[int, list[int]] = {}
         for row in np.flatnonzero(corpus.has_all_leads).tolist():
             visits.setdefault(int(corpus.patients[row]), []).append(row)
@@ -103,8 +106,8 @@ class Pairs:
         sensor = Sensor.draw(rng)
         return self._varied(sensor.record(pairs).reshape(2 * size, -1)), patients[nearest]
 
-    def site(self, size: int) -> tuple[Vectors, Vectors]:
-        """Standard beats of one lead and sensor: of young, healthy people, and of anyone.
+    def site(self, crowd: int, others: int) -> Vectors:
+        """Standard beats of one lead and sensor: of young, healthy people, then of anyone else.
 
         The young and healthy look most alike, so they are the crowd that a lock must fear.
         """
@@ -114,17 +117,17 @@ class Pairs:
         if rng.random() < _OTHER_LEADS:
             mix = np.roll(mix, rng.integers(1, len(LEADS))) - rng.choice((0, 0, 0.5, 1)) * mix
             known, oldest = corpus.has_all_leads, _YOUNG_WITH_ALL_LEADS
-        groups = known & corpus.normal & (corpus.ages < oldest), known
-        rows = np.concatenate([rng.choice(np.flatnonzero(group), size, False) for group in groups])
+        known = known & self._one_each
+        healthy = rng.choice(
+            np.flatnonzero(known & corpus.normal & (corpus.ages < oldest)), crowd, False
+        )
+        known[healthy] = False
+        rows = np.concatenate((healthy, rng.choice(np.flatnonzero(known), others, False)))
         # Two filters in a row, as on many boards; and no jitter, which would thin the crowd.
         kinds = partial(Sensor.draw, harsh_share=_HARSH_SITES), Sensor.firmware, Sensor.arbitrary
         sensor = Sensor.mild(rng).then(kinds[rng.choice(len(kinds), p=_SITE_KINDS)](rng))
-        beats = levelled(
-            centred(sensor.record(unit_height(mix @ corpus.leads[rows]) * _young_t(rng)))
-        )
-        odds = polarity_features(beats) @ self._polarity
-        crowd, anyone = np.split(np.where(odds[:, None] < 0, -beats, beats), 2)
-        return crowd, anyone
+        recorded = sensor.record(unit_height(mix @ corpus.leads[rows]) * _young_t(rng))
+        return levelled(centred(recorded)).astype(np.float32)
 
     def _people(self, count: int) -> tuple[Vectors, NDArray[np.int64]]:
         returning, first = self._returning(count // 2, _OTHER_LEADS)

@@ -135,9 +135,9 @@ class HeldOut:
         corpus, genuine, impostor = self._corpus, [], []
         for fold, rows in enumerate(self._described):
             a, b = ((self._fold == fold) & (corpus.kind == kind) for kind in (probed, enrolled))
-            scores = Comparison(
-                self._model(fold), _summaries(rows[a]), _summaries(rows[b])
-            ).similarities()
+            model = self._model(fold)
+            sides = _summaries(model, rows[a]), _summaries(model, rows[b])
+            scores = Comparison(model, *sides).similarities()
             wanted = (corpus.site[a, None] == corpus.site[b]) == same_site
             own = corpus.person[a, None] == corpus.person[b]
             genuine.append(scores[wanted & own])
@@ -149,8 +149,9 @@ class HeldOut:
         rng, found = np.random.default_rng(kind), []
         wanted = (self._corpus.kind == kind) & (self._corpus.site == "MV")
         for fold, rows in enumerate(self._described):
-            people = [[each] for each in _summaries(rows[wanted & (self._fold == fold)])]
-            found.append(site_impostors(self._model(fold), people, 4, rng))
+            model = self._model(fold)
+            people = [[each] for each in _summaries(model, rows[wanted & (self._fold == fold)])]
+            found.append(site_impostors(model, people, 4, rng))
         return np.concatenate(found)
 
     def _model(self, fold: int) -> SoundModel:
@@ -165,11 +166,12 @@ class _Described(SoundModel):
         return np.array([lead.shape for lead in leads])
 
 
-def _summaries(rows: Vectors) -> list[Summary]:
-    entries = (
-        TemplateEntry("pcg", 0, 0, LeadFeatures("", row, 1, 1), "", unit(row)) for row in rows
-    )
-    return [Summary.of([entry]) for entry in entries]
+def _summaries(model: SoundModel, rows: Vectors) -> list[Summary]:
+    leads = [LeadFeatures("", row, 1, 1) for row in rows]
+    return [
+        Summary.of([TemplateEntry("pcg", 0, 0, lead, "", vector, float(crowding))])
+        for lead, vector, crowding in zip(leads, *model.embed(leads), strict=True)
+    ]
 
 
 def safe_scale(held_out: HeldOut) -> Scale:

@@ -5,7 +5,7 @@ That erases a removed user, and makes an enrolled one a stranger for a trial.
 """
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,12 +14,12 @@ from bioauth._calibration._height import Heights
 from bioauth._dsp import Floats, Positions, Vectors, median, unit
 from bioauth.matching import (
     Comparison,
-    Model,
     Summary,
     Template,
     as_stored,
     closeness,
     crowding_of,
+    level_of,
     normalised,
 )
 
@@ -29,7 +29,7 @@ _CROWDING_SHARE, _COSINE_WARP = 0.9, 0.83
 # Whitening shrinks a direction by 1 / √(1 + strength × its variance / the mean variance).
 _CHANGES_STRENGTH, _PEOPLE_STRENGTH = 0.7, 0.1
 _HALF_STRENGTH = 40  # rows from which a scatter is half believed
-_FOREIGN = (0.16, 0.24)  # cosines above the usual crowding, between which a reference grows foreign
+_FOREIGN = (0.35, 0.6)  # levels above the usual crowding, between which a reference grows foreign
 _MOST_CHANGES = 2  # of one person: between recordings, and again between visits
 
 
@@ -39,15 +39,16 @@ class Backend:
     marks: Positions  # `Summary.mark` of each
     vectors: Vectors
     heights: Vectors
+    crowding: Vectors  # as the shipped model expects it
     changes: Vectors  # differences between one person's recordings, and perhaps visits
     changed: Positions  # the mark of each change's person
-    _usual_by_model: dict[str, list[float]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, people: Mapping[str, Summary], *, with_days: bool = False) -> "Backend":
         vectors = np.array([person.vector for person in people.values()])
         marks = np.array([person.mark for person in people.values()], np.int64)
         heights = np.array([person.height for person in people.values()], np.float32)
+        crowding = np.array([person.crowding for person in people.values()], np.float32)
         changes = [_changes(person, with_days) for person in people.values()]
         changed = marks.repeat([len(rows) for rows in changes])
         return cls(
@@ -55,6 +56,7 @@ class Backend:
             marks,
             as_stored(vectors),
             heights,
+            crowding,
             as_stored(np.vstack(changes)),
             changed,
         )
@@ -65,7 +67,7 @@ class Backend:
             return self
         owners = tuple(owner for owner in self.owners if owner not in people)
         theirs = np.isin(self.changed, self.marks[kept])
-        rows = self.marks[kept], self.vectors[kept], self.heights[kept]
+        rows = self.marks[kept], self.vectors[kept], self.heights[kept], self.crowding[kept]
         return Backend(owners, *rows, self.changes[theirs], self.changed[theirs])
 
     @cached_property
@@ -85,24 +87,21 @@ class Backend:
         The model then expects an unusual crowd around it, and the site has none to show. Left to
         the site, it would pass for a rare heart, and everyone on that sensor would match it.
         """
-        usual, split = self._usual_crowding(comparison.model), len(comparison.probes)
+        usual, split = self._usual_levels, len(comparison.probes)
         expected = comparison.crowding[split:]
-        if max(expected.tolist()) <= usual[0] + _FOREIGN[0]:  # as nearly always
+        if level_of(max(expected.tolist())) <= usual[0] + _FOREIGN[0]:  # as nearly always
             return 0.0
-        found = self._crowding(comparison.vectors[split:], _marks(comparison), expected)
+        found = self._levels(comparison.vectors[split:], _marks(comparison), expected)
         return np.asarray(np.interp((found.T - usual).min(axis=1), _FOREIGN, (0, 1)))
 
-    def _usual_crowding(self, model: Model) -> list[float]:
-        """The medians of `_crowding` among these people."""
-        if model.id not in self._usual_by_model:
-            own = self._crowding(self.vectors, self.marks, model.crowding(self.vectors))
-            self._usual_by_model[model.id] = median(own.T).tolist()
-        return self._usual_by_model[model.id]
+    @cached_property
+    def _usual_levels(self) -> list[float]:
+        return list(median(self._levels(self.vectors, self.marks, self.crowding).T).tolist())
 
-    def _crowding(self, vectors: Vectors, marks: Positions, expected: Vectors) -> Floats:
-        """Two rows: what the model expects, and how much of that these people fail to show."""
+    def _levels(self, vectors: Vectors, marks: Positions, expected: Floats | Vectors) -> Floats:
+        """Two rows: the crowding that the model expects, and how much these people fail to show."""
         density = np.vecdot(closeness(vectors @ self.vectors.T), self._strangers(marks))
-        return np.array([expected, expected - crowding_of(density)])
+        return np.array([level_of(expected), level_of(expected) - level_of(crowding_of(density))])
 
     def _strangers(self, marks: Positions) -> Floats:
         """For each mark, weights that average over the other people."""

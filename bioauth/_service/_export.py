@@ -46,6 +46,7 @@ def _entry(entry: TemplateEntry) -> dict[str, Any]:
         "log_height": features.height if math.isfinite(features.height) else None,
         "features": features.shape.tolist(),
         "embedding": entry.vector.tolist(),
+        "crowding": entry.crowding if math.isfinite(entry.crowding) else None,
         "model": entry.model_id,
     }
 

@@ -7,6 +7,7 @@ from bioauth import _lazy_door
 if TYPE_CHECKING:
     from bioauth.matching._cohort import closeness as closeness
     from bioauth.matching._cohort import crowding_of as crowding_of
+    from bioauth.matching._cohort import level_of as level_of
     from bioauth.matching._cohort import normalised as normalised
     from bioauth.matching._index import Ids as Ids
     from bioauth.matching._index import Index as Index
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from bioauth.matching._index import pack_vectors as pack_vectors
     from bioauth.matching._matcher import Match as Match
     from bioauth.matching._matcher import Matcher as Matcher
+    from bioauth.matching._modality import Embeddings as Embeddings
     from bioauth.matching._modality import LeadFeatures as LeadFeatures
     from bioauth.matching._modality import Modality as Modality
     from bioauth.matching._modality import Model as Model

@@ -10,6 +10,7 @@ from bioauth._dsp import Floats, Vectors
 
 _SHARPNESS = 6.0  # of the von Mises-Fisher kernel by which nearer strangers count for more
 _GAIN = 10  # brings a cosine near to the size of a z-score
+_LEAST_ROOM = 0.002
 
 
 def closeness(cosines: Vectors) -> Floats:
@@ -20,6 +21,11 @@ def closeness(cosines: Vectors) -> Floats:
 def crowding_of(density: Floats) -> Floats:
     """A mean of `closeness` as a cosine again: a soft maximum over the strangers."""
     return np.asarray(np.log(density + 1e-9) / _SHARPNESS)
+
+
+def level_of(crowding: Floats | Vectors | float) -> Floats:
+    """Behind a narrow filter all cosines are near 1, so what counts is the room that is left."""
+    return np.asarray(-np.log(1 + _LEAST_ROOM - crowding))
 
 
 def normalised(

@@ -1,11 +1,13 @@
 """Builds templates from processed recordings, and keeps them bounded and current."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from bioauth._dsp import Vectors
 from bioauth.errors import Cause, PoorSignalError
+from bioauth.matching._cohort import level_of
 from bioauth.matching._modality import LeadFeatures, Model, ProcessedRecording
 from bioauth.matching._scorer import Comparison
 from bioauth.matching._template import (
@@ -24,6 +26,8 @@ _MAX_DAYS, _MAX_A_DAY = 4, 3  # learned days, and recordings of each
 # How far below a person's typical later-day z-score two recordings are clearly of two people.
 _SLACK = 2.2
 _OTHER_SESSION_SLACK = 0.5  # more, since another day is what `add` is for
+# Above this level of crowding, the shipped model marks down a person's own recordings too.
+_PLAIN_LEVEL = 1.4
 
 
 def embedded(models: Models, recordings: Sequence[ProcessedRecording]) -> Template:
@@ -33,8 +37,8 @@ def embedded(models: Models, recordings: Sequence[ProcessedRecording]) -> Templa
         model = models(processed.modality)
         leads = [_as_stored(features) for features in processed.leads]
         entries = [
-            TemplateEntry(processed.modality, 0, number, features, model.id, vector)
-            for features, vector in zip(leads, as_stored(model.embed(leads)), strict=True)
+            TemplateEntry(processed.modality, 0, number, features, model.id, *embedding)
+            for features, embedding in zip(leads, _embed(model, leads), strict=True)
         ]
         template = Template(template.entries + _under_known_leads(entries, template))
     return template
@@ -44,16 +48,21 @@ def refreshed(models: Models, template: Template) -> Template:
     """Embedded by the current models; the same object if it already is."""
     if all(entry.model_id == models(entry.modality).id for entry in template.entries):
         return template
-    vectors = {
-        name: iter(as_stored(models(name).embed([e.features for e in template.only(name).entries])))
+    fresh = {
+        name: _embed(models(name), [entry.features for entry in template.only(name).entries])
         for name in template.modalities
     }
-    return Template(
-        tuple(
-            replace(entry, model_id=models(entry.modality).id, vector=next(vectors[entry.modality]))
-            for entry in template.entries
-        )
-    )
+    entries = []
+    for entry in template.entries:
+        vector, crowding = next(fresh[entry.modality])
+        model_id = models(entry.modality).id
+        entries.append(replace(entry, model_id=model_id, vector=vector, crowding=crowding))
+    return Template(tuple(entries))
+
+
+def _embed(model: Model, leads: Sequence[LeadFeatures]) -> Iterator[tuple[Vectors, float]]:
+    vectors, crowding = model.embed(leads)
+    return zip(as_stored(vectors), crowding.tolist(), strict=True)
 
 
 def joined(template: Template, addition: Template, day: int | None = None) -> Template:
@@ -120,7 +129,8 @@ def _margin(models: Models, first: Template, second: Template) -> float:
         if other := counterpart(channel, first.channels, second.channels):
             model = models(channel[0])
             z_score = Comparison(model, [summary], [second.channels[other]]).z_scores()[0, 0]
-            margins.append(z_score - model.separation + _SLACK)
+            slack = _SLACK + max(float(level_of(summary.crowding)) - _PLAIN_LEVEL, 0)
+            margins.append(z_score - model.separation + slack)
     return float(np.mean(margins)) if margins else 0.0
 
 

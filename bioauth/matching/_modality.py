@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +55,13 @@ class ProcessedRecording:
         return 60 / self.leads[0].period
 
 
+class Embeddings(NamedTuple):
+    """A row for each lead."""
+
+    vectors: Vectors  # unit rows whose dot product is the similarity
+    crowding: Vectors  # the cosine that the nearest strangers are expected to have with each
+
+
 class Model(Protocol):
     """A trained comparison of leads' features."""
 
@@ -62,14 +69,11 @@ class Model(Protocol):
     scale: Scale  # what impostors' similarities reach
     site_scale: Scale  # the same under a site's own back end, before the site has corrected it
     cosine_warp: float  # 0 to under 1: stretches cosines near 1, where impostors thin out fast
-    crowding_share: float  # how much of `crowding` is taken off a cosine
+    crowding_share: float  # how much of the crowding is taken off a cosine
     separation: float  # the z-score that a person's later-day probe typically reaches
 
-    def embed(self, leads: Sequence[LeadFeatures]) -> Vectors:
-        """Unit rows whose dot product is the similarity."""
-
-    def crowding(self, vectors: Vectors) -> Vectors:
-        """For each embedding, the cosine that the nearest strangers are expected to have."""
+    def embed(self, leads: Sequence[LeadFeatures]) -> Embeddings:
+        """What a template keeps, so that it is worked out once."""
 
     def refine(self, probes: Sequence[LeadFeatures], enrolled: Sequence[LeadFeatures]) -> Vectors:
         """Evidence that no dot product can hold, a row a probe; added after normalising."""

@@ -9,6 +9,9 @@ from bioauth.matching._cohort import normalised
 from bioauth.matching._modality import Model
 from bioauth.matching._template import Summary
 
+# A probe that seems to come from a plainer sensor than its reference cannot lower the bar by that.
+_MOST_ROOM = 1.3  # times the room between the reference's crowding and 1
+
 
 class Comparison:
     """Each result has a row for each probe and a column for each reference."""
@@ -18,13 +21,14 @@ class Comparison:
     ) -> None:
         self.model, self.probes, self.enrolled = model, probes, enrolled
         self.vectors: Vectors = np.array([each.vector for each in (*probes, *enrolled)])
-        self.crowding = model.crowding(self.vectors)
+        self.crowding = np.array([each.crowding for each in (*probes, *enrolled)])
         self.refinement = model.refine([s.features for s in probes], [s.features for s in enrolled])
 
     def similarities(self) -> Floats:
         model, split = self.model, len(self.probes)
         cosines = self.vectors[:split] @ self.vectors[split:].T
-        sides = self.crowding[:split, None], self.crowding[split:]
+        enrolled = self.crowding[split:]
+        sides = np.maximum(self.crowding[:split, None], 1 - _MOST_ROOM * (1 - enrolled)), enrolled
         return (
             normalised(cosines, *sides, model.crowding_share, model.cosine_warp) + self.refinement
         )

@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from bioauth._dsp import Vectors, unit
+from bioauth._dsp import Vectors
 from bioauth.matching._modality import LeadFeatures
 from bioauth.matching._packing import pack, unpack
 
@@ -18,6 +18,7 @@ Channel = tuple[str, str]  # modality and lead
 ADAPTED = -1  # in place of a session's number: learned from an accepted or confirmed probe
 JOINT = "-"  # in the name of a lead that is the difference of two others
 OTHER_GAIN = 1.2  # log: heights further apart than this were recorded in another unit or gain
+_STRETCH_POWER = 0.75  # at which strangers pass as often against several days as against one
 # Most templates of a store have the same header, which says nothing of the person.
 _parse_header = lru_cache(maxsize=64)(json.loads)
 
@@ -32,6 +33,7 @@ class TemplateEntry:
     features: LeadFeatures
     model_id: str
     vector: Vectors
+    crowding: float
     day: int = 0  # since 1970, on which it was learned; 0 for an enrolment
 
     @property
@@ -47,18 +49,24 @@ class Summary:
     weights: list[float]
     features: LeadFeatures  # of the entry that weighs most
     vector: Vectors
+    crowding: float
     height: float  # of the entries in the same unit as the first that has one; else NaN
 
     @classmethod
     def of(cls, entries: Sequence[TemplateEntry]) -> "Summary":
         if len(entries) == 1:
-            only = entries[0]
-            return cls((only,), [1.0], only.features, only.vector, only.features.height)
+            only, features = entries[0], entries[0].features
+            return cls((only,), [1.0], features, only.vector, only.crowding, features.height)
         visits = [entry.visit for entry in entries]
         weights = [entry.features.quality / visits.count(entry.visit) + 1e-6 for entry in entries]
         best = entries[weights.index(max(weights))]
-        vector = unit(np.array(weights, np.float32) @ np.array([e.vector for e in entries]))
-        return cls(tuple(entries), weights, best.features, vector, _height(entries, weights))
+        shares = np.array(weights, np.float32) / sum(weights)
+        mean = shares @ np.array([entry.vector for entry in entries])
+        length = math.sqrt(mean @ mean) + 1e-12
+        # Stretched to unit length again, the mean comes nearer to strangers too.
+        crowding = float(shares @ [entry.crowding for entry in entries]) / length**_STRETCH_POWER
+        parts = mean / length, min(crowding, 1.0), _height(entries, weights)
+        return cls(tuple(entries), weights, best.features, *parts)
 
     @property
     def mark(self) -> int:
@@ -124,7 +132,8 @@ class Template:
         for entry in self.entries:
             features, source = entry.features, (entry.modality, entry.session, entry.recording)
             header.append((*source, features.lead, entry.model_id, len(entry.vector)))
-            numbers.append((features.period, features.quality, features.height, entry.day))
+            measures = features.period, features.quality, features.height
+            numbers.append((*measures, entry.crowding, entry.day))
             rows.append(np.concatenate((entry.vector, features.shape)).astype(np.float16))
         return pack(header, [np.array(numbers, np.float32), *rows])
 
@@ -136,12 +145,12 @@ class Template:
             header, numbers.tolist(), rows, strict=True
         ):
             modality, session, recording, lead, model_id, width = fields
-            height, day = more or (math.nan, 0)  # format 1 kept neither
+            height, crowding, day = more or (math.nan, math.nan, 0)  # format 1 kept none
             values = row.astype(np.float32)
             features = LeadFeatures(lead, values[width:], period, quality, height)
-            vector = values[:width]
+            embedded = model_id, values[:width], crowding
             entries.append(
-                TemplateEntry(modality, session, recording, features, model_id, vector, int(day))
+                TemplateEntry(modality, session, recording, features, *embedded, int(day))
             )
         return cls(tuple(entries))
 

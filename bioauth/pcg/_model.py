@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from bioauth._dsp import Vectors, unit
-from bioauth.matching import LeadFeatures, Scale
+from bioauth.matching import Embeddings, LeadFeatures, Scale
 from bioauth.models import shipped_arrays
 from bioauth.pcg._shape import Shape, unflatten
 
@@ -53,8 +53,9 @@ class SoundModel:
     cosine_warp: float = 0.0
     crowding_share: float = 0.65
 
-    def embed(self, leads: Sequence[LeadFeatures]) -> Vectors:
-        return unit(self.describe(leads))
+    def embed(self, leads: Sequence[LeadFeatures]) -> Embeddings:
+        vectors = unit(self.describe(leads))
+        return Embeddings(vectors, self.crowding(vectors))
 
     def describe(self, leads: Sequence[LeadFeatures]) -> Vectors:
         return (features(shapes_of(leads)) - self.centre) @ self.projection

@@ -1,10 +1,14 @@
-import numpy as np
+from dataclasses import replace
 
-from bioauth import phasespace
+import numpy as np
+from scipy import signal
+
+from bioauth import Recording, phasespace
 from bioauth._service import _frontends
 from bioauth.ecg import _features
 from bioauth.ecg._beats import BEFORE
 from bioauth.ecg._model import shipped_model
+from bioauth.matching import Comparison, Summary, TemplateEntry
 from bioauth.simulate import Person
 
 
@@ -15,8 +19,31 @@ def trace(seed, **how):
 def test_embeddings_are_unit_rows_whatever_the_batch():
     traces = [trace(seed, leads=[lead]) for seed in range(3) for lead in ("I", "V1")]
     together = shipped_model().embed(traces)
-    np.testing.assert_allclose(np.linalg.norm(together, axis=1), 1, atol=1e-5)
-    np.testing.assert_allclose(together, [shipped_model().embed([t])[0] for t in traces], atol=1e-5)
+    np.testing.assert_allclose(np.linalg.norm(together.vectors, axis=1), 1, atol=1e-5)
+    for lead, vector, crowding in zip(traces, *together, strict=True):
+        alone = shipped_model().embed([lead])
+        np.testing.assert_allclose(alone.vectors[0], vector, atol=1e-5)
+        np.testing.assert_allclose(alone.crowding[0], crowding, atol=1e-5)
+
+
+def test_a_narrow_filter_is_expected_to_crowd_people():
+    band = signal.butter(2, (7, 24), "bandpass", fs=250, output="sos")
+    plain = [Person(seed).ecg(fs=250) for seed in range(6)]
+    narrow = [Recording(signal.sosfilt(band, each.samples.ravel()), 250) for each in plain]
+    before, after = (
+        shipped_model().embed([_frontends.measure(each).leads[0] for each in recordings]).crowding
+        for recordings in (plain, narrow)
+    )
+    assert (1 - after < (1 - before) / 2).all()
+
+
+def test_a_probe_gains_little_by_seeming_to_come_from_a_plainer_sensor():
+    entry = TemplateEntry(
+        "ecg", 0, 0, lead := trace(1), "", shipped_model().embed([lead]).vectors[0], 0.9
+    )
+    probes = [Summary.of([replace(entry, crowding=each)]) for each in (0.9, 0.8, 0.0)]
+    same, plainer, plainest = Comparison(shipped_model(), probes, probes[:1]).similarities()[:, 0]
+    assert same < plainer == plainest
 
 
 def test_everyone_with_everyone_is_the_same_as_one_at_a_time():
@@ -35,5 +62,5 @@ def test_the_fast_portrait_is_the_public_one():
 
 def test_another_heart_rate_is_nearer_than_another_person():
     slow, fast = ([trace(seed, heart_rate=rate) for seed in range(10)] for rate in (60, 100))
-    cosines = shipped_model().embed(slow) @ shipped_model().embed(fast).T
+    cosines = shipped_model().embed(slow).vectors @ shipped_model().embed(fast).vectors.T
     assert (cosines.argmax(axis=1) == np.arange(10)).mean() >= 0.9

@@ -16,7 +16,7 @@ def sound(samples, fs=2000):
 
 
 def vector(recording):
-    return shipped_model("pcg").embed(measure(recording).leads)[0]
+    return shipped_model("pcg").embed(measure(recording).leads).vectors[0]
 
 
 def cause(recording, **limits):

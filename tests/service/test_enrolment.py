@@ -124,11 +124,9 @@ def test_a_new_model_embeds_again_and_nobody_enrols_again(auth, location, key, f
     class Newer:
         id = "newer"
 
-        def crowding(self, vectors):
-            return old.crowding(-vectors)
-
         def embed(self, traces):
-            return -old.embed(traces)
+            embeddings = old.embed(traces)
+            return embeddings._replace(vectors=-embeddings.vectors)
 
         def __getattr__(self, name):
             return getattr(old, name)
