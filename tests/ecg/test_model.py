@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from scipy import signal
 
 from bioauth import Recording, phasespace
@@ -43,7 +44,7 @@ def test_a_probe_gains_little_by_seeming_to_come_from_a_plainer_sensor():
     )
     probes = [Summary.of([replace(entry, crowding=each)]) for each in (0.9, 0.8, 0.0)]
     same, plainer, plainest = Comparison(shipped_model(), probes, probes[:1]).similarities()[:, 0]
-    assert same < plainer == plainest
+    assert same + 1 < plainer == pytest.approx(plainest, abs=0.01)
 
 
 def test_everyone_with_everyone_is_the_same_as_one_at_a_time():
