@@ -6,9 +6,11 @@ from ._access import StoreAccess, shown
 from ._options import json_option, store_options
 from ._output import ERROR, counted, emit, plain, printable, warn
 
+_HEAD = "Head: "
+
 
 @click.command()
-@click.option("--head", help="The head that an earlier check printed, to detect a rollback.")
+@click.option("--head", help="What an earlier check printed, or its head, to detect a rollback.")
 @click.option("--repair", is_flag=True, help="First drop what is unreadable, and accept the rest.")
 @store_options
 @json_option
@@ -20,19 +22,19 @@ def check(head: str | None, repair: bool, store: StoreAccess, as_json: bool) -> 
 
     \b
     Examples:
-      bioauth check
+      bioauth check > head.txt
       bioauth check --head "$(cat head.txt)"
     """
     with store.open() as auth:
         dropped = auth.repair() if repair else ()
-        report = auth.check(head)
+        report = auth.check(head and head.rpartition(_HEAD)[2].strip())
     warn(*(f"{user} was dropped, and must enrol again." for user in dropped))
     payload = {**plain(report), "dropped": dropped}
     if not report.ok:
         emit(as_json, payload, "\n".join(f"Problem: {printable(one)}" for one in report.problems))
         click.get_current_context().exit(ERROR)
     contents = f"{counted(report.users, 'user')}, {counted(report.audit_entries, 'audited act')}"
-    emit(as_json, payload, f"The store is sound: {contents}.\nHead: {report.head}")
+    emit(as_json, payload, f"The store is sound: {contents}.\n{_HEAD}{report.head}")
 
 
 @click.command()
