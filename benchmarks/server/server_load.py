@@ -4,25 +4,32 @@ Each attempt is a fresh simulated recording, with replay check, lockout counter 
 The 32 clients share the cores with the server, which counts against the server.
 """
 
+import asyncio
 import itertools
+import json
 import os
+import re
 import time
 from collections import Counter
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 import click
 import numpy as np
 
-from benchmarks.server._server import Client, Server, encode, site
+from benchmarks.server._server import Server, encode, site
 from benchmarks.store.store_common import postgres_schema
 from bioauth.simulate import Person
 from training.tables import print_table
 
 CLIENTS, USERS = 32, 12
 TAKES = 320  # more than a user's replay history holds, so the first is fresh again after the last
+_REQUEST = (
+    b"POST /v1/verify HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer %s\r\n"
+    b"Content-Type: application/json\r\nContent-Length: %d\r\n\r\n%s"
+)
+_LENGTH = re.compile(rb"content-length: (\d+)", re.IGNORECASE)
 
 
 class Load:
@@ -37,20 +44,25 @@ class Load:
 
     def turn(self, seconds: float) -> None:
         start, cpu = time.perf_counter(), self._cpu()
-        with ThreadPoolExecutor(CLIENTS) as pool:
-            answers = [*itertools.chain(*pool.map(self._ask_until, [start + seconds] * CLIENTS))]
-        self.rates.append(len(answers) / (time.perf_counter() - start))
+        answers = len(self.latencies)
+        asyncio.run(self._crowd(start + seconds))
+        self.rates.append((len(self.latencies) - answers) / (time.perf_counter() - start))
         self.cpu_seconds += self._cpu() - cpu
-        self.latencies += [latency for latency, _ in answers]
-        self.outcomes.update(outcome for _, outcome in answers)
 
-    def _ask_until(self, end: float) -> list[tuple[float, str]]:
-        answers = []
-        with closing(Client(self._server.url, self._token)) as client:
+    async def _crowd(self, end: float) -> None:
+        await asyncio.gather(*(self._ask_until(end) for _ in range(CLIENTS)))
+
+    async def _ask_until(self, end: float) -> None:
+        """In bare HTTP, since even `http.client` would take a tenth of the shared cores."""
+        reader, writer = await asyncio.open_connection(*self._server.address)
+        with closing(writer):
             while (before := time.perf_counter()) < end:
-                status, answer = client.post("verify", next(self._bodies))
-                answers.append((time.perf_counter() - before, answer.get("outcome", str(status))))
-        return answers
+                body = next(self._bodies)
+                writer.write(_REQUEST % (self._token.encode(), len(body), body))
+                head = await reader.readuntil(b"\r\n\r\n")
+                answer = json.loads(await reader.readexactly(int(_LENGTH.findall(head)[0])))
+                self.latencies.append(time.perf_counter() - before)
+                self.outcomes[answer.get("outcome") or answer["error"]] += 1
 
     def _cpu(self) -> float:
         stats = [Path(f"/proc/{pid}/stat").read_text().split() for pid in self._server.pids()]
