@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from bioauth._service._listen import verify_live as verify_live
     from bioauth._service._manifest import enrol_people as enrol_people
     from bioauth._service._manifest import people_in as people_in
+    from bioauth._service._pause import before_pause as before_pause
     from bioauth._service._people import Only as Only
     from bioauth._service._people import UserPage as UserPage
     from bioauth._service._people import every_user as every_user

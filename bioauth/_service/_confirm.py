@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from bioauth._service._engine import Engine
 from bioauth._service._learn_site import learn_site
+from bioauth._service._pause import pause
 from bioauth._service._values import Caller
 from bioauth.errors import InputError
 from bioauth.matching import Template
@@ -33,7 +34,7 @@ def confirm(engine: Engine, attempt_id: str | None, caller: Caller) -> Confirmat
     learned = outcome == "learned"
     learn_site(engine)
     if caller.terminal:
-        time.sleep((started - time.perf_counter()) % _TICK_SECONDS)
+        pause((started - time.perf_counter()) % _TICK_SECONDS)
     return Confirmation(outcome != "unknown_attempt", learned and not caller.terminal)
 
 

@@ -17,6 +17,7 @@ from bioauth._service._attempt import (
     refusal,
 )
 from bioauth._service._engine import Engine
+from bioauth._service._pause import pause
 from bioauth._service._retries import Request, parse_decision
 from bioauth._service._values import Caller
 from bioauth.decision import Decision, Outcome
@@ -69,7 +70,7 @@ def conclude(
 
 def _evenly_timed(decision: Decision, caller: Caller, started: float) -> Decision:
     if caller.terminal and not decision:
-        time.sleep(max(0.0, started + _REFUSAL_SECONDS - time.perf_counter()))
+        pause(started + _REFUSAL_SECONDS - time.perf_counter())
     return decision
 
 

@@ -7,19 +7,20 @@ import os
 import time
 from array import array
 from collections.abc import Callable, Collection, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from fastapi import HTTPException
 
 from bioauth.authenticator import Authenticator
 from bioauth.errors import StoreError
+from bioauth.server._threads import Threads
 from bioauth.store import Token
 
 _BURST_SECONDS = 2
 _LOOKUP_THREADS = 2  # their own, so that no token's work delays another's admission
-_LOOKUP_PATIENCE = 5.0  # seconds
+_LOOKUP_PATIENCE, _LOOKUP_HEAD_START = 5.0, 0.002  # seconds
 
 
 class RateLimit:
@@ -74,7 +75,8 @@ class AccessControl:
     def __init__(self, auth: Authenticator, rate: RateLimit) -> None:
         self._auth = auth
         self._rate = rate
-        self._threads = ThreadPoolExecutor(_LOOKUP_THREADS, "token")
+        self._threads = Threads(_LOOKUP_THREADS, "token")
+        self._head_start = _LOOKUP_HEAD_START if auth._store.database.one_writer else 0
 
     async def admit(self, secret: str, roles: Collection[str]) -> Token:
         token = await self.authenticate(secret)
@@ -100,9 +102,9 @@ class AccessControl:
 
     async def _look_up(self, secret: str) -> Token | None:
         """Each time, so that a revocation holds at once on every server."""
-        found = asyncio.wrap_future(self._threads.submit(self._auth.tokens.authenticate, secret))
+        look_up = partial(self._auth.tokens.authenticate, secret)
         try:
             async with asyncio.timeout(_LOOKUP_PATIENCE):
-                return await found
+                return await self._threads.run(look_up, self._head_start)
         except TimeoutError:
             raise StoreError("The store did not look up a token in time.") from None

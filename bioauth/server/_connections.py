@@ -4,6 +4,7 @@ Uvicorn has no deadline for headers, and would not see a connection until its TL
 """
 
 import asyncio
+import itertools
 import logging
 import socket
 import ssl
@@ -19,6 +20,7 @@ _log = logging.getLogger("bioauth.server")
 _PATIENCE = 10.0  # seconds for a handshake and headers, or to take an answer and ask again
 _MOST_CONNECTIONS = 512
 _SPARE_FILES = 128  # for the store, the models and the log
+_AT_A_TIME = 4  # connections accepted in one turn of the loop, which is slow under load
 _KEY = "bioauth.connection"
 
 
@@ -63,7 +65,9 @@ class Acceptor:
     async def accept(self, listener: socket.socket) -> None:
         """Until cancelled."""
         listener.setblocking(False)
-        while True:
+        for number in itertools.count():
+            if number % _AT_A_TIME == 0:
+                await asyncio.sleep(0)  # accepting does not yield while a crowd waits
             await self._make_room()
             try:
                 client, address = await asyncio.get_running_loop().sock_accept(listener)
@@ -88,7 +92,6 @@ class Acceptor:
 
     async def _make_room(self) -> None:
         """Shed the longest idle connection of the host that has most. If none is idle, wait."""
-        await asyncio.sleep(0)  # accepting does not yield while a crowd waits
         while len(self._open) >= self._most:
             for connection in [one for one in self._open if one.closed]:
                 connection.stop_deadline()

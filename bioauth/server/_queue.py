@@ -3,12 +3,13 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, field
 from typing import TypeVar
 
 from fastapi import HTTPException
+
+from bioauth.server._threads import Threads
 
 _Result = TypeVar("_Result")
 
@@ -33,7 +34,7 @@ class FairQueue:
     """Only the event loop uses it."""
 
     def __init__(self) -> None:
-        self.executor = ThreadPoolExecutor(_THREADS, "work")
+        self.executor = Threads(_THREADS, "work")
         self.threads = asyncio.Semaphore(_THREADS)
         self.large = asyncio.Semaphore()
         self._shares: defaultdict[str, _Share] = defaultdict(_Share)
@@ -75,13 +76,13 @@ class Place:
             await self._wait_for(self._share.costly)
             self._costly = True
 
-    async def run(self, work: Callable[[], _Result]) -> _Result:
+    async def run(self, work: Callable[[], _Result], head_start: float = 0) -> _Result:
         """Do blocking work on a thread, once."""
         if self._size > _LARGE_BYTES:
             await self._wait_for(self._queue.large)
         await self._wait_for(self._share.threads)
         await self._wait_for(self._queue.threads)
-        return await asyncio.wrap_future(self._queue.executor.submit(work))
+        return await self._queue.executor.run(work, head_start)
 
     async def _wait_for(self, turn: asyncio.Semaphore) -> None:
         """Semaphores are first come, first served."""

@@ -1,8 +1,9 @@
 """What a client may send."""
 
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, InstanceOf, WithJsonSchema
 
 from bioauth.errors import InputError
@@ -48,6 +49,12 @@ class Samples(Body):
         None, max_length=MAX_LEADS, description="A name for each lead, such as I or V2."
     )
 
+    def read(self) -> Recording:
+        samples: Any = self.samples
+        if samples and not isinstance(samples[0], list):
+            samples = np.fromiter(samples, np.float64, len(samples))  # need not guess type or shape
+        return Recording(samples, self.fs, self.modality, self.leads)
+
 
 class WithSamples(Body):
     recordings: Annotated[list[Samples], _FAIL_FAST] = Field(
@@ -55,10 +62,7 @@ class WithSamples(Body):
     )
 
     def read(self) -> list[Recording]:
-        return [
-            Recording(one.samples, one.fs, one.modality, one.leads)  # type: ignore[arg-type]
-            for one in self.recordings
-        ]
+        return [one.read() for one in self.recordings]
 
 
 class WithFiles(Body):

@@ -29,6 +29,7 @@ _BEARER = HTTPBearer(auto_error=False, description="From `bioauth token create`.
 # A terminal hears of a refusal only on a multiple of this many seconds. The decoy for an unknown
 # user costs about as much as a real one; this hides what is left, such as a longer history.
 _REFUSAL_TICK = 0.1
+_HEAD_START = 0.025  # seconds: enough for an attempt, and for another worker's before it
 _TRUSTED_SECONDS = 1.0  # after which a request that is still going on has its token looked up again
 
 
@@ -103,7 +104,8 @@ class Call:
             self._received = time.monotonic()
             if form:  # a small file may unpack to much
                 await place.count_as_costly()
-            return await place.run(lambda: work(parse()))
+            head_start = _HEAD_START if self.auth._store.database.one_writer else 0
+            return await place.run(lambda: work(parse()), head_start)
 
     async def hide_time_taken(self) -> None:
         await asyncio.sleep((self._received - time.monotonic()) % _REFUSAL_TICK)

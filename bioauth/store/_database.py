@@ -29,6 +29,7 @@ class Database(ABC):
     errors: tuple[type[Exception], ...]  # what the driver raises
     patience: ClassVar[float]  # seconds that one call may wait, unless its session says otherwise
     filler: ClassVar[bytes | None] = None  # put before a record that must be erasable
+    one_writer: ClassVar[bool] = False  # at a time, so that attempts need no locks of their own
     shards: ClassVar[int] = 1  # audit chains that are written side by side
     skip_locked: ClassVar[str] = ""  # ends a SELECT that must not wait for other attempts
 

@@ -17,7 +17,8 @@ from bioauth.errors import StoreError
 if sys.platform != "win32":
     import fcntl
 
-_POLL_SECONDS = 0.001  # flock has no timeout
+# Seconds, since flock has no timeout. An attempt holds it briefly, and upkeep for long.
+_FIRST_POLL, _LONGEST_POLL = 0.0002, 0.001
 
 
 def journal_of(database: Path) -> Path:
@@ -41,6 +42,7 @@ class Journal:
         return self._find() != self._inode
 
     def lock(self, deadline: float) -> bool:
+        poll = _FIRST_POLL
         while self._descriptor is not None:
             try:
                 fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -52,7 +54,8 @@ class Journal:
                 raise StoreError(
                     f"Cannot lock {self._path}: {error.strerror}. Keep the store on a local disk."
                 ) from None
-            time.sleep(_POLL_SECONDS)
+            time.sleep(poll)
+            poll = min(1.25 * poll, _LONGEST_POLL)
         return True
 
     def unlock(self) -> None:

@@ -80,8 +80,9 @@ class Records:
 
     def lock(self, subject: str) -> None:
         """Keep other attempts away from `subject`. Call it before reading what will change."""
-        number = int.from_bytes(self.sealer.tag(b"\0" + subject.encode())[:8], signed=True)
-        self.session.database.lock(self.session, number)
+        if not self.session.database.one_writer:
+            number = int.from_bytes(self.sealer.tag(b"\0" + subject.encode())[:8], signed=True)
+            self.session.database.lock(self.session, number)
 
     def get(self, kind: Kind, name: str = "") -> bytes | None:
         found = self._fetch(kind, name)

@@ -60,6 +60,7 @@ class SQLite(Database):
     # A damaged file makes the driver raise more than its own errors.
     errors = (sqlite3.Error, UnicodeDecodeError, MemoryError, OverflowError)
     patience = 30.0
+    one_writer = True
     # SQLite zeroes a deleted row, but not the copies left behind when the row moved between leaf
     # pages. A page of filler pushes the record onto overflow pages, which never move.
     filler = bytes(_PAGE_SIZE)

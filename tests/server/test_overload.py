@@ -6,6 +6,7 @@ import resource
 import socket
 import ssl
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack
 
@@ -13,7 +14,9 @@ import httpx
 import pytest
 
 from benchmarks.server._server import encode, serving
+from bioauth._service._pause import pause
 from bioauth.server import _connections, _queue, _service
+from bioauth.server._threads import Threads
 from bioauth.simulate import Person
 from tests.server.test_process import self_signed
 from tests.waiting import eventually
@@ -104,3 +107,26 @@ def test_a_request_that_gets_no_turn_is_answered_503(call, auth, monkeypatch):
         release.set()
     assert (first.status_code, first.json()["error"]) == (503, "busy")
     assert call("admin", "/v1/unlock", encode(user_id="x")).status_code == 200
+
+
+@pytest.mark.parametrize("ending", ["return", "pause", "none"])
+def test_work_runs_alone_until_it_ends_pauses_or_proves_long(ending):
+    events, release = [], threading.Event()
+
+    def first():
+        time.sleep(0.05)  # time enough for the second to overtake, if it were let
+        events.append("first")
+        if ending == "pause":
+            pause(0)
+        assert ending == "return" or release.wait(10)
+
+    def second():
+        events.append("second")
+        release.set()
+
+    async def both():
+        threads, head_start = Threads(2, "test"), 0.5 if ending == "none" else 30
+        await asyncio.gather(threads.run(first, head_start), threads.run(second, head_start))
+
+    asyncio.run(both())
+    assert events == ["first", "second"]
