@@ -50,8 +50,7 @@ def faded(samples: Floats, count: int) -> Floats:
     """With `count` samples at each end eased to their mean. Hum that stops short rings a filter."""
     signal = np.array(samples, dtype=np.float64)
     if len(signal) >= 2 * count:
-        for end in (signal[:count], signal[: -count - 1 : -1]):
-            end += _fade(count) * (end.sum() / count - end)
+        _ease_ends(signal, _fade(count))
     return signal
 
 
@@ -114,6 +113,17 @@ def _sinc_taps(passed: float, stopped: float) -> Floats:
 
 
 @kernel
+def _ease_ends(signal: Floats, fade: Floats) -> None:
+    first_level = last_level = 0.0
+    for at in range(len(fade)):
+        first_level += signal[at] / len(fade)
+        last_level += signal[-1 - at] / len(fade)
+    for at in range(len(fade)):
+        signal[at] += fade[at] * (first_level - signal[at])
+        signal[-1 - at] += fade[at] * (last_level - signal[-1 - at])
+
+
+@kernel
 def _interpolate(padded: Floats, taps: Floats, step: float, count: int) -> Floats:
     result = np.empty(count)
     width = taps.shape[1]
@@ -130,14 +140,15 @@ def _interpolate(padded: Floats, taps: Floats, step: float, count: int) -> Float
 
 @kernel
 def convolve(padded: Floats, taps: Floats) -> Floats:
-    """With symmetric `taps`, wherever they lie wholly within `padded`."""
-    result = np.zeros(len(padded) - len(taps) + 1)
+    """With an odd number of symmetric `taps`, wherever they lie wholly within `padded`."""
+    result, last = np.zeros(len(padded) - len(taps) + 1), len(taps) - 1
     for start in range(0, len(result), 1024):  # in blocks that stay in the cache
         out = result[start : start + 1024]
-        for tap in range(len(taps)):
-            weight, source = taps[tap], padded[start + tap :]
+        for tap in range(last // 2 + 1):  # and its mirror image, which the middle one is itself
+            weight = taps[tap] / 2 if 2 * tap == last else taps[tap]
+            early, late = padded[start + tap :], padded[start + last - tap :]
             for index in range(len(out)):
-                out[index] += weight * source[index]
+                out[index] += weight * (early[index] + late[index])
     return result
 
 

@@ -36,7 +36,7 @@ def holds_any(recording: Recording, known: Digests) -> bool:
         return False
     suspects = _sieved(columns_of(recording), int(recording.fs), known)
     if len(suspects) <= _FEW_SUSPECTS:
-        return any(suspect in known for suspect in suspects)
+        return len(suspects) > 0 and bool((suspects[:, None] == known).any())
     # A signal can be made to pass the sieve at every sample, so no scan of `known` for each.
     suspects.sort()
     return bool((suspects.take(suspects.searchsorted(known), mode="clip") == known).any())

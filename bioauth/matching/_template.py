@@ -68,7 +68,7 @@ class Summary:
         parts = mean / length, min(crowding, 1.0), _height(entries, weights)
         return cls(tuple(entries), weights, best.features, *parts)
 
-    @property
+    @cached_property
     def mark(self) -> int:
         """Tells one enrolment from all others, whatever it has learned since."""
         return zlib.crc32(self.entries[0].features.shape.tobytes())
