@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 import pywt
-from scipy import signal
+from scipy import ndimage, signal
 
 from bioauth import PoorSignalError, Recording
 from bioauth._dsp import Floats
@@ -42,8 +42,19 @@ def _wavelet_band(samples: Floats) -> Floats:
     return pywt.waverec([0 * baseline, *kept, 0 * fine, 0 * finest], "db4")
 
 
+def _morphological(samples: Floats) -> Floats:
+    """Less a baseline that an opening and a closing find, which takes the T wave's foot too."""
+    return samples - ndimage.grey_closing(ndimage.grey_opening(samples, 25), 37)
+
+
+def _sampled_slowly(samples: Floats) -> Floats:
+    """Averaged down to 62.5 Hz, and drawn with straight lines again."""
+    places = np.arange(len(samples))
+    return np.interp(places, places[::4], ndimage.uniform_filter1d(samples, 4)[::4])
+
+
 # Training draws Butterworth and Chebyshev I filters, moving averages, medians and slopes at random,
-# so it has met neighbours of the first seven, and nothing of the other seven's kinds.
+# so it has met neighbours of the first seven, and nothing of the others' kinds.
 FILTERS = {
     "high-pass 2 Hz": _iir(signal.butter, 2, 2, "highpass"),
     "low-pass 20 Hz": _iir(signal.butter, 4, 20),
@@ -59,6 +70,9 @@ FILTERS = {
     "Savitzky-Golay 60 ms": _fir(signal.savgol_coeffs(15, 2)),
     "Gaussian 12 ms": _fir(signal.windows.gaussian(25, 3)),
     "wavelet 2-31 Hz": _wavelet_band,
+    "morphological baseline": _morphological,
+    "sampled at 62.5 Hz": _sampled_slowly,
+    "comb at 25 Hz": partial(signal.lfilter, *signal.iircomb(25, 3, fs=_FINGER_RATE)),
 }
 
 
