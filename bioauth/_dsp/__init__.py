@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from bioauth._dsp._filter import without_tone as without_tone
     from bioauth._dsp._kernel import kernel as kernel
     from bioauth._dsp._kernel import subkernel as subkernel
-    from bioauth._dsp._select import median_among as median_among
     from bioauth._dsp._select import ranked as ranked
 else:
     __getattr__, __dir__ = _lazy_door(__name__)

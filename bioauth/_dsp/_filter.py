@@ -50,7 +50,8 @@ def faded(samples: Floats, count: int) -> Floats:
     """With `count` samples at each end eased to their mean. Hum that stops short rings a filter."""
     signal = np.array(samples, dtype=np.float64)
     if len(signal) >= 2 * count:
-        _ease_ends(signal, _fade(count))
+        for end in (signal[:count], signal[: -count - 1 : -1]):
+            end += _fade(count) * (end.sum() / count - end)
     return signal
 
 
@@ -110,17 +111,6 @@ def _sinc_taps(passed: float, stopped: float) -> Floats:
     window = np.i0(_KAISER_BETA * np.sqrt(np.clip(1 - (offsets / (half + 1)) ** 2, 0, None)))
     taps = np.sinc((passed + stopped) * offsets) * window
     return np.asarray(taps / taps.sum(axis=1, keepdims=True))
-
-
-@kernel
-def _ease_ends(signal: Floats, fade: Floats) -> None:
-    first_level = last_level = 0.0
-    for at in range(len(fade)):
-        first_level += signal[at] / len(fade)
-        last_level += signal[-1 - at] / len(fade)
-    for at in range(len(fade)):
-        signal[at] += fade[at] * (first_level - signal[at])
-        signal[-1 - at] += fade[at] * (last_level - signal[-1 - at])
 
 
 @kernel

@@ -8,9 +8,10 @@ from typing import Literal
 
 import numpy as np
 
+from bioauth._replay._crop import as_crop
 from bioauth._replay._digests import Digests, digests_of, holds_any
 from bioauth._replay._loop import is_looped
-from bioauth._replay._marks import Marks, mark_beats, recording_starts
+from bioauth._replay._marks import Marks, mark_beats, marks_and_departures, recording_starts
 from bioauth._replay._search import is_copy, is_suspect
 from bioauth.errors import TamperError
 from bioauth.matching import ProcessedRecording, ReplayTraits
@@ -119,5 +120,7 @@ def warm() -> None:
         "", (), np.arange(8.0), np.ones(8, np.bool_), beats, 8.0, ReplayTraits()
     )
     History().remember([processed], "refused").has_seen([processed])
+    marks, departures = marks_and_departures(processed)
+    as_crop(marks, departures, marks, 1.0)
     holds_any(ramp := Recording(np.arange(100.0), 100), digests_of(ramp))
     is_looped(processed)

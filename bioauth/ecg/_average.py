@@ -1,10 +1,11 @@
 """Chooses a lead's typical beats, and weighs them into a mean."""
 
 import math
+import statistics
 
 import numpy as np
 
-from bioauth._dsp import Flags, Floats, kernel, median, median_among, ranked
+from bioauth._dsp import Flags, Floats, kernel, median
 
 _MAX_CANDIDATES = 64  # beats that may become the pattern
 _MOST_SHARPNESS = 1.5  # times the usual, beyond which a sharper beat has no more say
@@ -18,36 +19,34 @@ _ERROR_MULTIPLE, _ERROR_FLOOR = 6, 0.02
 _EVENING = 0.5  # share of the usual error added to each, so that no lucky beat dominates
 
 
-@kernel
 def leading(complexes: Floats, centres: Floats, whole: Flags, period: float) -> int:
     """Of unit rows, the whole QRS that most others resemble: a weighted medoid.
 
     Early and blunt ones have less say, so the heart's own beat leads even when every second
     one is ectopic or a T wave.
     """
-    count, width = complexes.shape
-    sharpness, candidates = np.empty(count), 0
-    for beat in range(count):
-        sharpness[beat] = 0
-        if whole[beat]:
-            candidates += 1
-            for at in range(1, width):
-                sharpness[beat] += abs(complexes[beat, at] - complexes[beat, at - 1])
-    most_say = _MOST_SHARPNESS * median_among(sharpness, whole)
-    step = 1 + candidates // _MAX_CANDIDATES
+    sharpness = np.abs(complexes[:, 1:] - complexes[:, :-1]).sum(axis=1)
+    of_whole = sharpness[whole].tolist()
+    say = np.minimum(sharpness, _MOST_SHARPNESS * statistics.median(of_whole))
+    say[~whole] = 0
+    return _medoid(complexes, centres, period, say, 1 + len(of_whole) // _MAX_CANDIDATES)
+
+
+@kernel
+def _medoid(complexes: Floats, centres: Floats, period: float, say: Floats, step: int) -> int:
+    """Of every `step`-th row that has a say."""
     best, most, skipped = 0, -1.0, step
-    for candidate in range(count):
-        skipped += sharpness[candidate] > 0
-        if skipped < step or not sharpness[candidate] > 0:
+    for candidate in range(len(say)):
+        skipped += say[candidate] > 0
+        if skipped < step or not say[candidate] > 0:
             continue
         support, skipped = 0.0, 0
-        for other in range(count):
+        for other in range(len(say)):
             likeness = 0.0
-            for at in range(width):
+            for at in range(complexes.shape[1]):
                 likeness += complexes[candidate, at] * complexes[other, at]
             wait = min((centres[other] - centres[other - 1]) / period, 1.0) if other else 1.0
-            say = min(sharpness[other], most_say) * wait
-            vote = say * likeness * likeness if likeness > 0 else 0.0
+            vote = say[other] * wait * likeness * likeness if likeness > 0 else 0.0
             support += vote * vote
         if support > most:
             best, most = candidate, support
@@ -56,76 +55,31 @@ def leading(complexes: Floats, centres: Floats, whole: Flags, period: float) -> 
 
 def alike_beats(complexes: Floats, pattern: Floats, whole: Flags) -> tuple[Flags, Floats]:
     """Of unit rows, those that fit nearly as well as the best quarter do; and their unit mean."""
-    alike = whole.copy()
-    return alike, _mean_of_alike(complexes, pattern, alike)
-
-
-@kernel
-def _mean_of_alike(complexes: Floats, pattern: Floats, alike: Flags) -> Floats:
-    """Clears the flags of those that are not."""
-    misfits, count = np.empty(len(alike)), 0
-    for beat in range(len(alike)):
-        misfit = 1.0
-        for at in range(len(pattern)):
-            misfit -= complexes[beat, at] * pattern[at]
-        misfits[beat] = misfit if alike[beat] else math.inf
-        count += alike[beat]
-    quarter, third = ranked(misfits, max(1, count // 4)), ranked(misfits, count // 3)
+    misfits = 1 - complexes @ pattern
+    ordered = sorted(misfits[whole].tolist())
+    quarter, third = ordered[max(1, len(ordered) // 4)], ordered[len(ordered) // 3]
     limit = min(_MISFIT_FLOOR + _MISFIT_MULTIPLE * quarter, max(_MISFIT_CEILING, third))
-    total, power = np.zeros(len(pattern)), 0.0
-    for beat in range(len(alike)):
-        alike[beat] = misfits[beat] <= limit
-        if alike[beat]:
-            for at in range(len(total)):
-                total[at] += complexes[beat, at]
-    for at in range(len(total)):
-        power += total[at] * total[at]
-    for at in range(len(total)):
-        total[at] /= math.sqrt(power) + 1e-300
-    return total
+    alike = whole & (misfits <= limit)
+    total = alike.astype(np.float64) @ complexes
+    return alike, total / (math.sqrt(total @ total) + 1e-300)
 
 
 def weigh(windows: Floats, core: slice, alike: Flags) -> tuple[Floats, float]:
     """Each beat's share of the mean, by inverse-variance weighting; and the noise that is left."""
-    kept, weights = alike.copy(), np.empty(len(alike))
-    cores = _centred_cores(windows, core.start, core.stop, kept)
-    return weights, _weigh_by_error(cores, median(cores.compress(kept, axis=0)), kept, weights)
+    # Only the core is compared, so an artefact that towers beside it must be looked for.
+    peaks = np.abs(windows).max(axis=1)
+    kept = alike & (peaks <= _TALLEST * statistics.median(peaks[alike].tolist()))
+    errors = _errors(windows[:, core], kept)
+    usual = statistics.median(errors[kept].tolist())
+    kept &= errors < _ERROR_MULTIPLE * usual + _ERROR_FLOOR
+    weights = kept.astype(np.float64) / (errors + _EVENING * usual)
+    weights /= sum(weights.tolist())
+    return weights, math.sqrt((weights * weights) @ np.maximum(errors, usual))
 
 
-@kernel
-def _centred_cores(windows: Floats, start: int, stop: int, kept: Flags) -> Floats:
-    """Only the core is compared, so a beat is not `kept` if an artefact towers beside it."""
-    cores, peaks = np.empty((len(kept), stop - start)), np.empty(len(kept))
-    for beat in range(len(kept)):
-        level = peak = 0.0
-        for at in range(windows.shape[1]):
-            level += windows[beat, at] if start <= at < stop else 0.0
-            peak = max(peak, abs(windows[beat, at]))
-        for at in range(stop - start):
-            cores[beat, at] = windows[beat, start + at] - level / (stop - start)
-        peaks[beat] = peak
-    tallest = _TALLEST * median_among(peaks, kept)
-    for beat in range(len(kept)):
-        kept[beat] &= peaks[beat] <= tallest
-    return cores
-
-
-@kernel
-def _weigh_by_error(cores: Floats, typical: Floats, kept: Flags, weights: Floats) -> float:
-    """Fill in `weights`, by the power with which each core misses `typical`. Returns the noise."""
-    errors = np.empty(len(kept))
-    for beat in range(len(kept)):
-        missed, power = 0.0, 1e-300
-        for at in range(len(typical)):
-            miss = cores[beat, at] - typical[at]
-            missed, power = missed + miss * miss, power + typical[at] * typical[at]
-        errors[beat] = missed / power + 1e-12
-    usual, total, variance = median_among(errors, kept), 0.0, 0.0
-    for beat in range(len(kept)):
-        counts = kept[beat] and errors[beat] < _ERROR_MULTIPLE * usual + _ERROR_FLOOR
-        weights[beat] = 1 / (errors[beat] + _EVENING * usual) if counts else 0.0
-        total += weights[beat]
-    for beat in range(len(kept)):
-        weights[beat] /= total
-        variance += weights[beat] * weights[beat] * max(errors[beat], usual)
-    return math.sqrt(variance)
+def _errors(cores: Floats, kept: Flags) -> Floats:
+    """The power by which each core misses the median of the `kept` ones, as a share of its own."""
+    cores = cores - cores.sum(axis=1, keepdims=True) / cores.shape[1]
+    typical = median(cores[kept])
+    cores -= typical
+    return np.asarray(np.vecdot(cores, cores) / (typical @ typical + 1e-300) + 1e-12)

@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bioauth._dsp import Flags, Floats, Positions, convolve, kernel, subkernel
+from bioauth._dsp import Flags, Floats, Positions, convolve, kernel, ranked, subkernel
 from bioauth.errors import InputError
 
 _WORKING_RATE = 90.0  # at least this many samples a second are kept
@@ -152,14 +152,7 @@ def _median_around(values: Floats, at: int, reach: int) -> float:
     """At the ends the window stays whole, and stops moving."""
     size = min(2 * reach + 1, len(values))
     start = min(max(at - reach, 0), len(values) - size)
-    median = math.inf
-    for candidate in range(start, start + size):
-        rank = 0
-        for other in range(start, start + size):
-            rank += values[other] <= values[candidate]
-        if 2 * rank >= size and values[candidate] < median:
-            median = values[candidate]
-    return median
+    return ranked(values[start : start + size], (size - 1) // 2)
 
 
 @kernel

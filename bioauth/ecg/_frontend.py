@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bioauth._dsp import Flags, Floats, Vectors
+from bioauth._dsp import Flags, Floats, Vectors, resample
 from bioauth.ecg._beats import RATE, Beats
 from bioauth.ecg._gate import usable_beats
 from bioauth.ecg._leads import lead_names
@@ -125,6 +125,7 @@ def lead_features(lead: str, beats: Beats) -> LeadFeatures:
 
 
 def warm() -> None:
+    resample(np.zeros(100), 2 * RATE, RATE)  # for a sensor at another rate
     p_r_and_t = np.exp(-np.square((np.arange(200)[:, None] - (20, 60, 130)) / (8, 4, 16)))
     lead = measure(Recording(np.tile(p_r_and_t @ (0.15, 1, 0.3), 12), RATE), math.inf).leads[0]
     shipped_model().embed([lead])

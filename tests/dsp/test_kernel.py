@@ -55,3 +55,17 @@ def test_even_a_failed_compilation_leaves_the_garbage_collector_as_it_was(runnin
         assert gc.isenabled() == running
     finally:
         gc.enable()
+
+
+def test_warming_compiles_every_kernel_of_an_attempt():
+    script = """
+import sys, numba
+from bioauth import _replay, ecg
+ecg.warm(), _replay.warm()
+for name in [name for name in sys.modules if name.startswith("bioauth.")]:
+    for each in vars(sys.modules[name]).values():
+        if isinstance(each, numba.core.dispatcher.Dispatcher) and not each.signatures:
+            print(each.__name__)
+"""
+    cold = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert cold == {"nearest_products"}  # of a comparator that only `compare` uses
