@@ -4,10 +4,11 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 from pathlib import Path
@@ -52,7 +53,11 @@ class Workers:
                 process.join()
 
     def _start(self, slot: int, work: Callable[[], None]) -> BaseProcess:
-        process = multiprocessing.get_context("fork").Process(target=work)
+        def settled() -> None:
+            _keep_to_own_core(slot, len(self.pids))
+            work()
+
+        process = multiprocessing.get_context("fork").Process(target=settled)
         # Held back until the worker has handlers of its own, or it could miss one.
         signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
         try:
@@ -61,6 +66,13 @@ class Workers:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
         self.pids[slot] = process.pid
         return process
+
+
+def _keep_to_own_core(slot: int, count: int) -> None:
+    """Where there is a worker for each core. Its threads then hand over without waking another."""
+    if sys.platform == "linux" and len(cores := sorted(os.sched_getaffinity(0))) == count:
+        with suppress(OSError):  # a sandbox may forbid it
+            os.sched_setaffinity(0, {cores[slot]})
 
 
 @contextmanager

@@ -49,3 +49,13 @@ def test_workers_do_not_outlive_a_killed_parent(store, key_file, tokens, tmp_pat
     with serving(store, key_file, "--workers", "2", env=environment) as server:
         server.process.kill()
         eventually(lambda: not is_listening(server.address[1]))
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_workers_keep_to_a_core_each_only_if_that_covers_all(store, key_file, auth, count):
+    cores = set(sorted(os.sched_getaffinity(0))[:2])
+    expected = [{core} for core in sorted(cores)] if count == len(cores) else [cores] * count
+    confined = {"preexec_fn": lambda: os.sched_setaffinity(0, cores)}
+    with serving(store, key_file, "--workers", str(count), **confined) as server:
+        _, *workers = server.pids()
+        eventually(lambda: sorted(map(os.sched_getaffinity, workers), key=min) == expected)
