@@ -27,7 +27,7 @@ def redact(location: Location) -> str:
     if not _URL.match(text):
         return "The connection string" if _KEYWORDS.search(text) else text
     scheme, _, rest = text.partition(":/")
-    address, _, query = rest.lstrip("/").partition("?")
+    address, _, query = rest.removeprefix("/").partition("?")
     if "@" in query:  # a bare ? in a password, or a bare @ in a parameter: trust no part
         return f"{scheme}://..."
     server = _NOT_A_PORT.sub("", address.rpartition("@")[2])

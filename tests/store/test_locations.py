@@ -78,6 +78,7 @@ def test_passwords_are_redacted(url):
 
 def test_host_port_and_database_are_not_redacted():
     assert redact("postgresql://u:x@[::1]:5432/doors?a=b") == "postgresql://[::1]:5432/doors"
+    assert redact("postgresql:///doors") == "postgresql:///doors"
 
 
 def test_only_postgresql_urls_are_taken(key):
