@@ -105,7 +105,7 @@ def complete(weights: Weights, corpus: Corpus, seed: int) -> Weights:
     weights |= {"crowding_share": _CROWDING_SHARE, "scale": KNOTS, "site_scale": KNOTS}
     weights |= {"id": "", "separation": 0}
     weights |= ecg_crowding.train(Embedder(weights).either_way, pairs(seed), _COSINE_WARP, seed)
-    digest = hashlib.sha256(weights["crowding_kernel0"].tobytes()).hexdigest()
+    digest = hashlib.sha256(weights["narrowness_kernel0"].tobytes()).hexdigest()
     weights["id"] = f"ecg-{digest[:12]}"
     return weights | fit_scales(EcgModel(weights), finger_sessions(), seed)
 

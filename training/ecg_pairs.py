@@ -35,6 +35,8 @@ _STRETCH = np.array([0.1, 0.07, 0.06]), np.array([0.032, 0.012, 0.028])  # P sid
 _HEIGHT = np.array([0.2, 0.3]), np.array([0.13, 0.13])  # P, T
 _NOISE = 0.02
 _SITE_KINDS = (0.6, 0.26, 0.14)  # shares: analogue, firmware and arbitrary
+# What some sites have besides, and their shares.
+_QUIRKS = (Sensor.ringing, 0.25), (Sensor.echoing, 0.15), (Sensor.distorting, 0.15)
 _HARSH_SITES = 0.8  # of the analogue
 _YOUNG, _YOUNG_WITH_ALL_LEADS = 45, 65  # years; few young patients have all leads here
 _OWN_WAVES = (-0.24, 0.44)  # seconds from the QRS, at the usual period
@@ -126,6 +128,8 @@ class Pairs:
         # Two filters in a row, as on many boards; and no jitter, which would thin the crowd.
         kinds = partial(Sensor.draw, harsh_share=_HARSH_SITES), Sensor.firmware, Sensor.arbitrary
         sensor = Sensor.mild(rng).then(kinds[rng.choice(len(kinds), p=_SITE_KINDS)](rng))
+        for kind, share in _QUIRKS:
+            sensor = sensor.then(kind(rng)) if rng.random() < share else sensor
         recorded = sensor.record(unit_height(mix @ corpus.leads[rows]) * _young_t(rng))
         return levelled(centred(recorded)).astype(np.float32)
 

@@ -27,12 +27,17 @@ _LEAK, _BAND_CENTRE, _BAND_QUALITY = 1.0, (7.0, 25.0), (0.5, 2.0)  # hertz, hert
 _OCTAVES = np.arange(1, 6.0)  # 2 to 32 Hz
 _AVERAGED = (0.015, 0.06)  # seconds
 _NOTCH_QUALITY = (0.7, 20.0)
+_RING_CENTRE, _RING_QUALITY = (6.0, 45.0), (0.7, 8.0)  # hertz, and Q
+_ECHO_DELAY, _DECAY, _BASELINE = (0.012, 0.1), (0.008, 0.04), (0.08, 0.4)  # seconds
+_BEND = (-1.0, 0.5)
 
 
 @dataclass(frozen=True)
 class Sensor:
     response: Response  # at `_HERTZ`
     median: int = 1  # samples of a running median, which takes off spikes and the R wave's tip
+    baseline: int = 0  # samples of a running median that is taken off
+    bend: float = 0  # power by which the gain grows with the signal; −1 is saturation
 
     @classmethod
     def draw(cls, rng: np.random.Generator, harsh_share: float = _HARSH_SHARE) -> "Sensor":
@@ -101,16 +106,56 @@ class Sensor:
             response *= resonance ** rng.integers(1, 4)
         return cls(response / np.abs(response).max())
 
+    @classmethod
+    def ringing(cls, rng: np.random.Generator) -> "Sensor":
+        """Notches, peaks and turns of phase within the band: they add like waves to every beat."""
+        response = np.ones(len(_HERTZ), complex)
+        for _ in range(rng.integers(1, 3)):
+            s = 1j * _HERTZ / _log_uniform(*_RING_CENTRE, rng)
+            damping = s / _log_uniform(*_RING_QUALITY, rng)
+            height = rng.choice((0, rng.uniform(-1, 1), -1, _log_uniform(1, 5, rng)))
+            response *= (s**2 + height * damping + 1) / (s**2 + damping + 1)
+        return cls(response)
+
+    @classmethod
+    def echoing(cls, rng: np.random.Generator) -> "Sensor":
+        """A comb filter, or any short response at all."""
+        if rng.random() < 0.5:
+            delayed = np.exp(-2j * np.pi * _HERTZ * _log_uniform(*_ECHO_DELAY, rng))
+            return cls((1 + rng.uniform(-1, 1) * delayed) / (1 + rng.uniform(-0.7, 0.7) * delayed))
+        times = np.fft.fftfreq(_PADDED, RATE / _PADDED)
+        decay = np.exp(-np.abs(times) / _log_uniform(*_DECAY, rng))
+        taps = rng.normal(0, rng.uniform(0, 1), _PADDED) * decay
+        return cls(1 + np.fft.rfft(taps * (times >= 0) if rng.random() < 0.7 else taps))
+
+    @classmethod
+    def distorting(cls, rng: np.random.Generator) -> "Sensor":
+        """A baseline found by ranks, which takes slow waves with it; or a gain that is not even."""
+        flat = np.ones(len(_HERTZ), complex)
+        if rng.random() < 0.4:
+            return cls(flat, baseline=int(_log_uniform(*_BASELINE, rng) * RATE))
+        return cls(flat, bend=rng.uniform(*_BEND))
+
     def then(self, other: "Sensor") -> "Sensor":
-        return Sensor(self.response * other.response, max(self.median, other.median))
+        ranked = max(self.median, other.median), max(self.baseline, other.baseline)
+        return Sensor(self.response * other.response, *ranked, self.bend + other.bend)
 
     def record(self, beats: Vectors) -> Vectors:
-        """Mean beats along the last axis, as this sensor would have given them."""
+        """Mean beats of unit height along the last axis, as this sensor would have given them."""
+        if self.bend:
+            beats = beats * (1 + beats**2) ** (self.bend / 2)
         if self.median > 1:
-            beats = ndimage.median_filter(beats, (1,) * (beats.ndim - 1) + (self.median,))
+            beats = _running_median(beats, self.median)
+        if self.baseline:
+            beats = beats - _running_median(beats, self.baseline)
         level = (beats[..., :8].mean(axis=-1) + beats[..., -8:].mean(axis=-1))[..., None] / 2
         spectra = fft.rfft(((beats - level) * _TAPER).astype(np.float32), _PADDED)
         return fft.irfft(spectra * self.response.astype(np.complex64), _PADDED)[..., : len(WINDOW)]
+
+
+def _running_median(beats: Vectors, size: int) -> Vectors:
+    """End to end, which is far quicker; the ends are at rest, and are tapered away."""
+    return np.asarray(ndimage.median_filter(beats.ravel(), size).reshape(beats.shape))
 
 
 def _analogue(order: int, edge: float, kind: str, ripple: float = 0) -> Response:

@@ -169,8 +169,8 @@ class _Described(SoundModel):
 def _summaries(model: SoundModel, rows: Vectors) -> list[Summary]:
     leads = [LeadFeatures("", row, 1, 1) for row in rows]
     return [
-        Summary.of([TemplateEntry("pcg", 0, 0, lead, "", vector, float(crowding))])
-        for lead, vector, crowding in zip(leads, *model.embed(leads), strict=True)
+        Summary.of([TemplateEntry("pcg", 0, 0, lead, "", vector, float(crowding), float(level))])
+        for lead, vector, crowding, level in zip(leads, *model.embed(leads), strict=True)
     ]
 
 

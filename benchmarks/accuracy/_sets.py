@@ -53,8 +53,22 @@ def _sampled_slowly(samples: Floats) -> Floats:
     return np.interp(places, places[::4], ndimage.uniform_filter1d(samples, 4)[::4])
 
 
-# Training draws Butterworth and Chebyshev I filters, moving averages, medians and slopes at random,
-# so it has met neighbours of the first seven, and nothing of the others' kinds.
+def _gain_controlled(samples: Floats) -> Floats:
+    """Divided by its own envelope over 80 ms, which evens out the heights of the waves."""
+    level = _iir(signal.butter, 1, 0.5, "highpass")(samples)
+    envelope = signal.lfilter([0.05], [1, -0.95], np.abs(level))
+    return level / (envelope + envelope.mean())
+
+
+def _shrunk(samples: Floats) -> Floats:
+    """Soft thresholding of wavelet details, at three times each level's median size."""
+    coarse, *details = pywt.wavedec(samples, "sym8", level=4)
+    kept = [pywt.threshold(each, 3 * np.median(np.abs(each))) for each in details]
+    return pywt.waverec([coarse, *kept], "sym8")
+
+
+# None is in training, which draws its sensors at random. See docs/results/accuracy.md for those that
+# served to choose the model.
 FILTERS = {
     "high-pass 2 Hz": _iir(signal.butter, 2, 2, "highpass"),
     "low-pass 20 Hz": _iir(signal.butter, 4, 20),
@@ -73,6 +87,9 @@ FILTERS = {
     "morphological baseline": _morphological,
     "sampled at 62.5 Hz": _sampled_slowly,
     "comb at 25 Hz": partial(signal.lfilter, *signal.iircomb(25, 3, fs=_FINGER_RATE)),
+    "wavelet shrinkage": _shrunk,
+    "alpha-beta tracker": partial(signal.lfilter, [0.2, -0.08], [1, -1.68, 0.8]),
+    "gain control": _gain_controlled,
 }
 
 

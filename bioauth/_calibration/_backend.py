@@ -19,7 +19,6 @@ from bioauth.matching import (
     as_stored,
     closeness,
     crowding_of,
-    level_of,
     normalised,
 )
 
@@ -29,7 +28,7 @@ _CROWDING_SHARE, _COSINE_WARP = 0.9, 0.83
 # Whitening shrinks a direction by 1 / √(1 + strength × its variance / the mean variance).
 _CHANGES_STRENGTH, _PEOPLE_STRENGTH = 0.7, 0.1
 _HALF_STRENGTH = 40  # rows from which a scatter is half believed
-_FOREIGN = (0.35, 0.6)  # levels above the usual crowding, between which a reference grows foreign
+_FOREIGN = (0.26, 0.46)  # above the usual narrowness, between which a reference grows foreign
 _MOST_CHANGES = 2  # of one person: between recordings, and again between visits
 
 
@@ -39,7 +38,7 @@ class Backend:
     marks: Positions  # `Summary.mark` of each
     vectors: Vectors
     heights: Vectors
-    crowding: Vectors  # as the shipped model expects it
+    narrowness: Vectors
     changes: Vectors  # differences between one person's recordings, and perhaps visits
     changed: Positions  # the mark of each change's person
 
@@ -48,7 +47,7 @@ class Backend:
         vectors = np.array([person.vector for person in people.values()])
         marks = np.array([person.mark for person in people.values()], np.int64)
         heights = np.array([person.height for person in people.values()], np.float32)
-        crowding = np.array([person.crowding for person in people.values()], np.float32)
+        narrowness = np.array([person.narrowness for person in people.values()], np.float32)
         changes = [_changes(person, with_days) for person in people.values()]
         changed = marks.repeat([len(rows) for rows in changes])
         return cls(
@@ -56,7 +55,7 @@ class Backend:
             marks,
             as_stored(vectors),
             heights,
-            crowding,
+            narrowness,
             as_stored(np.vstack(changes)),
             changed,
         )
@@ -67,7 +66,7 @@ class Backend:
             return self
         owners = tuple(owner for owner in self.owners if owner not in people)
         theirs = np.isin(self.changed, self.marks[kept])
-        rows = self.marks[kept], self.vectors[kept], self.heights[kept], self.crowding[kept]
+        rows = self.marks[kept], self.vectors[kept], self.heights[kept], self.narrowness[kept]
         return Backend(owners, *rows, self.changes[theirs], self.changed[theirs])
 
     @cached_property
@@ -84,24 +83,14 @@ class Backend:
     def foreignness(self, comparison: Comparison) -> Floats | float:
         """For each reference, from 0 to 1: how surely it comes from a sensor that the site lacks.
 
-        The model then expects an unusual crowd around it, and the site has none to show. Left to
-        the site, it would pass for a rare heart, and everyone on that sensor would match it.
+        Left to the site, it would pass for a rare heart, and all on that sensor would match it.
         """
-        usual, split = self._usual_levels, len(comparison.probes)
-        expected = comparison.crowding[split:]
-        if level_of(max(expected.tolist())) <= usual[0] + _FOREIGN[0]:  # as nearly always
-            return 0.0
-        found = self._levels(comparison.vectors[split:], _marks(comparison), expected)
-        return np.asarray(np.interp((found.T - usual).min(axis=1), _FOREIGN, (0, 1)))
+        excess = [each.narrowness - self._usual_narrowness for each in comparison.enrolled]
+        return np.interp(excess, _FOREIGN, (0, 1)) if max(excess) > _FOREIGN[0] else 0.0
 
     @cached_property
-    def _usual_levels(self) -> list[float]:
-        return list(median(self._levels(self.vectors, self.marks, self.crowding).T).tolist())
-
-    def _levels(self, vectors: Vectors, marks: Positions, expected: Floats | Vectors) -> Floats:
-        """Two rows: the crowding that the model expects, and how much these people fail to show."""
-        density = np.vecdot(closeness(vectors @ self.vectors.T), self._strangers(marks))
-        return np.array([level_of(expected), level_of(expected) - level_of(crowding_of(density))])
+    def _usual_narrowness(self) -> float:
+        return float(median(self.narrowness))
 
     def _strangers(self, marks: Positions) -> Floats:
         """For each mark, weights that average over the other people."""

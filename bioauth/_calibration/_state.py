@@ -148,7 +148,7 @@ def _unpack_tails(cases: Iterable[Any], arrays: Iterator[NDArray[Any]]) -> Tails
 def _pack_fit(fit: Fit, arrays: list[NDArray[Any]]) -> object:
     for each in fit.backends.values():
         vectors, changes = each.vectors.astype(np.float16), each.changes.astype(np.float16)
-        arrays += [each.marks, vectors, each.heights, each.crowding, changes, each.changed]
+        arrays += [each.marks, vectors, each.heights, each.narrowness, changes, each.changed]
     owners = [(channel, backend.owners) for channel, backend in fit.backends.items()]
     return owners, _pack_tails(fit.tails, arrays), fit.people, fit.deliberate
 
@@ -157,7 +157,7 @@ def _unpack_fit(fields: Any, arrays: Iterator[NDArray[Any]]) -> Fit:
     owners, cases, people, deliberate = fields
     backends = {}
     for (modality, lead), names in owners:
-        marks, vectors, heights, crowding, changes, changed = map(np.copy, islice(arrays, 6))
-        rows = marks, vectors.astype(np.float32), heights, crowding
+        marks, vectors, heights, narrowness, changes, changed = map(np.copy, islice(arrays, 6))
+        rows = marks, vectors.astype(np.float32), heights, narrowness
         backends[modality, lead] = Backend(tuple(names), *rows, changes.astype(np.float32), changed)
     return Fit(backends, _unpack_tails(cases, arrays), people, deliberate)

@@ -47,6 +47,7 @@ def _entry(entry: TemplateEntry) -> dict[str, Any]:
         "features": features.shape.tolist(),
         "embedding": entry.vector.tolist(),
         "crowding": entry.crowding if math.isfinite(entry.crowding) else None,
+        "narrowness": entry.narrowness if math.isfinite(entry.narrowness) else None,
         "model": entry.model_id,
     }
 

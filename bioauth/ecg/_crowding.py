@@ -1,6 +1,6 @@
-"""Estimates, from one beat, the cosine that a few strangers in 1,000 would reach on its sensor.
+"""Estimates, from one beat, how alike people would look on the sensor that gave it.
 
-The embedding is trained to ignore the sensor, so the estimate also reads the beat and its spectrum.
+The embedding is trained to ignore the sensor, so the estimates also read the beat and its spectrum.
 """
 
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ import numpy as np
 from bioauth._dsp import Vectors
 from bioauth.ecg._features import TIMES
 
-LAYERS = 3
+_LAYERS = 3
 _FREQUENCIES = np.arange(1, 29)  # cycles in a standard beat: 1.3 to 36 Hz
 _TAPERED = 0.15  # share of the beat at each end
 _POWER_FLOOR = 0.05  # below which a band holds only noise
@@ -24,21 +24,19 @@ def crowding_input(beats: Vectors, vectors: Vectors) -> Vectors:
     return np.concatenate((8 * vectors, np.log(power) / 3, np.arcsinh(2 * beats)), axis=1)
 
 
-class CrowdingNetwork:
-    """Dense layers that give the cosine warped, as matching will warp it."""
+class Estimator:
+    """Dense layers from `crowding_input` to a level: −log(1 − cosine)."""
 
-    def __init__(self, weights: Mapping[str, Vectors]) -> None:
-        self._warp = float(weights["cosine_warp"])
+    def __init__(self, weights: Mapping[str, Vectors], name: str) -> None:
         self._layers = [
-            (weights[f"crowding_kernel{n}"].astype(np.float32), weights[f"crowding_bias{n}"])
-            for n in range(LAYERS)
+            (weights[f"{name}_kernel{n}"].astype(np.float32), weights[f"{name}_bias{n}"])
+            for n in range(_LAYERS)
         ]
 
-    def __call__(self, beats: Vectors, vectors: Vectors) -> Vectors:
-        values = crowding_input(beats, vectors)
+    def __call__(self, values: Vectors) -> Vectors:
         for layer, (kernel, bias) in enumerate(self._layers):
             values = (np.maximum(values, 0) if layer else values) @ kernel + bias
-        return np.asarray(np.expm1(-values[:, 0]) / -self._warp)
+        return values[:, 0]
 
 
 @cache

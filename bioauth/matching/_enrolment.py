@@ -54,15 +54,15 @@ def refreshed(models: Models, template: Template) -> Template:
     }
     entries = []
     for entry in template.entries:
-        vector, crowding = next(fresh[entry.modality])
-        model_id = models(entry.modality).id
-        entries.append(replace(entry, model_id=model_id, vector=vector, crowding=crowding))
+        kept = entry.modality, entry.session, entry.recording, entry.features
+        embedding = next(fresh[entry.modality])
+        entries.append(TemplateEntry(*kept, models(entry.modality).id, *embedding, entry.day))
     return Template(tuple(entries))
 
 
-def _embed(model: Model, leads: Sequence[LeadFeatures]) -> Iterator[tuple[Vectors, float]]:
-    vectors, crowding = model.embed(leads)
-    return zip(as_stored(vectors), crowding.tolist(), strict=True)
+def _embed(model: Model, leads: Sequence[LeadFeatures]) -> Iterator[tuple[Vectors, float, float]]:
+    vectors, crowding, narrowness = model.embed(leads)
+    return zip(as_stored(vectors), crowding.tolist(), narrowness.tolist(), strict=True)
 
 
 def joined(template: Template, addition: Template, day: int | None = None) -> Template:

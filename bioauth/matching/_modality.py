@@ -59,7 +59,8 @@ class Embeddings(NamedTuple):
     """A row for each lead."""
 
     vectors: Vectors  # unit rows whose dot product is the similarity
-    crowding: Vectors  # the cosine that the nearest strangers are expected to have with each
+    crowding: Vectors  # the cosine that the nearest strangers may have with it: a cautious estimate
+    narrowness: Vectors  # the `level_of` crowding that its sensor is likely to give everyone
 
 
 class Model(Protocol):

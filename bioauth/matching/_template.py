@@ -34,6 +34,7 @@ class TemplateEntry:
     model_id: str
     vector: Vectors
     crowding: float
+    narrowness: float
     day: int = 0  # since 1970, on which it was learned; 0 for an enrolment
 
     @property
@@ -67,6 +68,10 @@ class Summary:
         crowding = float(shares @ [entry.crowding for entry in entries]) / length**_STRETCH_POWER
         parts = mean / length, min(crowding, 1.0), _height(entries, weights)
         return cls(tuple(entries), weights, best.features, *parts)
+
+    @property
+    def narrowness(self) -> float:
+        return sum(entry.narrowness for entry in self.entries) / len(self.entries)
 
     @cached_property
     def mark(self) -> int:
@@ -133,7 +138,7 @@ class Template:
             features, source = entry.features, (entry.modality, entry.session, entry.recording)
             header.append((*source, features.lead, entry.model_id, len(entry.vector)))
             measures = features.period, features.quality, features.height
-            numbers.append((*measures, entry.crowding, entry.day))
+            numbers.append((*measures, entry.crowding, entry.narrowness, entry.day))
             rows.append(np.concatenate((entry.vector, features.shape)).astype(np.float16))
         return pack(header, [np.array(numbers, np.float32), *rows])
 
@@ -145,10 +150,11 @@ class Template:
             header, numbers.tolist(), rows, strict=True
         ):
             modality, session, recording, lead, model_id, width = fields
-            height, crowding, day = more or (math.nan, math.nan, 0)  # format 1 kept none
+            # Format 1 kept none of these.
+            height, crowding, narrowness, day = more or (math.nan, math.nan, math.nan, 0)
             values = row.astype(np.float32)
             features = LeadFeatures(lead, values[width:], period, quality, height)
-            embedded = model_id, values[:width], crowding
+            embedded = model_id, values[:width], crowding, narrowness
             entries.append(
                 TemplateEntry(modality, session, recording, features, *embedded, int(day))
             )

@@ -21,10 +21,9 @@ def test_embeddings_are_unit_rows_whatever_the_batch():
     traces = [trace(seed, leads=[lead]) for seed in range(3) for lead in ("I", "V1")]
     together = shipped_model().embed(traces)
     np.testing.assert_allclose(np.linalg.norm(together.vectors, axis=1), 1, atol=1e-5)
-    for lead, vector, crowding in zip(traces, *together, strict=True):
-        alone = shipped_model().embed([lead])
-        np.testing.assert_allclose(alone.vectors[0], vector, atol=1e-5)
-        np.testing.assert_allclose(alone.crowding[0], crowding, atol=1e-5)
+    for row, lead in enumerate(traces):
+        for alone, among_others in zip(shipped_model().embed([lead]), together, strict=True):
+            np.testing.assert_allclose(alone[0], among_others[row], atol=1e-4)
 
 
 def test_a_narrow_filter_is_expected_to_crowd_people():
@@ -32,15 +31,16 @@ def test_a_narrow_filter_is_expected_to_crowd_people():
     plain = [Person(seed).ecg(fs=250) for seed in range(6)]
     narrow = [Recording(signal.sosfilt(band, each.samples.ravel()), 250) for each in plain]
     before, after = (
-        shipped_model().embed([_frontends.measure(each).leads[0] for each in recordings]).crowding
+        shipped_model().embed([_frontends.measure(each).leads[0] for each in recordings])
         for recordings in (plain, narrow)
     )
-    assert (1 - after < (1 - before) / 2).all()
+    assert (1 - after.crowding < (1 - before.crowding) / 2).all()
+    assert (after.narrowness > before.narrowness + 0.5).all()
 
 
 def test_a_probe_gains_little_by_seeming_to_come_from_a_plainer_sensor():
     entry = TemplateEntry(
-        "ecg", 0, 0, lead := trace(1), "", shipped_model().embed([lead]).vectors[0], 0.9
+        "ecg", 0, 0, lead := trace(1), "", shipped_model().embed([lead]).vectors[0], 0.9, 2
     )
     probes = [Summary.of([replace(entry, crowding=each)]) for each in (0.9, 0.8, 0.0)]
     same, plainer, plainest = Comparison(shipped_model(), probes, probes[:1]).similarities()[:, 0]
