@@ -7,7 +7,6 @@ from bioauth import _lazy_door
 if TYPE_CHECKING:
     from bioauth.matching._cohort import closeness as closeness
     from bioauth.matching._cohort import crowding_of as crowding_of
-    from bioauth.matching._cohort import level_of as level_of
     from bioauth.matching._cohort import normalised as normalised
     from bioauth.matching._index import Ids as Ids
     from bioauth.matching._index import Index as Index

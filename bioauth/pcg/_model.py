@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from bioauth._dsp import Vectors, unit
-from bioauth.matching import Embeddings, LeadFeatures, Scale, level_of
+from bioauth.matching import Embeddings, LeadFeatures, Scale
 from bioauth.models import shipped_arrays
 from bioauth.pcg._shape import Shape, unflatten
 
@@ -55,8 +55,8 @@ class SoundModel:
 
     def embed(self, leads: Sequence[LeadFeatures]) -> Embeddings:
         vectors = unit(self.describe(leads))
-        crowding = self.crowding(vectors)
-        return Embeddings(vectors, crowding, level_of(crowding).astype(np.float32))
+        narrowness = np.zeros(len(vectors), np.float32)  # nothing here tells stethoscopes apart
+        return Embeddings(vectors, self.crowding(vectors), narrowness)
 
     def describe(self, leads: Sequence[LeadFeatures]) -> Vectors:
         return (features(shapes_of(leads)) - self.centre) @ self.projection
