@@ -67,7 +67,7 @@ def _shrunk(samples: Floats) -> Floats:
     return pywt.waverec([coarse, *kept], "sym8")
 
 
-# None is in training, which draws its sensors at random. See docs/results/accuracy.md for those that
+# None is in training, which draws its sensors at random. docs/results/accuracy.md says which
 # served to choose the model.
 FILTERS = {
     "high-pass 2 Hz": _iir(signal.butter, 2, 2, "highpass"),
