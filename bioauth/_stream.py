@@ -7,11 +7,11 @@ from functools import partial
 
 from bioauth._service.arguments import as_caller
 from bioauth._service.call import Call
+from bioauth._service.caller import Caller
 from bioauth._service.claims import as_subject
 from bioauth._service.engine import Engine
 from bioauth._service.listen import FIRST_LOOK_SECONDS, UNHEARD, Listener
 from bioauth._service.probe import PoorSignal
-from bioauth._service.values import Caller
 from bioauth.capture import CaptureStatus
 from bioauth.decision import Decision
 from bioauth.errors import Cause, PoorSignalError

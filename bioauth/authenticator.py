@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from bioauth import sensors
 from bioauth._calibration import Calibration, CalibrationReport, CalibrationStatus
-from bioauth._service import badges, devices, people_admin, receipts, visits
+from bioauth._service import devices, people, receipts, visits
 from bioauth._service.arguments import (
     MAX_IN_ATTEMPT,
     MAX_IN_ENROLMENT,
@@ -24,6 +24,7 @@ from bioauth._service.arguments import (
 from bioauth._service.audit import prune_log, read_log
 from bioauth._service.calibrate import calibrate, undo_calibration
 from bioauth._service.call import Call
+from bioauth._service.caller import Caller
 from bioauth._service.claims import as_subject
 from bioauth._service.confirm import confirm
 from bioauth._service.engine import Engine
@@ -31,7 +32,7 @@ from bioauth._service.enrol import EnrolOptions, IfKnown, enroll
 from bioauth._service.identify import identify, prepare_index
 from bioauth._service.learn_site import finish_learning, learn_site
 from bioauth._service.link import link_device
-from bioauth._service.people_admin import KEEP, Keep
+from bioauth._service.people import KEEP, Consent, Keep, UserInfo, user_info
 from bioauth._service.results import (
     BulkEnrolment,
     DeviceStatus,
@@ -43,8 +44,6 @@ from bioauth._service.results import (
 )
 from bioauth._service.status import read_status
 from bioauth._service.upkeep import repair
-from bioauth._service.user_info import Consent, UserInfo, user_info
-from bioauth._service.values import Caller
 from bioauth._service.verify import verify
 from bioauth.decision import Decision, Identification
 from bioauth.errors import InputError
@@ -337,7 +336,7 @@ class Authenticator:
         Returns:
             How many people were enrolled and skipped, and which recordings were refused.
         """
-        from bioauth._service.manifest import enrol_people, people_in
+        from bioauth._service.bulk import enrol_people, people_in
 
         result = enrol_people(self._engine, people_in(manifest), workers, progress, add)
         prepare_index(self._engine)
@@ -353,7 +352,7 @@ class Authenticator:
         Raises:
             UnknownUserError: nobody has this id.
         """
-        people_admin.remove_user(self._engine, clean_name(user_id), as_caller(caller))
+        people.remove_user(self._engine, clean_name(user_id), as_caller(caller))
 
     def unlock(self, user_id: str, *, caller: Caller | None = None) -> None:
         """Forget a user's failed attempts.
@@ -365,7 +364,7 @@ class Authenticator:
         Raises:
             UnknownUserError: nobody has this id.
         """
-        people_admin.unlock(self._store, clean_name(user_id), as_caller(caller))
+        people.unlock(self._store, clean_name(user_id), as_caller(caller))
 
     def unlock_identify(self, *, caller: Caller | None = None) -> None:
         """Lift the throttle on `identify` for everyone. `caller` is named in the audit log."""
@@ -500,7 +499,7 @@ class Authenticator:
         Raises:
             UnknownUserError: nobody has this id, and the call would not add them.
         """
-        return people_admin.update_user(
+        return people.update_user(
             self._store,
             user_id,
             as_caller(caller),
@@ -522,7 +521,7 @@ class Authenticator:
             UnknownUserError: nobody has this id.
             InputError: someone else holds the badge.
         """
-        badges.add_badge(self._store, user_id, badge, as_caller(caller))
+        people.add_badge(self._store, user_id, badge, as_caller(caller))
 
     def revoke_badge(self, badge: str | Badge, *, caller: Caller | None = None) -> str | None:
         """Revoke a badge, from every door's next attempt. A door's own list cannot revive it.
@@ -534,7 +533,7 @@ class Authenticator:
         Returns:
             Who held it, or None if nobody in the store did.
         """
-        return badges.revoke_badge(self._store, badge, as_caller(caller))
+        return people.revoke_badge(self._store, badge, as_caller(caller))
 
     def export(self, user_id: str, *, caller: Caller | None = None) -> dict[str, Any]:
         """Return all that is held about a person, to hand to them. It is health data.
@@ -546,7 +545,7 @@ class Authenticator:
         Returns:
             Their details, template and audit entries, in JSON's types.
         """
-        from bioauth._service.export import export
+        from bioauth._service.people import export
 
         return export(self._store, clean_name(user_id), as_caller(caller))
 

@@ -7,7 +7,7 @@ import click
 from ._output import ERROR, counted, emit, printable, table, warn
 
 if TYPE_CHECKING:
-    from bioauth._service.people_import import PeopleImport
+    from bioauth._service.bulk import PeopleImport
 
 dry_run_option = click.option("--dry-run", is_flag=True, help="Only show what would change.")
 

@@ -95,7 +95,7 @@ def _stages(
     recordings: "list[bioauth.Recording]",
 ) -> Mapping[str, float | str] | None:
     """Return the stages of the score, or None if there is nothing to compare."""
-    from bioauth._service.badges import holder_of
+    from bioauth._service.people import holder_of
     from bioauth.authenticator import engine_of
 
     user_id = subject if isinstance(subject, str) else holder_of(engine_of(auth).store, subject)

@@ -119,7 +119,7 @@ def _prune(store: StoreAccess, before: datetime, as_json: bool) -> None:
 
 def _print_lines(entries: _Block, user_id: str | None, as_json: bool) -> None:
     from bioauth._service.audit import entry_json
-    from bioauth._service.audit_csv import audit_row
+    from bioauth._service.reports import audit_row
 
     wanted = [entry for entry in entries if user_id in (None, entry.user_id)]
     if wanted and as_json:
@@ -142,7 +142,7 @@ def _print_json(first: _Block, rest: Iterator[_Block]) -> None:
 
 
 def _print_csv(first: _Block, rest: Iterator[_Block]) -> None:
-    from bioauth._service.audit_csv import AUDIT_COLUMNS, audit_csv
+    from bioauth._service.reports import AUDIT_COLUMNS, audit_csv
 
     click.echo(",".join(AUDIT_COLUMNS))
     for block in chain([first], rest):
@@ -150,7 +150,7 @@ def _print_csv(first: _Block, rest: Iterator[_Block]) -> None:
 
 
 def _print_table(first: _Block, rest: Iterator[_Block]) -> None:
-    from bioauth._service.audit_csv import AUDIT_COLUMNS, audit_row
+    from bioauth._service.reports import AUDIT_COLUMNS, audit_row
 
     click.echo(table([AUDIT_COLUMNS, *map(audit_row, first)]))
     for block in rest:

@@ -37,7 +37,7 @@ def add(user: str, number: str, store: StoreAccess, as_json: bool) -> None:
     Example:
       bioauth badge add alice 7-1007
     """
-    from bioauth._service.badges import add_badge
+    from bioauth._service.people import add_badge
     from bioauth.authenticator import Caller, engine_of
 
     with store.open() as auth:
@@ -77,7 +77,7 @@ def list_badges(user: str | None, store: StoreAccess, as_json: bool) -> None:
     Example:
       bioauth badge list alice
     """
-    from bioauth._service.badges import held_badges
+    from bioauth._service.people import held_badges
     from bioauth.authenticator import engine_of
 
     with store.open() as auth:
@@ -104,14 +104,12 @@ def import_badges(file: Path, dry_run: bool, store: StoreAccess, as_json: bool) 
     Example:
       bioauth badge import door.toml --dry-run
     """
-    from bioauth._service import people_import
+    from bioauth._service import bulk
     from bioauth.authenticator import Caller, engine_of
 
     holders = _badges_in(file)
     with store.open() as auth:
-        done = people_import.import_badges(
-            engine_of(auth).store, holders, Caller(), dry_run=dry_run
-        )
+        done = bulk.import_badges(engine_of(auth).store, holders, Caller(), dry_run=dry_run)
     report_import(done, as_json)
 
 

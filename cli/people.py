@@ -12,8 +12,7 @@ from ._options import json_option, store_options, was_given
 from ._output import counted, emit, printable, table, warn
 
 if TYPE_CHECKING:
-    from bioauth._service.people import Only
-    from bioauth._service.user_info import UserInfo
+    from bioauth._service.people import Only, UserInfo
 
 _HEADINGS = (
     *("user", "days", "learned", "last seen", "locked", "needs session", "consent"),
@@ -150,7 +149,7 @@ def set_details(user: str, store: StoreAccess, as_json: bool, **options: Any) ->
       bioauth users set alice --suspend
       bioauth users set visitor-12 --name "Ana Silva" --exempt --valid-until 2027-03-05
     """
-    from bioauth._service.cells import Dates
+    from bioauth._service.bulk import Dates
     from bioauth._service.people import lookalikes
     from bioauth.authenticator import engine_of
 
@@ -181,11 +180,11 @@ def import_people(file: Path, dry_run: bool, store: StoreAccess, as_json: bool) 
     Example:
       bioauth users import people.csv --dry-run
     """
-    from bioauth._service import people_import
+    from bioauth._service import bulk
     from bioauth.authenticator import Caller, engine_of
 
     with store.open() as auth:
-        done = people_import.import_people(engine_of(auth).store, file, Caller(), dry_run=dry_run)
+        done = bulk.import_people(engine_of(auth).store, file, Caller(), dry_run=dry_run)
     report_import(done, as_json)
 
 
@@ -234,14 +233,13 @@ def remove(
       bioauth remove alice
       bioauth remove --from leavers.csv --dry-run
     """
-    from bioauth._service.people_admin import remove_users
-    from bioauth._service.user_info import unknown_user
+    from bioauth._service.people import remove_users, unknown_user
     from bioauth.authenticator import Caller, engine_of
 
     if user is not None and leavers is None:
         user_ids = [user]
     elif user is None and leavers is not None:
-        from bioauth._service.people_list import read_user_ids
+        from bioauth._service.bulk import read_user_ids
 
         user_ids = read_user_ids(leavers)
     else:

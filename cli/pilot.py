@@ -11,8 +11,7 @@ from ._output import counted, emit, table
 from .audit import parse_time
 
 if TYPE_CHECKING:
-    from bioauth._service.pilot import Figures, PilotReport
-    from bioauth._service.rates import Rate
+    from bioauth._service.reports import Figures, PilotReport, Rate
 
 _LISTED = 20  # people who keep failing; --json lists them all
 
@@ -41,7 +40,7 @@ def pilot(
       bioauth pilot
       bioauth pilot --since 2030-01-14 --tries 2 --json
     """
-    from bioauth._service.pilot import pilot_report
+    from bioauth._service.reports import pilot_report
     from bioauth.authenticator import engine_of
 
     with store.open() as auth:
@@ -50,7 +49,7 @@ def pilot(
 
 
 def _paragraphs(report: "PilotReport") -> list[str]:
-    from bioauth._service.pilot import MIN_PEOPLE, MIN_VISITS
+    from bioauth._service.reports import MIN_PEOPLE, MIN_VISITS
 
     if report.first is None or report.last is None:
         return ['No pilot visits were found. Set mode = "pilot" in a door\'s file to record them.']

@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parent.parent
 SOURCE = [*(ROOT / "bioauth").rglob("*.py"), *(ROOT / "cli").rglob("*.py")]
 
@@ -19,11 +21,24 @@ def imported_modules(path):
 
 
 def is_private_to_another_package(name, importer):
-    top, *parts = name.split(".")
-    if top != "bioauth" or not parts or not (ROOT / top / parts[0]).is_dir():
-        return False
-    inside = importer.is_relative_to(ROOT / top / parts[0])
-    return not inside and any(part.startswith("_") for part in parts[1:])
+    """Below the top level, a name with an underscore is private to the folder that holds it."""
+    parts = name.split(".")
+    folders = (ROOT.joinpath(*parts[:n]) for n in range(2, len(parts)) if parts[n].startswith("_"))
+    return any(folder.is_dir() and not importer.is_relative_to(folder) for folder in folders)
+
+
+@pytest.mark.parametrize(
+    ("name", "importer", "is_private"),
+    [
+        ("bioauth._service.people.add_badge", "cli/badge.py", False),
+        ("bioauth._service.people._badges.add_badge", "cli/badge.py", True),
+        ("bioauth._service.people._badges.issue", "bioauth/_service/bulk/_manifest.py", True),
+        ("bioauth._service._lockout", "bioauth/_service/people/_info.py", False),
+        ("bioauth._service._lockout", "bioauth/door/_review.py", True),
+    ],
+)
+def test_the_import_rule_holds_at_every_depth(name, importer, is_private):
+    assert is_private_to_another_package(name, ROOT / importer) == is_private
 
 
 def test_no_package_imports_the_underscore_modules_of_another():

@@ -9,8 +9,8 @@ import csv
 from collections import Counter
 
 from bioauth import Policy, Recording, read
+from bioauth._service._rate_check import rate_doubt
 from bioauth._service.probe import measure_each
-from bioauth._service.rate_check import rate_doubt
 from bioauth.matching import LeadFeatures
 from training.data import data_dir
 from training.tables import print_table

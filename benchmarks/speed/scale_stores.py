@@ -13,7 +13,7 @@ import numpy as np
 from bioauth import Authenticator, Key, Policy
 from bioauth._dsp import Vectors, unit
 from bioauth._replay import History
-from bioauth._service._bulk import measure_entries
+from bioauth._service.bulk._measure import measure_entries
 from bioauth._service.enrol import write_user
 from bioauth._service.frontends import pretrained_model
 from bioauth._service.identify import prepare_index

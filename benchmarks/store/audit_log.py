@@ -12,8 +12,8 @@ from unittest.mock import patch
 
 from bioauth import Authenticator, Key
 from bioauth._service.audit import entries_after, find_transaction, read_log
-from bioauth._service.pilot import pilot_report
-from bioauth._service.site import site
+from bioauth._service.reports._pilot import pilot_report
+from bioauth._service.reports._site import site
 from bioauth.store import Store
 from tests.rigs.stores import locations
 from training.tables import print_table

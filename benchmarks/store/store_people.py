@@ -16,10 +16,10 @@ from pathlib import Path
 import numpy as np
 
 from bioauth import Authenticator, Badge, Caller, Key
+from bioauth._service.bulk._people_import import import_people
 from bioauth._service.claims import resolve
-from bioauth._service.people import Only, user_page
-from bioauth._service.people_admin import remove_users
-from bioauth._service.people_import import import_people
+from bioauth._service.people._admin import remove_users
+from bioauth._service.people._listing import Only, user_page
 from bioauth.authenticator import engine_of
 from bioauth.simulate import Person
 from training.tables import print_table

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
+from bioauth._service.caller import Caller
 from bioauth._service.results import Enrolment, Refusal
-from bioauth._service.values import Caller
 from bioauth.decision import Candidate, Decision, Identification, Outcome
 from bioauth.errors import Cause, ConflictError
 from bioauth.policy import Policy

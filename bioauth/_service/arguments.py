@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from itertools import islice
 from numbers import Integral
 
-from bioauth._service.values import Caller
+from bioauth._service.caller import Caller
 from bioauth.errors import InputError
 from bioauth.policy import Policy
 from bioauth.recording import Recording

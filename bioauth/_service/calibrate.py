@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from bioauth._calibration import CalibrationReport, Subject, adopting, calibrated
+from bioauth._service.caller import Caller
 from bioauth._service.engine import Engine
 from bioauth._service.learn_site import learn_site, sample
-from bioauth._service.values import Caller
 from bioauth.errors import CalibrationError, StoreError
 from bioauth.scoring import ORIGINAL
 

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TypeVar, Unpack
 
 from bioauth._service import receipts
-from bioauth._service.values import Caller
+from bioauth._service.caller import Caller
 from bioauth.decision import Decision, Identification
 from bioauth.errors import InputError, _within
 from bioauth.policy import FMR_BOUNDS, Policy

@@ -4,11 +4,11 @@ import time
 from dataclasses import replace
 from typing import NamedTuple
 
+from bioauth._service.caller import Caller
 from bioauth._service.claims import resolve
 from bioauth._service.engine import Engine
 from bioauth._service.learn_site import learn_site, learn_site_later
 from bioauth._service.pause import pad
-from bioauth._service.values import Caller
 from bioauth.errors import InputError
 from bioauth.matching import Template
 from bioauth.store import Attempts, Failures, PendingAttempt, Transaction, clean_name

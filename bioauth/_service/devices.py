@@ -3,10 +3,10 @@
 from collections.abc import Collection
 
 from bioauth._service import _device_watch
+from bioauth._service.caller import Caller
 from bioauth._service.engine import Engine
 from bioauth._service.learn_site import learn_site, write_observations
 from bioauth._service.results import DeviceState, DeviceStatus
-from bioauth._service.values import Caller
 from bioauth.errors import InputError
 from bioauth.scoring import MAX_DEVICES, ORIGINAL, Device, Devices
 from bioauth.scoring.parameters import MAX_LEARNING_PEOPLE

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import pairwise
 
+from bioauth._service.caller import Caller
 from bioauth._service.engine import Engine
-from bioauth._service.values import Caller
 from bioauth.errors import InputError, _printable
 from bioauth.store import Badge, ReadTransaction, Transaction, badge_key, clean_name
 from bioauth.store.audit.deliveries import last_delivered, set_last_delivered

@@ -14,12 +14,12 @@ from bioauth._replay import History
 from bioauth._service import _enrolment_checks as checks
 from bioauth._service import _lockout
 from bioauth._service._retries import Request, parse_enrolment
+from bioauth._service.caller import Caller
 from bioauth._service.devices import register_devices
 from bioauth._service.engine import Engine
 from bioauth._service.learn_site import learn_site
 from bioauth._service.probe import measure_each
 from bioauth._service.results import Enrolment, Refusal
-from bioauth._service.values import Caller
 from bioauth.errors import UnknownUserError, UserExistsError
 from bioauth.matching import ProcessedRecording, Template
 from bioauth.policy import Policy

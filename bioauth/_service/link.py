@@ -10,12 +10,12 @@ import numpy as np
 
 from bioauth._calibration import Pair, Relation, relate
 from bioauth._service import _device_watch
+from bioauth._service.caller import Caller
 from bioauth._service.devices import register_devices, require_room
 from bioauth._service.engine import Engine
 from bioauth._service.frontends import measure
 from bioauth._service.learn_site import learn_site
 from bioauth._service.results import LinkProblem, LinkReport
-from bioauth._service.values import Caller
 from bioauth.errors import Cause, InputError, PoorSignalError
 from bioauth.matching import JOINT, pairings
 from bioauth.recording import Recording, check_device_name, columns_of

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from bioauth._replay import History
+from bioauth._service._rate_check import rate_doubt
+from bioauth._service.caller import Caller
 from bioauth._service.engine import Engine
 from bioauth._service.enrol import known_user
 from bioauth._service.learn_site import sample
 from bioauth._service.probe import PoorSignal, Probe, examine, incomparable, measure_each
-from bioauth._service.rate_check import rate_doubt
-from bioauth._service.values import Caller
 from bioauth.errors import Cause
 from bioauth.matching import LeadFeatures, Template
 from bioauth.policy import Policy

@@ -15,6 +15,7 @@ from bioauth._replay import History
 from bioauth._service import _lockout
 from bioauth._service._retries import FirstAnswer, Request, parse_decision
 from bioauth._service.call import WITHDRAWN, Call, longest_seconds
+from bioauth._service.caller import Caller
 from bioauth._service.claims import Claim, resolve
 from bioauth._service.engine import Engine
 from bioauth._service.learn_site import observe
@@ -29,7 +30,6 @@ from bioauth._service.probe import (
     incomparable,
     reexamine,
 )
-from bioauth._service.values import Caller
 from bioauth.decision import Decision, Outcome
 from bioauth.matching import Template
 from bioauth.recording import Recording

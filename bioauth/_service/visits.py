@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from bioauth._service.caller import Caller
 from bioauth._service.engine import Engine
 from bioauth._service.enrol import known_user
 from bioauth._service.learn_site import learn_site
-from bioauth._service.values import Caller
 from bioauth.errors import InputError
 from bioauth.matching import Template
 from bioauth.store import Attempts

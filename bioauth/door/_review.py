@@ -4,9 +4,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from bioauth._service.badges import holder_of
 from bioauth._service.claims import resolve
-from bioauth._service.people import lookalikes
+from bioauth._service.people import holder_of, lookalikes
 from bioauth.authenticator import engine_of
 from bioauth.door._backends import Backend, LocalStore, Service
 from bioauth.door._badges import BadgeList

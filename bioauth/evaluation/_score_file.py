@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import TextIO
 
-from bioauth._service.audit_csv import as_spreadsheet_text
+from bioauth._service.reports import as_spreadsheet_text
 from bioauth.evaluation._trials import Trials
 
 _HEADER = "protocol", "probe", "person", "claimed", "kind", "score", "score_if_enrolled", "days"

@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 
 from fastapi import Query, Response
 
-from bioauth._service import audit_search
+from bioauth._service import reports
 from bioauth._service.arguments import as_moment
 from bioauth._service.audit import find_transaction
-from bioauth._service.audit_csv import (
+from bioauth._service.reports import (
     AUDIT_COLUMNS,
     audit_csv,
     spreadsheet_csv,
@@ -56,7 +56,7 @@ async def audit(
 
     def wanted(entries: list[AuditEntry]) -> list[AuditEntry]:
         found = [one for one in entries if is_wanted(one, since, until, asked)]
-        return audit_search.with_user_like(found, text) if text else found
+        return reports.with_user_like(found, text) if text else found
 
     def pieces(local: tzinfo) -> Iterator[str]:
         yield ",".join(AUDIT_COLUMNS) + "\n" if form == "csv" else spreadsheet_heading(local)
@@ -67,7 +67,7 @@ async def audit(
         if transaction is not None:
             return wanted(find_transaction(store, transaction))[::-1], None
         if text:
-            return audit_search.searched_page(store, limit, text, cursor, (since, until), asked)
+            return reports.searched_page(store, limit, text, cursor, (since, until), asked)
         return audit_page(store, limit, cursor=cursor, since=since, until=until, matching=asked)
 
     if form == "json":
@@ -81,9 +81,9 @@ async def audit(
 @router.get("/v1/audit/choices")
 async def audit_choices(
     call: Admitted, of: Literal["people", "doors"], search: Search = ""
-) -> list[audit_search.Choice]:
+) -> list[reports.Choice]:
     """List up to 20 people or doors by which the audit log can be filtered, best match first."""
-    matching = audit_search.people_matching if of == "people" else audit_search.doors_matching
+    matching = reports.people_matching if of == "people" else reports.doors_matching
     return await call.run(lambda: matching(call.store, decoded(search)))
 
 

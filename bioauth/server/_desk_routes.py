@@ -6,17 +6,15 @@ from typing import Annotated, Any
 from fastapi import Header, HTTPException, Query, Request, Response
 from pydantic import Field
 
-from bioauth._service import audit_words
-from bioauth._service.export import export_pieces
-from bioauth._service.people import Only, UserPage, one_user, user_page
+from bioauth._service import reports
+from bioauth._service.people import Only, UserInfo, UserPage, export_pieces, one_user, user_page
 from bioauth._service.people import lookalikes as find_lookalikes
-from bioauth._service.site import Site
-from bioauth._service.site import site as site_figures
+from bioauth._service.reports import Site
+from bioauth._service.reports import site as site_figures
 from bioauth._service.trial import Inspection as Findings
 from bioauth._service.trial import Trial
 from bioauth._service.trial import inspect as inspect_recording
 from bioauth._service.trial import trial as run_trial
-from bioauth._service.user_info import UserInfo
 from bioauth.errors import InputError
 from bioauth.policy import Policy
 from bioauth.server import _answers, _audit_search_routes, _requests, _sessions, _streams
@@ -165,9 +163,9 @@ async def desk(call: Admitted) -> Desk:
         role=call.token.role,
         routes=[route for route in ROLES_BY_ROUTE if call.token.role in roles_for(route)],
         device=call.token.device,
-        actions=audit_words.ACTIONS,
-        outcomes=audit_words.OUTCOMES,
-        causes=audit_words.CAUSES,
+        actions=reports.ACTIONS,
+        outcomes=reports.OUTCOMES,
+        causes=reports.CAUSES,
     )
 
 

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from bioauth._service import door_events
 from bioauth._service.arguments import as_moment
-from bioauth._service.pilot import PilotReport, pilot_report
+from bioauth._service.reports import PilotReport, pilot_report
 from bioauth._service.verify import look_up as look_up_subject
 from bioauth.errors import InputError
 from bioauth.server._answers import Answer

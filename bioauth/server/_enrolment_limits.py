@@ -22,10 +22,9 @@ from dataclasses import replace
 from fastapi import HTTPException
 
 from bioauth._service import enrol
-from bioauth._service.badges import holder_of
+from bioauth._service.caller import Caller
+from bioauth._service.people import UserInfo, holder_of, user_info
 from bioauth._service.results import Enrolment
-from bioauth._service.user_info import UserInfo, user_info
-from bioauth._service.values import Caller
 from bioauth.errors import Cause, PoorSignalError, SuspectEnrolmentError, UnknownUserError
 from bioauth.recording import Recording
 from bioauth.server._requests import Enroll

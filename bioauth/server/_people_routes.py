@@ -4,11 +4,10 @@ from datetime import date, datetime
 
 from pydantic import Field
 
-from bioauth._service import badges, people_admin
-from bioauth._service.people_admin import KEEP, Keep, Removal
-from bioauth._service.people_import import PeopleImport
-from bioauth._service.people_import import import_people as import_table
-from bioauth._service.user_info import UserInfo, user_info
+from bioauth._service import people
+from bioauth._service.bulk import PeopleImport
+from bioauth._service.bulk import import_people as import_table
+from bioauth._service.people import KEEP, Keep, Removal, UserInfo, user_info
 from bioauth.authenticator import Enrolment
 from bioauth.errors import InputError
 from bioauth.server import _answers, _requests
@@ -114,7 +113,7 @@ async def add_person(call: Admitted) -> UserInfo:
 
     def add(body: NewPerson) -> UserInfo:
         until = _parse_end(body.valid_until) if body.valid_until else None
-        return people_admin.add_person(
+        return people.add_person(
             call.store, body.user_id, call.caller(), name=body.name or None, valid_until=until
         )
 
@@ -132,7 +131,7 @@ async def update_user(call: Admitted) -> UserInfo:
         until: date | Keep | None = KEEP
         if body.valid_until is not None:
             until = _parse_end(body.valid_until) if body.valid_until else None
-        return people_admin.update_user(
+        return people.update_user(
             call.store,
             body.user_id,
             call.caller(),
@@ -170,7 +169,7 @@ async def add_badge(call: Admitted) -> UserInfo:
     def add(body: BadgeToAdd) -> UserInfo:
         if restricted := limits.is_limited(call):
             limits.check_new_badge(call, body.user_id, body.badge)
-        badges.add_badge(call.store, body.user_id, body.badge, call.caller(), restricted=restricted)
+        people.add_badge(call.store, body.user_id, body.badge, call.caller(), restricted=restricted)
         return limits.as_shown_to(call, user_info(call.store, clean_name(body.user_id)))
 
     return await call.run_on_body(add, [BadgeToAdd])
@@ -180,7 +179,7 @@ async def add_badge(call: Admitted) -> UserInfo:
 async def revoke_badge(call: Admitted) -> BadgeHolder:
     """Make a badge nobody's, at every door from the next attempt."""
     holder = await call.run_on_body(
-        lambda body: badges.revoke_badge(call.store, body.badge, call.caller()), [BadgeToRevoke]
+        lambda body: people.revoke_badge(call.store, body.badge, call.caller()), [BadgeToRevoke]
     )
     return BadgeHolder(user_id=holder)
 
@@ -215,6 +214,6 @@ async def remove_users(call: Admitted) -> Removal:
 
     def work(body: UserList) -> Removal:
         caller = call.caller()
-        return people_admin.remove_users(call.engine, body.user_ids, caller, dry_run=body.dry_run)
+        return people.remove_users(call.engine, body.user_ids, caller, dry_run=body.dry_run)
 
     return await call.run_on_body(work, [UserList])

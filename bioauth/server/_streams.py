@@ -15,7 +15,7 @@ from fastapi.responses import StreamingResponse
 
 from bioauth._dsp import Floats
 from bioauth._service.engine import Engine
-from bioauth._service.export import as_json
+from bioauth._service.people import as_json
 from bioauth._service.trial import inspect
 from bioauth.capture import CaptureStatus
 from bioauth.errors import BioauthError, StoreError

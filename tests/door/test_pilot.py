@@ -4,7 +4,7 @@ import threading
 
 from osdp import LEDColor, events
 
-from bioauth._service.pilot import pilot_report
+from bioauth._service.reports._pilot import pilot_report
 from bioauth.authenticator import engine_of
 from bioauth.door import _backends, check_door
 from tests.rigs.door_rig import MAIN, card, colours, until, write_config

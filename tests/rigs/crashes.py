@@ -19,7 +19,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 from bioauth import Authenticator, Key, Policy, Recording
-from bioauth._service.site import site
+from bioauth._service.reports._site import site
 from bioauth._service.upkeep import restore_backup
 from bioauth.store import _store, audit_page, user_ids
 from bioauth.store.backends import database

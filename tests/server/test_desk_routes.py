@@ -12,7 +12,7 @@ import httpx
 import pytest
 
 from bioauth import Caller, Recording
-from bioauth._service.audit_csv import spreadsheet_csv
+from bioauth._service.reports._audit_csv import spreadsheet_csv
 from bioauth.sensors import Sensor, open_sensor
 from bioauth.simulate import Person
 from bioauth.store import AuditEntry

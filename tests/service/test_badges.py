@@ -3,8 +3,8 @@
 import pytest
 
 from bioauth import Authenticator, Badge, Caller, Key, Outcome
-from bioauth._service.badges import add_badge, held_badges, holder_of
 from bioauth._service.claims import resolve
+from bioauth._service.people._badges import add_badge, held_badges, holder_of
 from bioauth._service.upkeep import restore_backup
 from bioauth.errors import InputError, TamperError, UnknownUserError
 from bioauth.store._records import Kind

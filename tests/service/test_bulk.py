@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from bioauth import Authenticator, Key
-from bioauth._service._bulk import measure_entries
+from bioauth._service.bulk._measure import measure_entries
 from bioauth.errors import InputError, PoorSignalError
 from bioauth.io._manifest import read_manifest
 from bioauth.simulate import Person

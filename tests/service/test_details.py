@@ -7,8 +7,8 @@ from datetime import UTC, date, datetime, timedelta
 import pytest
 
 from bioauth import Caller
-from bioauth._service.people import find_ids, lookalikes, user_page
-from bioauth._service.people_admin import add_person, remove_users
+from bioauth._service.people._admin import add_person, remove_users
+from bioauth._service.people._listing import find_ids, lookalikes, user_page
 from bioauth.errors import InputError, TamperError, UnknownUserError, UserExistsError
 from bioauth.store._records import Kind
 from tests.store.fixtures import ON_SQLITE

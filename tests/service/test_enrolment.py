@@ -142,7 +142,7 @@ def test_a_new_model_embeds_again_and_nobody_enrols_again(auth, location, key, f
 
 
 def test_bulk_enrolment_lists_refusals_and_resumes(auth, fresh, tmp_path, monkeypatch):
-    monkeypatch.setattr("bioauth._service.manifest._BATCH", 1)
+    monkeypatch.setattr("bioauth._service.bulk._manifest._BATCH", 1)
     dave = Person(40)
     listed = [
         ("alice", 1, fresh("mallory")),

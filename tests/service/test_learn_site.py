@@ -121,7 +121,7 @@ def test_one_who_was_only_about_to_join_the_sample_is_erased_too(site, monkeypat
     def meanwhile(*arguments, **options):
         monkeypatch.setattr(learn_site, "relearned", relearned)
         with monkeypatch.context() as patch:  # as if its own turn to learn had yet to come
-            patch.setattr("bioauth._service.people_admin.learn_site", lambda _: None)
+            patch.setattr("bioauth._service.people._admin.learn_site", lambda _: None)
             site.remove(outsider)
         return relearned(*arguments, **options)
 

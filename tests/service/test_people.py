@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 import pytest
 
 from bioauth import Authenticator, Caller, Key
-from bioauth._service.people import every_user, user_page
-from bioauth._service.site import site
+from bioauth._service.people._listing import every_user, user_page
+from bioauth._service.reports._site import site
 from bioauth._service.upkeep import restore_backup
 from bioauth.errors import TamperError, UnknownUserError
 from bioauth.store import Failures
@@ -70,7 +70,9 @@ def crowd(auth, monkeypatch):
     """In three segments, with every seventh locked out."""
     for module in ("users.feed", "users.directory"):
         monkeypatch.setattr(f"bioauth.store.{module}.SEGMENT", 128)
-    monkeypatch.setattr("bioauth._service.people._PAGE_SECONDS", 600)  # so that pages are whole
+    monkeypatch.setattr(
+        "bioauth._service.people._listing._PAGE_SECONDS", 600
+    )  # so that pages are whole
     names = [f"user {number:03}" for number in range(300)]
     with auth._store.write() as transaction:
         alice = transaction.users.require("alice")
@@ -84,7 +86,7 @@ def crowd(auth, monkeypatch):
 def test_pages_that_run_out_of_time_still_give_everyone_once(auth, crowd, rows, monkeypatch):
     for segment in "012":
         rows.delete(Kind.DIRECTORY, segment)
-    monkeypatch.setattr("bioauth._service.people._PAGE_SECONDS", 0)
+    monkeypatch.setattr("bioauth._service.people._listing._PAGE_SECONDS", 0)
     assert user_page(auth._store, 10).total is None
     found, cursor = [], None
     while cursor or not found:
@@ -117,7 +119,7 @@ def test_a_hidden_name_does_not_hide_the_user(auth, rows):
 
 
 def test_each_attempt_is_counted_once_however_the_counting_is_cut(auth, rows, clock, monkeypatch):
-    monkeypatch.setattr("bioauth._service.site._TIMEOUT", 0)
+    monkeypatch.setattr("bioauth._service.reports._site._TIMEOUT", 0)
     monkeypatch.setattr("bioauth.store.audit.tally._BLOCK", 7)
 
     def a_week_passes():

@@ -6,9 +6,9 @@ from datetime import UTC, date, datetime
 import pytest
 
 from bioauth import Authenticator, Caller, Key
-from bioauth._service.cells import Dates
-from bioauth._service.people import every_user
-from bioauth._service.people_import import import_badges, import_people
+from bioauth._service.bulk._cells import Dates
+from bioauth._service.bulk._people_import import import_badges, import_people
+from bioauth._service.people._listing import every_user
 from bioauth.errors import InputError
 
 LIST = """user,name,badge,valid_until,exempt,consent

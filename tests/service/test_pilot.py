@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from bioauth import Caller, InputError, Outcome
-from bioauth._service.pilot import pilot_report
+from bioauth._service.reports._pilot import pilot_report
 from bioauth_cli import main
 from tests.sensors.test_early import OPEN, Played
 from tests.store.fixtures import ON_SQLITE

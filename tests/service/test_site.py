@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from bioauth import Caller
-from bioauth._service.rates import grouped_rate, rate
-from bioauth._service.site import site
+from bioauth._service.reports._rates import grouped_rate, rate
+from bioauth._service.reports._site import site
 from bioauth.errors import StoreError
 from bioauth.store._records import Kind, Records
 from tests.store.fixtures import ON_SQLITE
@@ -63,7 +63,7 @@ def test_strangers_and_people_who_never_touched_are_left_out(auth, log):
 
 
 def test_visits_are_whole_however_the_counting_is_cut(auth, log, monkeypatch):
-    monkeypatch.setattr("bioauth._service.site._TIMEOUT", 0)
+    monkeypatch.setattr("bioauth._service.reports._site._TIMEOUT", 0)
     monkeypatch.setattr("bioauth.store.audit.tally._BLOCK", 2)
     monkeypatch.setattr("bioauth.store.audit.tally._WORTH_KEEPING", 0)
     for _ in range(6):
@@ -98,7 +98,7 @@ def test_the_figures_are_completed_on_a_full_disk(auth, log, monkeypatch):
         raise StoreError("The disk is full.")
 
     log("front", *[["accepted"]] * 10)
-    monkeypatch.setattr("bioauth._service.site._TIMEOUT", 0)
+    monkeypatch.setattr("bioauth._service.reports._site._TIMEOUT", 0)
     monkeypatch.setattr("bioauth.store.audit.tally._BLOCK", 2)
     monkeypatch.setattr(Records, "put", full)
     answers = [site(auth._store) for _ in range(8)]

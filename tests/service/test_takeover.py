@@ -3,7 +3,7 @@
 import pytest
 
 from bioauth import Badge, Caller, InputError
-from bioauth._service.badges import add_badge
+from bioauth._service.people._badges import add_badge
 from bioauth._stream import StreamedVerification
 from bioauth.authenticator import engine_of
 from tests.store.fixtures import ON_SQLITE

@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from bioauth import Authenticator, Key, Outcome
-from bioauth._service.people import user_page
+from bioauth._service.people._listing import user_page
 from bioauth._service.upkeep import restore_backup
 from bioauth.errors import StoreError
 from bioauth.simulate import Person

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass, field
 
-from bioauth._service.cells import Dates, is_blank
-from bioauth._service.people_admin import checked_changes
-from bioauth._service.people_list import ListedPerson
+from bioauth._service.bulk._cells import Dates, is_blank
+from bioauth._service.bulk._people_list import ListedPerson
+from bioauth._service.people import checked_changes
 from bioauth.errors import InputError
 from bioauth.io import Entry
 

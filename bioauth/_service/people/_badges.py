@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from bioauth._service.user_info import known_person
-from bioauth._service.values import Caller
+from bioauth._service.caller import Caller
+from bioauth._service.people._info import known_person
 from bioauth.errors import InputError
 from bioauth.store import (
     Attempts,

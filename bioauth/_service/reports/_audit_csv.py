@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from datetime import timedelta, tzinfo
 
-from bioauth._service.audit_words import ACTIONS, CAUSES, OUTCOMES, in_words
+from bioauth._service.reports._audit_words import ACTIONS, CAUSES, OUTCOMES, in_words
 from bioauth.errors import _printable
 from bioauth.store import AuditEntry
 

@@ -7,12 +7,12 @@ from datetime import UTC, date, datetime, time, timedelta
 from enum import Enum
 from typing import Final
 
+from bioauth._service.caller import Caller
 from bioauth._service.engine import Engine
 from bioauth._service.enrol import erase_traces
 from bioauth._service.learn_site import learn_site
-from bioauth._service.name_search import spelling
-from bioauth._service.user_info import UserInfo, describe, known_person, unknown_user
-from bioauth._service.values import Caller
+from bioauth._service.people._info import UserInfo, describe, known_person, unknown_user
+from bioauth._service.people._name_search import spelling
 from bioauth.errors import InputError, UnknownUserError, UserExistsError
 from bioauth.store import Details, Failures, Store, Transaction, User, clean_name, listings
 

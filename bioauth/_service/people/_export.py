@@ -8,8 +8,8 @@ from datetime import UTC, date, datetime
 from typing import Any
 
 from bioauth._service.audit import entry_json
-from bioauth._service.user_info import describe
-from bioauth._service.values import Caller
+from bioauth._service.caller import Caller
+from bioauth._service.people._info import describe
 from bioauth.matching import Template, TemplateEntry
 from bioauth.store import AuditEntry, Store, audit_page
 

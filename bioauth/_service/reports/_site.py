@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 
-from bioauth._service.rates import Rate, grouped_rate, rate
+from bioauth._service.reports._rates import Rate, grouped_rate, rate
 from bioauth.store import Store, tally
 
 MIN_VISITS = 30  # honest visits that a door needs before it is compared with others

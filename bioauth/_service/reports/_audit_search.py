@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-from bioauth._service.name_search import Names, fold
+from bioauth._service.people import Names, fold
 from bioauth.store import AuditEntry, Listing, Store, Tokens, audit_page, listings, tally
 
 _MAX_CHOICES = 20

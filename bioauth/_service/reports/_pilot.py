@@ -13,7 +13,7 @@ from datetime import datetime
 
 import numpy as np
 
-from bioauth._service.rates import Rate, grouped_rate
+from bioauth._service.reports._rates import Rate, grouped_rate
 from bioauth.errors import InputError
 from bioauth.policy import FMR_BOUNDS
 from bioauth.store import AuditEntry, Store, audit_page

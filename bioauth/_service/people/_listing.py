@@ -8,8 +8,8 @@ from itertools import chain
 from typing import Literal
 
 from bioauth._service import _lockout
-from bioauth._service.name_search import Names, fold
-from bioauth._service.user_info import UserInfo, describe
+from bioauth._service.people._info import UserInfo, describe
+from bioauth._service.people._name_search import Names, fold
 from bioauth.store import Listing, ReadTransaction, Store, bookmark, bookmarked, listings
 
 Only = Literal[

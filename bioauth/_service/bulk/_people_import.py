@@ -9,11 +9,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from bioauth._service.badges import issue, require_free, require_room
-from bioauth._service.name_search import spelling
-from bioauth._service.people_admin import changed, in_words, put_details
-from bioauth._service.people_list import ListedPerson, PeopleList, RowProblem, Source, read_people
-from bioauth._service.values import Caller
+from bioauth._service.bulk._people_list import (
+    ListedPerson,
+    PeopleList,
+    RowProblem,
+    Source,
+    read_people,
+)
+from bioauth._service.caller import Caller
+from bioauth._service.people import (
+    changed,
+    in_words,
+    issue,
+    put_details,
+    require_free,
+    require_room,
+    spelling,
+)
 from bioauth.errors import InputError
 from bioauth.store import (
     BadgeStatus,

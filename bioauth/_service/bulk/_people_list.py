@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from bioauth._service.cells import Dates, answer_in, badges_in, is_blank, user_id_in
-from bioauth._service.people_admin import checked_changes
+from bioauth._service.bulk._cells import Dates, answer_in, badges_in, is_blank, user_id_in
+from bioauth._service.people import checked_changes
 from bioauth.errors import InputError
 from bioauth.io import read_sheet
 

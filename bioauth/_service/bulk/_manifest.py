@@ -8,16 +8,16 @@ from itertools import islice
 from typing import NamedTuple
 
 from bioauth._replay import History
-from bioauth._service._bulk import measure_entries
+from bioauth._service.bulk._manifest_details import details_in
+from bioauth._service.bulk._measure import measure_entries
+from bioauth._service.bulk._people_import import put_listed
+from bioauth._service.bulk._people_list import ListedPerson
+from bioauth._service.caller import Caller
 from bioauth._service.devices import register_devices
 from bioauth._service.engine import Engine
 from bioauth._service.enrol import write_user
 from bioauth._service.learn_site import learn_site
-from bioauth._service.manifest_details import details_in
-from bioauth._service.people_import import put_listed
-from bioauth._service.people_list import ListedPerson
 from bioauth._service.results import BulkEnrolment, Refusal
-from bioauth._service.values import Caller
 from bioauth.errors import BioauthError, InputError, PoorSignalError
 from bioauth.io import Entry, read_manifest
 from bioauth.matching import ProcessedRecording, Template
