@@ -1,4 +1,6 @@
+import compileall
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -6,6 +8,22 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """Run one worker more than there are cores, since many tests wait for a device or a server."""
+    if "PYTEST_XDIST_AUTO_NUM_WORKERS" in os.environ:
+        return None
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
+    return (cores or 1) + 1
+
+
+def pytest_sessionstart(session):
+    """Compile the source once. Otherwise, under PYTHONDONTWRITEBYTECODE, each subprocess would."""
+    if not hasattr(session.config, "workerinput"):
+        for package in ("bioauth", "cli"):
+            compileall.compile_dir(Path(__file__).parents[1] / package, quiet=2)
 
 
 @pytest.fixture(scope="session")

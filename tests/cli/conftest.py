@@ -1,6 +1,7 @@
 import json
 import os
 import shlex
+import shutil
 
 import pytest
 from click.testing import CliRunner
@@ -10,13 +11,16 @@ from tests.cli.week import write_week
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch):
+def run(tmp_path, tmp_path_factory, monkeypatch):
     """run("verify alice a.csv", status=1) in a folder that holds a week of Alice's recordings."""
     monkeypatch.chdir(tmp_path)
     for name in os.environ.keys() - {"BIOAUTH_DATA"}:
         if name.startswith("BIOAUTH_"):
             monkeypatch.delenv(name)
-    write_week(tmp_path)
+    if not (week := tmp_path_factory.getbasetemp() / "week").exists():
+        week.mkdir()
+        write_week(week)
+    shutil.copytree(week, tmp_path, dirs_exist_ok=True)
 
     def run(line, *more, status=0, **options):
         result = CliRunner().invoke(main, [*shlex.split(line), *more], **options)

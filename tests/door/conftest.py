@@ -12,7 +12,7 @@ from bioauth import Authenticator, Key
 from bioauth.door import open_door
 from bioauth.simulate import Person
 from tests.rigs import door_rig
-from tests.rigs.server import serving
+from tests.rigs.server import serving_here
 
 
 @pytest.fixture
@@ -65,8 +65,8 @@ def backend(request, tmp_path, auth, stack):
             leave=lambda: files[0].rename(files[1]),
             come_back=lambda: files[1].rename(files[0]),
         )
-    server = stack.enter_context(serving(tmp_path / "doors.db", tmp_path / "doors.key"))
-    network = stack.enter_context(door_rig.Network(urlsplit(server.url).port))
+    url = stack.enter_context(serving_here(tmp_path / "doors.db", tmp_path / "doors.key"))
+    network = stack.enter_context(door_rig.Network(urlsplit(url).port))
 
     def tables(role="confirm", **rights):
         (tmp_path / "door.token").write_text(auth.tokens.create("door", role, **rights))

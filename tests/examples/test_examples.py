@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -18,6 +17,7 @@ from bioauth.door._config import Config
 from bioauth.door._toml import load
 from bioauth.simulate import Person
 from bioauth_cli import main
+from tests.cli.conftest import run  # noqa: F401
 from tests.rigs.server import BIOAUTH
 
 ROOT = Path(__file__).parents[2]
@@ -68,9 +68,7 @@ def test_the_configurations_are_valid(path, tmp_path):
     assert load(Path(shutil.copy(path, tmp_path)), Config).fallback
 
 
-def test_the_first_door_of_the_guide(tmp_path):
-    environment = {key: one for key, one in os.environ.items() if not key.startswith("BIOAUTH_")}
-    options = {"cwd": tmp_path, "env": environment}
+def test_the_first_door_of_the_guide(run, tmp_path):  # noqa: F811
 
     def hurried(language):
         block = re.search(rf"```{language}\n(.*?)```", GUIDE, re.S)[1]
@@ -78,15 +76,15 @@ def test_the_first_door_of_the_guide(tmp_path):
 
     (tmp_path / "door.toml").write_text(hurried("toml"))
     for line in hurried("sh").splitlines():
-        subprocess.run([*BIOAUTH, *shlex.split(line)[1:]], check=True, **options)
+        run(line.removeprefix("bioauth "))
     door = [*BIOAUTH, "door", "door.toml"]
     steps = re.findall(r"^\| `(\d+)` \|.*\| `(.*?)`", GUIDE, re.M)
     assert len(steps) == 3
     for badge, end in steps:
-        assert end in subprocess.check_output(door, input=f"{badge}\n", text=True, **options)
+        assert end in subprocess.check_output(door, input=f"{badge}\n", text=True)
 
     (tmp_path / "door.toml").write_text(hurried("toml").replace("sim:0,speed=inf", "absent"))
-    done = subprocess.run([*door, "--check"], input="", capture_output=True, text=True, **options)
+    done = subprocess.run([*door, "--check"], input="", capture_output=True, text=True)
     assert done.returncode == 2
     assert "fault  sensor" in done.stdout
 

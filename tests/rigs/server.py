@@ -1,4 +1,4 @@
-"""Real `bioauth serve` processes on loopback, and a light client. The tests use them too."""
+"""Real servers on loopback, as processes or threads, and a light client."""
 
 import datetime
 import http.client
@@ -10,6 +10,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
@@ -25,7 +26,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from prometheus_client.parser import text_string_to_metric_families
 from prometheus_client.samples import Sample
 
-from bioauth import Recording
+from bioauth import Authenticator, Key, Recording
 from bioauth.simulate import Person
 
 BIOAUTH = (sys.executable, "-Pm", "bioauth_cli")
@@ -71,6 +72,33 @@ def serving(store: str | Path, key_file: Path, *options: str, **popen: Any) -> I
             yield Server(first["url"], process)
         finally:
             process.terminate()
+
+
+@contextmanager
+def serving_here(store: str | Path, key_file: Path, tls=None, **options: Any) -> Iterator[str]:
+    """Run the same server on a thread, and yield its URL. That saves two seconds of imports.
+
+    It opens the store for itself. `tls` is a `Tls`, and `options` are those of `create_app`.
+    """
+    from bioauth.server import create_app, listen
+    from bioauth.server._listen import tls_context
+    from bioauth.server._process import _Server
+    from bioauth_cli.serve import MAX_BODY, RATE_LIMIT
+
+    with (
+        Authenticator.open(store, Key.load(key_file)) as auth,
+        listen("127.0.0.1", 0, protected=False) as listener,
+    ):
+        url = f"{'https' if tls else 'http'}://127.0.0.1:{listener.getsockname()[1]}"
+        app = create_app(auth, max_body=MAX_BODY, rate_limit=RATE_LIMIT, **options)
+        server = _Server(app, listener, tls and tls_context(tls), parent=None)
+        thread = threading.Thread(target=server.run, kwargs={"sockets": []}, daemon=True)
+        thread.start()
+        try:
+            yield url
+        finally:
+            server.should_exit = True
+            thread.join()
 
 
 @contextmanager

@@ -15,8 +15,9 @@ import pytest
 from bioauth import Decision, InputError, Outcome, Recording
 from bioauth.client import Client, ServiceError
 from bioauth.sensors import open_sensor
+from bioauth.server import Tls
 from bioauth.simulate import Person
-from tests.rigs.server import post, refusing_url, self_signed, serving
+from tests.rigs.server import post, refusing_url, self_signed, serving_here
 
 GOOD = {"accepted": True, "outcome": "accepted", "reason": "", "attempt_id": None}
 SHORT = Recording([1, 2], 250)
@@ -47,9 +48,9 @@ def fake_server(respond):
 
 
 def test_it_gives_the_sdks_results_and_errors(store, key_file, tokens):
-    with serving(store, key_file) as server, refusing_url() as down:
+    with serving_here(store, key_file) as url, refusing_url() as down:
         door, admin = (
-            Client([down, server.url], tokens[role], timeout=60) for role in ("confirm", "admin")
+            Client([down, url], tokens[role], timeout=60) for role in ("confirm", "admin")
         )
         assert (door.check(), admin.check()) == ("confirm", "admin")
 
@@ -77,10 +78,10 @@ def test_it_gives_the_sdks_results_and_errors(store, key_file, tokens):
 
 def test_a_lost_answer_is_asked_for_again_and_counts_once(auth, store, key_file, tokens):
     def forward_and_hang_up(_, body):
-        assert post(server.url, tokens["verify"], "verify", body)[1]["accepted"]
+        assert post(url, tokens["verify"], "verify", body)[1]["accepted"]
 
-    with serving(store, key_file) as server, fake_server(forward_and_hang_up) as lossy:
-        client = Client([lossy, server.url], tokens["verify"], timeout=60)
+    with serving_here(store, key_file) as url, fake_server(forward_and_hang_up) as lossy:
+        client = Client([lossy, url], tokens["verify"], timeout=60)
         assert client.verify("alice", Person(0).ecg(take=1))
     actions = [entry.action for entry in auth.audit() if entry.actor == "verify"]
     assert actions == ["verify", "verify_retry"]
@@ -143,10 +144,10 @@ def test_without_websocket_it_records_and_then_sends(caplog):
 
 def test_tls_checks_the_server_and_proves_the_client(store, key_file, tokens, tmp_path):
     own, door = (self_signed(tmp_path / f"{name}.pem") for name in ("server", "door"))
-    with serving(store, key_file, "--tls-cert", own, "--tls-client-ca", door) as server:
+    with serving_here(store, key_file, Tls(own, client_ca=door)) as url:
 
         def role(**tls):
-            return Client(server.url, tokens["verify"], timeout=60, **tls).check()
+            return Client(url, tokens["verify"], timeout=60, **tls).check()
 
         assert role(ca_file=own, cert_file=door) == "verify"
         for wrong in ({"ca_file": own}, {"ca_file": door, "cert_file": door}):

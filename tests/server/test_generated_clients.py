@@ -11,7 +11,7 @@ import httpx
 import pytest
 
 from bioauth.simulate import Person
-from tests.rigs.server import serving
+from tests.rigs.server import serving_here
 
 PROGRAMS = Path(__file__).with_name("generated_clients")
 GENERATOR = find_spec("openapi_generator_cli")
@@ -24,6 +24,10 @@ ENVIRONMENT = {
     "DOTNET_CLI_WORKLOAD_UPDATE_NOTIFY_DISABLE": "1",
     "DOTNET_GENERATE_ASPNET_CERTIFICATE": "0",
     "DOTNET_SYSTEM_GLOBALIZATION_INVARIANT": "1",
+    # The compiler runs for seconds, which is too short for optimising its own code to pay.
+    "DOTNET_TieredPGO": "0",
+    "DOTNET_TC_CallCountThreshold": "FFFF",
+    "DOTNET_gcServer": "0",
 }
 
 
@@ -57,7 +61,8 @@ def build_java():
     generate("java", "--library", "native", "-p", "openApiNullable=false,useJakartaEe=true")
     libraries = f"{JAR}:{ANNOTATIONS}"  # The generator's own jar holds Jackson.
     sources = [*Path("src/main").rglob("*.java"), PROGRAMS / "Verify.java"]
-    run("javac", "-proc:none", "-encoding", "UTF-8", "-cp", libraries, "-d", "build", *sources)
+    options = [f"-J{option}" for option in JAVA[1:]] + ["-proc:none", "-encoding", "UTF-8"]
+    run("javac", *options, "-cp", libraries, "-d", "build", *sources)
     return [*JAVA, "-cp", f"build:{libraries}", "Verify"]
 
 
@@ -79,13 +84,13 @@ def test_a_generated_client_verifies(build, store, key_file, tokens, tmp_path, m
         pytest.skip("generated clients: install Java, and openapi-generator-cli from PyPI")
     (tmp_path / "client").mkdir()
     monkeypatch.chdir(tmp_path / "client")
-    with serving(store, key_file) as server:
-        description = httpx.get(f"{server.url}/openapi.json", trust_env=False, timeout=60).text
+    with serving_here(store, key_file) as url:
+        description = httpx.get(f"{url}/openapi.json", trust_env=False, timeout=60).text
         Path("openapi.json").write_text(description, encoding="utf-8")
         program = build()
         for seed, outcome in ((0, "accepted true"), (1, "no_match false")):
             samples = "\n".join(map(str, Person(seed).ecg(take=1).samples))
-            printed = run(*program, server.url, tokens["verify"], "alice", input=samples)
+            printed = run(*program, url, tokens["verify"], "alice", input=samples)
             assert f"outcome {outcome}" in printed
 
 

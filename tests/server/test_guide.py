@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.rigs.server import serving
+from tests.rigs.server import serving_here
 
 DOCS = Path(__file__).parents[2] / "docs"
 GUIDE = (DOCS / "guides/atm-fleet.md").read_text()
@@ -38,18 +38,18 @@ def test_the_withdrawal_from_the_card_to_the_dispute(tmp_path, monkeypatch):
     (tmp_path / "examples").symlink_to(DOCS.parent / "examples")
     setup, enrol, withdraw, fall_back, look_up, check_receipt, retry = blocks("sh")
     shell(setup)
-    with serving(tmp_path / "bioauth.db", tmp_path / "bioauth.key") as server:
-        assert json.loads(shell(enrol, server.url))["recordings"] == 1
+    with serving_here(tmp_path / "bioauth.db", tmp_path / "bioauth.key") as url:
+        assert json.loads(shell(enrol, url))["recordings"] == 1
         for script, shown in zip((withdraw, fall_back), blocks("text"), strict=True):
-            assert without_id(shell(script, server.url)) == without_id(shown)
+            assert without_id(shell(script, url)) == without_id(shown)
 
-        dispute = shell(look_up + check_receipt, server.url)
+        dispute = shell(look_up + check_receipt, url)
         (entry,) = json.JSONDecoder().raw_decode(dispute)[0]["entries"]
         facts = entry["user_id"], entry["actor"], entry["outcome"]
         assert facts == ("alice", "atm-17", "accepted")
         assert "The receipt is genuine" in dispute
 
-        first, again = json.loads(f"[{shell(retry, server.url).replace('}{', '},{')}]")
+        first, again = json.loads(f"[{shell(retry, url).replace('}{', '},{')}]")
         shown = json.loads(blocks("json")[0])
         assert first == again
         assert first | {name: shown[name] for name in ("attempt_id", "receipt")} == shown

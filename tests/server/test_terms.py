@@ -10,7 +10,7 @@ from bioauth import Badge, InputError, Policy
 from bioauth._service.door_events import DoorEvent
 from bioauth.client import DoorClient
 from bioauth.simulate import Person
-from tests.rigs.server import encode, serving
+from tests.rigs.server import encode, serving_here
 
 ALICE, STRANGER = Person(0), Person(1)
 
@@ -108,9 +108,9 @@ def test_a_door_looks_people_up_and_delivers_its_events_once(auth, store, key_fi
         DoorEvent(1, now, "visit", Badge("7-1"), "admitted", "pin"),
         DoorEvent(2, now, "fault", detail="two\nlines \ud800"),
     ]
-    with serving(store, key_file) as server:
+    with serving_here(store, key_file) as url:
         token = auth.tokens.create("front", "verify", pilot="observe")
-        door = DoorClient(server.url, token, timeout=60)
+        door = DoorClient(url, token, timeout=60)
         assert door.pilot_right() == "observe"
         assert door.look_up("visitor") == (True, None)
         assert door.look_up(Badge("7-1"), pilot="observe") == (False, True)
