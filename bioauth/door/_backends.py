@@ -145,7 +145,7 @@ class Service:
             read_secret(server.token_file),
             timeout=server.timeout,
             tls=server.context(),
-            allow_plain_http=server.allow_plain_http,
+            allow_plain_http=True,  # `ServerConfig` has decided that, for any loopback address.
         )
         Capture(2000, config.sensor.modality)  # loads numba's code before the first person waits
 

@@ -7,8 +7,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from bioauth.door import check_door
+from bioauth.server import Tls
 from tests.rigs.door_rig import MAIN, WITH_PIN, Panel, Reader, card, until, write_config
-from tests.rigs.server import self_signed, serving
+from tests.rigs.server import refusing_url, self_signed, serving, serving_here
 
 
 def remote(tmp_path, token, *urls):
@@ -19,7 +20,7 @@ def remote(tmp_path, token, *urls):
 def test_the_check_names_a_token_with_too_few_or_too_many_rights(tmp_path, auth, keyboard):
     def complaints(token, **more):
         seen = []
-        tables = remote(tmp_path, token, server.url) | keyboard.tables | more
+        tables = remote(tmp_path, token, url) | keyboard.tables | more
         check_door(write_config(tmp_path, sensor={"source": "sim:0"}, **tables), seen.append)
         return " ".join(event["message"] for event in seen)
 
@@ -27,7 +28,7 @@ def test_the_check_names_a_token_with_too_few_or_too_many_rights(tmp_path, auth,
         auth.tokens.create("a", "verify"),
         auth.tokens.create("b", "confirm", pilot="observe"),
     )
-    with serving(tmp_path / "doors.db", tmp_path / "doors.key") as server:
+    with serving_here(tmp_path / "doors.db", tmp_path / "doors.key") as url:
         assert "401" in complaints("wrong")
         assert complaints(weak) == ""
         assert "an admin's" in complaints(auth.tokens.create("c", "admin"))
@@ -37,6 +38,13 @@ def test_the_check_names_a_token_with_too_few_or_too_many_rights(tmp_path, auth,
         assert "--pilot learn" in complaints(pilot, mode="pilot", pilot_learns=True)
         assert "without --pilot" in complaints(pilot)
         assert "--dry-run" in complaints(weak, badges={"1": "7-1"})
+
+
+def test_plain_http_is_allowed_on_every_loopback_address(tmp_path, keyboard):
+    with refusing_url("127.0.0.2") as down:
+        tables = remote(tmp_path, "token", down) | keyboard.tables
+        result = check_door(write_config(tmp_path, sensor={"source": "sim:0"}, **tables), print)
+    assert f"No answer from {down}" in result.faults["server"]
 
 
 def test_a_door_decides_as_early_over_the_network(backend, door, keyboard, auth):
@@ -81,9 +89,9 @@ def test_a_door_on_the_service(tmp_path, auth, door, stack, refusing_port):
 
 def test_the_server_must_prove_itself_and_the_door_can(tmp_path, auth, door, keyboard):
     own, client = (self_signed(tmp_path / f"{name}.pem") for name in ("server", "door"))
-    options = "--tls-cert", own, "--tls-client-ca", client
-    with serving(tmp_path / "doors.db", tmp_path / "doors.key", *options) as server:
-        tables = remote(tmp_path, auth.tokens.create("front", "verify"), server.url)
+    tls = Tls(own, client_ca=client)
+    with serving_here(tmp_path / "doors.db", tmp_path / "doors.key", tls) as url:
+        tables = remote(tmp_path, auth.tokens.create("front", "verify"), url)
         for trusted, end in ((client, "refused"), (own, "admitted")):
             tables["server"] |= {"ca_file": trusted, "cert_file": client}
             with door(**tables, **keyboard.tables) as log:
