@@ -4,39 +4,18 @@ from fastapi import FastAPI
 
 from bioauth import __version__
 from bioauth.authenticator import Authenticator, engine_of
-from bioauth.server import (
-    _audit_routes,
-    _decision_routes,
-    _desk_routes,
-    _device_routes,
-    _door_routes,
-    _monitoring_routes,
-    _pages,
-    _people_routes,
-    _stream_route,
-)
 from bioauth.server._access_control import AccessControl, RateLimit
+from bioauth.server._call import SensorFor, Service
 from bioauth.server._health import Health
 from bioauth.server._metrics import Metered, Metrics
 from bioauth.server._openapi import make_description_plain
 from bioauth.server._problems import handle_problems
 from bioauth.server._queue import FairQueue
-from bioauth.server._service import SensorFor, Service
+from bioauth.server._routes import ROUTERS
+from bioauth.server._routes.pages import uncached
 from bioauth.server._stream_slots import StreamSlots
 from bioauth.server._threads import Threads
 from bioauth.server._workers import Workers
-
-_ROUTES = (
-    _decision_routes,
-    _stream_route,
-    _door_routes,
-    _people_routes,
-    _device_routes,
-    _audit_routes,
-    _monitoring_routes,
-    _desk_routes,
-    _pages,
-)
 
 
 def create_app(
@@ -49,7 +28,10 @@ def create_app(
     sensor: SensorFor | None = None,
     simulated: bool = False,
 ) -> FastAPI:
-    """`max_body` is in bytes. `rate_limit` and `max_streams` apply to each token."""
+    """Build the application.
+
+    `max_body` is in bytes. `rate_limit` (requests a second) and `max_streams` apply to each token.
+    """
     app = FastAPI(
         title="bioauth",
         summary="Verify people by ECG and heart sound.",
@@ -73,9 +55,9 @@ def create_app(
         sensor,
         simulated,
     )
-    for module in _ROUTES:
-        app.include_router(module.router)
-    app.add_middleware(_pages.uncached)
+    for router in ROUTERS:
+        app.include_router(router)
+    app.add_middleware(uncached)
     app.add_middleware(Metered, metrics=service.metrics)
     handle_problems(app)
     make_description_plain(app)

@@ -48,9 +48,7 @@ def _check_size(size: float, limit: int) -> None:
 
 def check_json(body: bytes, limit: int) -> None:
     """Refuse a body that would take much time or memory to parse."""
-    for characters, most, what in _JSON_CAPS:
-        most = int(most * max(1, limit / _CAPS_HOLD_UP_TO))
-        if len(body) > most and sum(map(body.count, characters)) > most:
-            raise HTTPException(
-                413, f"The body has over {most:,} {what}. Send a shorter recording."
-            )
+    for characters, cap, what in _JSON_CAPS:
+        cap = int(cap * max(1, limit / _CAPS_HOLD_UP_TO))
+        if len(body) > cap and sum(map(body.count, characters)) > cap:
+            raise HTTPException(413, f"The body has over {cap:,} {what}. Send a shorter recording.")

@@ -28,7 +28,10 @@ _STREAM_MESSAGES = ("websocket.accept", "websocket.send")
 
 
 class Connection:
-    """It is closed at a deadline or to make room, except during a request with a valid token."""
+    """One client's connection.
+
+    It is closed at a deadline or to make room, except during a request with a valid token.
+    """
 
     def __init__(self, client: socket.socket, host: str, idle: dict["Connection", Any]) -> None:
         self.socket, self.host, self._idle = client, host, idle
@@ -54,7 +57,10 @@ class Connection:
 
 
 class Acceptor:
-    """`protocol` makes a connection's HTTP protocol, from the `state` for its ASGI scopes."""
+    """Accepts connections up to a limit, and does their TLS handshakes.
+
+    `protocol` makes a connection's HTTP protocol, given the `state` for its ASGI scopes.
+    """
 
     def __init__(
         self, protocol: Callable[[dict[str, Any]], asyncio.Protocol], tls: ssl.SSLContext | None

@@ -1,9 +1,10 @@
 """Keeps a token of role ``enroll`` from taking over somebody else's account.
 
-Its holder has a heart of their own, and friends. These are the ways in, and what closes each:
+Its holder could use their own heartbeat, or an accomplice's. These are the attacks, and what stops
+each. A miss is a try that was refused because the person or the badge was not the right one.
 
 - Adding their own recordings to a user. Each added recording must match that user, as at a door.
-- Trying that against everyone, or with many friends. A token gets only a few misses in a day.
+- Trying that against everyone, or with many accomplices. A token gets only a few misses a day.
 - Unlocking a user again and again, to guess at a door. It gets only a few unlocks of each user.
 - Enrolling as someone who is listed but has no template yet. They must show one of that person's
   badges, whose numbers they cannot look up, and they cannot issue another one first.
@@ -27,8 +28,8 @@ from bioauth._service.people import UserInfo, holder_of, user_info
 from bioauth._service.results import Enrolment
 from bioauth.errors import Cause, PoorSignalError, SuspectEnrolmentError, UnknownUserError
 from bioauth.recording import Recording
+from bioauth.server._call import Call
 from bioauth.server._requests import Enroll
-from bioauth.server._service import Call
 from bioauth.store import Usage, clean_name, update_usage
 
 MAX_MISSES_A_DAY = 20  # A miss is forgiven when a later try for the same person succeeds.
@@ -169,7 +170,4 @@ def _refusal(call: Call, user_id: str, why: str, message: str) -> HTTPException:
 
 
 def _audit_refusal(call: Call, user_id: str, why: str) -> None:
-    with call.store.attempt() as transaction:
-        transaction.audit_log.record(
-            "denied", clean_name(user_id), actor=call.token.name, detail=why
-        )
+    call.record("denied", clean_name(user_id), why)

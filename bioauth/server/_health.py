@@ -12,7 +12,7 @@ _TIMEOUT = 3.0  # It is in seconds.
 
 
 class Health:
-    """Anyone may ask, and each check is a write. So requests that come together share one."""
+    """Answers /healthz. Anyone may ask and each check writes, so close requests share one check."""
 
     def __init__(self, store: Store) -> None:
         self._store = store

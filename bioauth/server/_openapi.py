@@ -15,7 +15,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from bioauth.server._body import JSON
-from bioauth.server._requests import Body
+from bioauth.server._requests import models_of
 from bioauth.server._roles import OPEN_ROUTES, roles_for
 
 _Schema = dict[str, Any]
@@ -28,12 +28,13 @@ _NEW_NAMES = {"Samples": "Recording", "Undone": "UndoResult"}
 _described: dict[str, type[BaseModel]] = {}  # These are the models given to `describe_body`.
 
 
-def describe_body(json_model: type[Body], form_model: type[Body] | None = None) -> _Schema:
+def describe_body(body_type: object) -> _Schema:
     """Describe a route's body, for its ``openapi_extra``.
 
     The routes read their own bodies, because FastAPI would read a declared body before it checks
     the token. A form is named only in an extension, which generators ignore.
     """
+    json_model, form_model = models_of(body_type)
     body: _Schema = {"required": True, "content": {JSON: {"schema": _reference_to(json_model)}}}
     if form_model is not None:
         body["description"] = f"A multipart form is accepted too: see {form_model.__name__}."

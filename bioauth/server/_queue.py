@@ -71,7 +71,7 @@ class Place:
         self._costly = False
 
     async def make_room(self, size: int) -> None:
-        """Call it as the body arrives. While it waits, the rest of a large body stays unread."""
+        """Count a piece of the body. A large body waits for its turn, with its rest unread."""
         self._size += size
         if self._size > _LARGE_BYTES:
             await self.count_as_costly()

@@ -1,7 +1,7 @@
 """The bodies of requests that hold recordings, or that several routes take."""
 
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 from fastapi import Header
@@ -48,6 +48,12 @@ BadgeNumber = Annotated[str, Field(min_length=1, max_length=256, examples=["7-10
 class Body(BaseModel):
     # A misspelt field must not be ignored. Without `request_id`, for instance, a retry is a replay.
     model_config = ConfigDict(extra="forbid", hide_input_in_errors=True)
+
+
+def models_of(body_type: object) -> tuple[type[Body], type[Body] | None]:
+    """Split a type such as `Verify` into its model for JSON and, if it has one, that for a form."""
+    models: tuple[Any, ...] = get_args(body_type) or (body_type, None)
+    return models[0], models[1]
 
 
 class Samples(Body):
@@ -250,6 +256,3 @@ Inspect = InspectSamples | InspectFiles
 Verify = VerifySamples | VerifyFiles
 Identify = IdentifySamples | IdentifyFiles
 Enroll = EnrollSamples | EnrollFiles
-VERIFY: tuple[type[Verify], type[Verify]] = (VerifySamples, VerifyFiles)
-IDENTIFY: tuple[type[Identify], type[Identify]] = (IdentifySamples, IdentifyFiles)
-ENROLL: tuple[type[Enroll], type[Enroll]] = (EnrollSamples, EnrollFiles)

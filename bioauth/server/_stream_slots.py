@@ -14,7 +14,10 @@ _RETRY = {"Retry-After": "1"}
 
 
 class StreamSlots:
-    """Only the event loop uses it. Workers that are given the same `folder` share the limit."""
+    """Counts the open streams. Workers that are given the same `folder` share the limit.
+
+    It is not thread safe, and only the event loop uses it.
+    """
 
     def __init__(self, per_token: int, folder: Path | None) -> None:
         self._per_token, self._folder = per_token, folder

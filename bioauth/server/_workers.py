@@ -77,7 +77,10 @@ def _keep_to_own_core(slot: int, count: int) -> None:
 
 @contextmanager
 def workers(count: int) -> Iterator[Workers]:
-    """Enter it before importing `prometheus_client`, which chooses its folder at that moment."""
+    """Prepare the workers' shared folder.
+
+    Enter this before importing `prometheus_client`, which chooses its folder at that moment.
+    """
     if not hasattr(os, "fork"):
         raise InputError("This system cannot fork workers: run several servers instead.")
     import fcntl

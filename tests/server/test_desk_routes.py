@@ -16,7 +16,7 @@ from bioauth._service.reports._audit_csv import spreadsheet_csv
 from bioauth.sensors import Sensor, open_sensor
 from bioauth.simulate import Person
 from bioauth.store import AuditEntry
-from tests.rigs.server import encode, serving
+from tests.rigs.server import encode, serving, serving_here
 
 ALICE = encode(user_id="alice")
 
@@ -122,12 +122,12 @@ def test_an_export_of_a_damaged_trail_does_not_pass_for_whole(store, key_file, t
     with closing(sqlite3.connect(store)) as database, database:
         database.execute("DELETE FROM bioauth_audit WHERE position = 2")
     headers = {"Authorization": f"Bearer {tokens['admin']}"}
-    with serving(store, key_file) as server, pytest.raises(httpx.RemoteProtocolError):
-        httpx.get(f"{server.url}/v1/audit?format=csv", headers=headers, trust_env=False, timeout=60)
+    with serving_here(store, key_file) as url, pytest.raises(httpx.RemoteProtocolError):
+        httpx.get(f"{url}/v1/audit?format=csv", headers=headers, trust_env=False, timeout=60)
 
 
 def test_an_export_over_http_is_that_of_python(auth, call, monkeypatch):
-    monkeypatch.setattr("bioauth.server._streams._BLOCK", 2)
+    monkeypatch.setattr("bioauth.server._long_answers._BLOCK", 2)
     auth.verify("alice", Person(0).ecg(take=1))
     sent, held = call("admin", "/v1/export", ALICE).json(), auth.export("alice")
     assert [entry["action"] for entry in sent["audit"]] == ["enroll", "verify", "export"]
@@ -228,9 +228,9 @@ def test_an_export_breaks_off_with_its_token(auth, get, monkeypatch):
         return ""
 
     written = []
-    monkeypatch.setattr("bioauth.server._streams._BLOCK", 1)
-    monkeypatch.setattr("bioauth.server._service._TRUSTED_SECONDS", 0)
-    monkeypatch.setattr("bioauth.server._audit_search_routes.audit_csv", revoking)
+    monkeypatch.setattr("bioauth.server._long_answers._BLOCK", 1)
+    monkeypatch.setattr("bioauth.server._call._TRUSTED_SECONDS", 0)
+    monkeypatch.setattr("bioauth._service.reports.audit_csv", revoking)
     with pytest.raises(RuntimeError, match="already started"):
         get("audit", format="csv")
     assert len(written) == 1

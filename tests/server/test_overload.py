@@ -14,7 +14,7 @@ import httpx
 import pytest
 
 from bioauth._service import confirm
-from bioauth.server import _connections, _queue, _service
+from bioauth.server import _call, _connections, _queue
 from bioauth.server._threads import Threads
 from bioauth.simulate import Person
 from tests.rigs.server import encode, self_signed, serving
@@ -81,7 +81,7 @@ def test_one_tokens_requests_wait_unparsed_while_anothers_pass(
             parsing.append(body)
             release.wait(120)
 
-    monkeypatch.setattr(_service, "check_json", hold_the_greedy)
+    monkeypatch.setattr(_call, "check_json", hold_the_greedy)
     monkeypatch.setattr(_queue, "_MAX_IN_FLIGHT", 11)
     monkeypatch.setattr(_queue, "_TIMEOUT", 600)
     greedy = encode(Person(1).ecg(2), user_id="greedy") + b" " * padding

@@ -21,9 +21,10 @@ from bioauth import Badge, Policy
 from bioauth.client import Client, ServiceError
 from bioauth.errors import SensorError
 from bioauth.sensors import Sensor
-from bioauth.server import _service, _stream_route
+from bioauth.server import _call
+from bioauth.server._routes import stream as _stream_route
 from bioauth.simulate import Person
-from tests.rigs.server import refusing_url, self_signed, serving, stopped
+from tests.rigs.server import refusing_url, self_signed, serving, serving_here, stopped
 from tests.waiting import eventually, is_listening
 
 FS = 250
@@ -135,7 +136,7 @@ def test_a_stream_needs_a_doors_token(stream, role, status):
 
 
 def test_a_revocation_ends_a_stream(stream, auth, monkeypatch):
-    monkeypatch.setattr(_service, "_TRUSTED_SECONDS", 0)
+    monkeypatch.setattr(_call, "_TRUSTED_SECONDS", 0)
     with stream(user_id="alice") as socket:
         auth.tokens.revoke("verify")
         assert feed(socket, ALICE.ecg(take=1).samples)[-1]["status"] == 401
@@ -261,7 +262,7 @@ def test_it_streams_through_the_references_proxy(store, key_file, auth, tokens, 
     certificate = self_signed(tmp_path / "proxy.pem")
     with refusing_url() as free:
         port = int(free.rpartition(":")[2])
-    with serving(store, key_file) as server:
+    with serving_here(store, key_file) as upstream:
         (tmp_path / "nginx.conf").write_text(f"""
             daemon off; master_process off; pid nginx.pid; events {{}}
             http {{
@@ -270,7 +271,7 @@ def test_it_streams_through_the_references_proxy(store, key_file, auth, tokens, 
                 server {{
                     listen 127.0.0.1:{port} ssl;
                     ssl_certificate {certificate}; ssl_certificate_key {certificate};
-                    {location.replace("http://127.0.0.1:8000", server.url)}
+                    {location.replace("http://127.0.0.1:8000", upstream)}
                 }}
             }}""")
         command = [NGINX, "-p", tmp_path, "-c", "nginx.conf", "-e", "stderr"]

@@ -1,14 +1,13 @@
-"""The routes that list and link kinds of device. Their docstrings appear in /openapi.json."""
+"""The routes that list and link kinds of device."""
 
 from pydantic import Field
 
 from bioauth._service.results import DeviceStatus, LinkReport
 from bioauth.server._answers import Answer
-from bioauth.server._openapi import describe_body
+from bioauth.server._call import Admitted, Call, Router
 from bioauth.server._requests import MAX_RECORDINGS, Body, Samples
-from bioauth.server._service import Admitted, new_router
 
-router = new_router()
+router = Router()
 
 
 class DeviceName(Body):
@@ -37,25 +36,15 @@ async def devices(call: Admitted) -> DeviceList:
     return DeviceList(devices=list(await call.run(call.auth.devices)))
 
 
-@router.post("/v1/link-device", openapi_extra=describe_body(NewLink))
-async def link_device(call: Admitted) -> LinkReport:
+@router.post_body("/v1/link-device")
+def link_device(call: Call, body: NewLink) -> LinkReport:
     """Link a new kind of device to a known one. An unfit one gets status 200 too."""
-
-    def link(body: NewLink) -> LinkReport:
-        pairs = [(one.on_known_device.read(), one.on_new_device.read()) for one in body.pairs]
-        return call.auth.link_device(
-            body.device, pairs, apply=not body.dry_run, caller=call.caller()
-        )
-
-    return await call.run_on_body(link, [NewLink])
+    pairs = [(one.on_known_device.read(), one.on_new_device.read()) for one in body.pairs]
+    return call.auth.link_device(body.device, pairs, apply=not body.dry_run, caller=call.caller())
 
 
-@router.post("/v1/unlink-device", openapi_extra=describe_body(DeviceName))
-async def unlink_device(call: Admitted) -> DeviceList:
+@router.post_body("/v1/unlink-device")
+def unlink_device(call: Call, body: DeviceName) -> DeviceList:
     """Forget a device's response, whether it was linked or learned."""
-
-    def unlink(body: DeviceName) -> DeviceList:
-        call.auth.unlink_device(body.device, caller=call.caller())
-        return DeviceList(devices=list(call.auth.devices()))
-
-    return await call.run_on_body(unlink, [DeviceName])
+    call.auth.unlink_device(body.device, caller=call.caller())
+    return DeviceList(devices=list(call.auth.devices()))

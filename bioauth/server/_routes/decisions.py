@@ -1,20 +1,19 @@
-"""The routes that decide on recordings. Their docstrings appear in /openapi.json."""
+"""The routes that decide on recordings."""
 
-from bioauth._service.confirm import Confirmation
 from bioauth._service.confirm import confirm as confirm_attempt
 from bioauth.decision import Decision, Identification
 from bioauth.server import _answers, _requests
+from bioauth.server._call import Admitted, Call, Router
 from bioauth.server._openapi import describe_body
 from bioauth.server._requests import IdempotencyKey
-from bioauth.server._service import Admitted, Call, new_router
 
-router = new_router()
+router = Router()
 
 
 # Fields with a default are sent only when they apply, so an older client sees none that is new.
 @router.post(
     "/v1/verify",
-    openapi_extra=describe_body(*_requests.VERIFY),
+    openapi_extra=describe_body(_requests.Verify),
     response_model_exclude_defaults=True,
 )
 async def verify(
@@ -31,7 +30,7 @@ async def verify(
             fmr=body.fmr,
         )
 
-    decision = await call.run_on_body(decide, _requests.VERIFY)
+    decision = await call.run_on_body(decide, _requests.Verify)
     await release(call, "verify", decision)
     return decision_for(call, decision)
 
@@ -44,7 +43,7 @@ def decision_for(call: Call, decision: Decision) -> _answers.TerminalDecision:
 
 @router.post(
     "/v1/identify",
-    openapi_extra=describe_body(*_requests.IDENTIFY),
+    openapi_extra=describe_body(_requests.Identify),
     response_model_exclude_defaults=True,
 )
 async def identify(
@@ -61,30 +60,28 @@ async def identify(
             fmr=body.fmr,
         )
 
-    found = await call.run_on_body(search, _requests.IDENTIFY)
+    found = await call.run_on_body(search, _requests.Identify)
     await release(call, "identify", found)
     answer = _answers.TerminalIdentification if call.is_terminal else _answers.Identification
     return answer.model_validate(found)
 
 
 async def release(call: Call, route: str, result: Decision | Identification) -> None:
-    """Count a result, and hold a terminal's refusal until its timing tells nothing."""
+    """Count a result. Delay a terminal's refusal, so that its timing shows nobody's enrolment."""
     outcome = "exempt" if isinstance(result, Decision) and result.exempt else result.outcome
     call.service.metrics.decisions.labels(route, outcome, call.token.name).inc()
     if call.is_terminal and not result:
         await call.hide_time_taken()
 
 
-@router.post("/v1/confirm", openapi_extra=describe_body(_requests.Attempt))
-async def confirm(call: Admitted) -> _answers.Confirmation | _answers.TerminalConfirmation:
+@router.post_body("/v1/confirm")
+def confirm(
+    call: Call, body: _requests.Attempt
+) -> _answers.Confirmation | _answers.TerminalConfirmation:
     """Say that the person behind an attempt passed the fallback."""
-
-    def work(body: _requests.Attempt) -> Confirmation:
-        caller = call.caller(visit=body.visit, pilot=body.pilot)
-        return confirm_attempt(
-            call.engine, body.attempt_id, caller, user_id=body.user_id, in_background=True
-        )
-
-    result = await call.run_on_body(work, [_requests.Attempt])
+    caller = call.caller(visit=body.visit, pilot=body.pilot)
+    result = confirm_attempt(
+        call.engine, body.attempt_id, caller, user_id=body.user_id, in_background=True
+    )
     answer = _answers.TerminalConfirmation if call.is_terminal else _answers.Confirmation
     return answer.model_validate(result)

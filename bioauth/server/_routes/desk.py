@@ -1,4 +1,4 @@
-"""The routes behind the desk's screens. Their docstrings appear in /openapi.json."""
+"""The routes behind the desk's screens."""
 
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
@@ -6,35 +6,23 @@ from typing import Annotated, Any
 from fastapi import Header, HTTPException, Query, Request, Response
 from pydantic import Field
 
-from bioauth._service import reports
-from bioauth._service.people import Only, UserInfo, UserPage, export_pieces, one_user, user_page
-from bioauth._service.people import lookalikes as find_lookalikes
-from bioauth._service.reports import Site
-from bioauth._service.reports import site as site_figures
-from bioauth._service.trial import Inspection as Findings
-from bioauth._service.trial import Trial
-from bioauth._service.trial import inspect as inspect_recording
-from bioauth._service.trial import trial as run_trial
+from bioauth._service import people, reports
+from bioauth._service import trial as trials
 from bioauth.errors import InputError
 from bioauth.policy import Policy
-from bioauth.server import _answers, _audit_search_routes, _requests, _sessions, _streams
+from bioauth.server import _answers, _long_answers, _requests, _sessions
+from bioauth.server._call import Admitted, Call, Router
 from bioauth.server._enrolment_limits import as_shown_to
 from bioauth.server._openapi import describe_body
 from bioauth.server._queries import Cursor, Limit, Search, UserId, decoded, sends
 from bioauth.server._roles import ROLES_BY_ROUTE, roles_for
-from bioauth.server._service import Admitted, new_router
 from bioauth.store import clean_name
 
-_TRIAL: tuple[type[_requests.Trial], ...] = (_requests.TrialSamples, _requests.TrialFiles)
-_INSPECT: tuple[type[_requests.Inspect], ...] = (_requests.InspectSamples, _requests.InspectFiles)
-
-_ON_USER = describe_body(_requests.User)
 _SessionKey = Annotated[
     str | None, Header(alias=_sessions.SESSION_HEADER, description="The key from /v1/session.")
 ]
 
-router = new_router()
-router.include_router(_audit_search_routes.router)
+router = Router()
 
 
 class Desk(_answers.Answer):
@@ -58,7 +46,7 @@ class NameToCheck(_requests.User):
 
 
 @dataclass(frozen=True)
-class Inspection(Findings):
+class Inspection(trials.Inspection):
     """Whether one recording could be enrolled. `recording` is null unless it was asked for."""
 
     recording: dict[str, Any] | None = None
@@ -92,53 +80,43 @@ async def users(
     call: Admitted,
     limit: Limit = 50,
     cursor: Cursor = None,
-    only: Only | None = None,
+    only: people.Only | None = None,
     search: Search = "",
     user_id: UserId = None,
-) -> UserPage:
+) -> people.UserPage:
     """Get a page of people, in alphabetical order."""
     store = call.store
     if user_id is not None:
-        page = await call.run(lambda: one_user(store, clean_name(decoded(user_id))))
+        page = await call.run(lambda: people.one_user(store, clean_name(decoded(user_id))))
     else:
-        page = await call.run(lambda: user_page(store, limit, cursor, decoded(search), only))
+        page = await call.run(lambda: people.user_page(store, limit, cursor, decoded(search), only))
     return replace(page, users=[as_shown_to(call, person) for person in page.users])
 
 
-@router.post("/v1/user", openapi_extra=_ON_USER)
-async def user(call: Admitted) -> UserInfo:
+@router.post_body("/v1/user")
+def user(call: Call, body: _requests.User) -> people.UserInfo:
     """Get one person's details, lockout and consent."""
-    person = await call.run_on_body(lambda body: call.auth.user(body.user_id), [_requests.User])
-    return as_shown_to(call, person)
+    return as_shown_to(call, call.auth.user(body.user_id))
 
 
-@router.post("/v1/lookalikes", openapi_extra=describe_body(NameToCheck))
-async def lookalikes(call: Admitted) -> list[str]:
+@router.post_body("/v1/lookalikes")
+def lookalikes(call: Call, body: NameToCheck) -> list[str]:
     """List others whose id or name differs only in spaces, case or invisible characters."""
-    return await call.run_on_body(
-        lambda body: find_lookalikes(call.store, clean_name(body.user_id), body.name), [NameToCheck]
-    )
+    return people.lookalikes(call.store, clean_name(body.user_id), body.name)
 
 
-@router.post("/v1/undo-adaptation", openapi_extra=_ON_USER)
-async def undo_adaptation(call: Admitted) -> _answers.Undone:
+@router.post_body("/v1/undo-adaptation")
+def undo_adaptation(call: Call, body: _requests.User) -> _answers.Undone:
     """Return a template to its enrolment."""
-
-    def undo(body: _requests.User) -> _answers.Undone:
-        undone = call.auth.undo_adaptation(body.user_id, caller=call.caller())
-        return _answers.Undone(user_id=body.user_id, undone=undone)
-
-    return await call.run_on_body(undo, [_requests.User])
+    undone = call.auth.undo_adaptation(body.user_id, caller=call.caller())
+    return _answers.Undone(user_id=body.user_id, undone=undone)
 
 
-@router.post("/v1/export", openapi_extra=_ON_USER, response_model=None)
-async def export(call: Admitted) -> Response:
+@router.post_body("/v1/export")
+def export(call: Call, body: _requests.User) -> Response:
     """Get all that is held about one person, to hand to them."""
-    pieces = await call.run_on_body(
-        lambda body: export_pieces(call.store, clean_name(body.user_id), call.caller()),
-        [_requests.User],
-    )
-    return _streams.download(call, pieces, "application/json", "export.json")
+    pieces = people.export_pieces(call.store, clean_name(body.user_id), call.caller())
+    return _long_answers.download(call, pieces, "application/json", "export.json")
 
 
 @router.get("/v1/policy")
@@ -148,9 +126,9 @@ async def policy(call: Admitted) -> Policy:
 
 
 @router.get("/v1/site")
-async def site(call: Admitted) -> Site:
+async def site(call: Admitted) -> reports.Site:
     """Get how the last twelve weeks' attempts ended, by week and by door."""
-    return await call.run(lambda: site_figures(call.store))
+    return await call.run(lambda: reports.site(call.store))
 
 
 @router.get("/v1/desk")
@@ -169,7 +147,7 @@ async def desk(call: Admitted) -> Desk:
     )
 
 
-@router.post("/v1/inspect", openapi_extra=describe_body(*_INSPECT))
+@router.post("/v1/inspect", openapi_extra=describe_body(_requests.Inspect))
 async def inspect(
     call: Admitted,
     samples: Annotated[bool, Query(description="Also return each recording as numbers.")] = False,
@@ -179,33 +157,23 @@ async def inspect(
     def check(body: _requests.Inspect) -> list[Inspection]:
         return [
             Inspection(
-                **vars(inspect_recording(call.engine, one)),
-                recording=_streams.as_samples(one) if samples else None,
+                **vars(trials.inspect(call.engine, one)),
+                recording=_long_answers.as_samples(one) if samples else None,
             )
             for one in call.recordings(body)
         ]
 
-    return await call.run_on_body(check, _INSPECT)
+    return await call.run_on_body(check, _requests.Inspect)
 
 
-@router.post("/v1/trial", openapi_extra=describe_body(*_TRIAL))
-async def trial(call: Admitted) -> Trial:
+@router.post_body("/v1/trial")
+def trial(call: Call, body: _requests.Trial) -> trials.Trial:
     """Compare as /v1/verify would, but count and learn nothing."""
-
-    def compare(body: _requests.Trial) -> Trial:
-        name = clean_name(body.user_id)
-        return run_trial(call.engine, name, call.recordings(body), call.caller())
-
-    return await call.run_on_body(compare, _TRIAL)
+    return trials.trial(call.engine, clean_name(body.user_id), call.recordings(body), call.caller())
 
 
-@router.post(
-    "/v1/take",
-    openapi_extra=_ON_USER,
-    responses=sends("application/x-ndjson"),
-    response_model=None,
-)
-async def take(call: Admitted) -> Response:
+@router.post_body("/v1/take", responses=sends("application/x-ndjson"))
+def take(call: Call, body: _requests.User) -> Response:
     """Record someone at this server's sensor. Nothing is kept.
 
     Each line but the last has `trace`, `fs`, `progress`, `advice` and `heart_rate`. The last has
@@ -215,9 +183,6 @@ async def take(call: Admitted) -> Response:
     if sensor_for is None:
         raise HTTPException(404, "This server has no sensor: start it with --sensor.")
 
-    def begin(body: _requests.User) -> Response:
-        name = clean_name(body.user_id)
-        call.record("take", name)
-        return _streams.live_take(call, sensor_for(name), call.auth.policy)
-
-    return await call.run_on_body(begin, [_requests.User])
+    name = clean_name(body.user_id)
+    call.record("take", name)
+    return _long_answers.live_capture(call, sensor_for(name), call.auth.policy)

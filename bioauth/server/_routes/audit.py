@@ -1,4 +1,4 @@
-"""The routes for systems that keep or check records. Their docstrings appear in /openapi.json."""
+"""The routes for systems that keep or check records."""
 
 from datetime import datetime
 from typing import Annotated
@@ -11,10 +11,10 @@ from bioauth._service.audit import entries_after
 from bioauth._service.receipts import public_keys
 from bioauth.authenticator import engine_of
 from bioauth.server._answers import Answer
-from bioauth.server._service import Admitted, new_router, service_of
+from bioauth.server._call import Admitted, Router, service_of
 from bioauth.store import AuditEntry
 
-router = new_router()
+router = Router()
 
 
 class AuditBatch(Answer):

@@ -1,4 +1,4 @@
-"""The routes that search and export the audit log. Their docstrings appear in /openapi.json."""
+"""The routes that search and export the audit log."""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime, tzinfo
@@ -10,19 +10,13 @@ from fastapi import Query, Response
 from bioauth._service import reports
 from bioauth._service.arguments import as_moment
 from bioauth._service.audit import find_transaction
-from bioauth._service.reports import (
-    AUDIT_COLUMNS,
-    audit_csv,
-    spreadsheet_csv,
-    spreadsheet_heading,
-)
 from bioauth.errors import InputError
-from bioauth.server import _answers, _streams
+from bioauth.server import _answers, _long_answers
+from bioauth.server._call import Admitted, Router
 from bioauth.server._queries import Cursor, Limit, Search, UserId, decoded, sends
-from bioauth.server._service import Admitted, new_router
 from bioauth.store import AuditEntry, audit_page, clean_name, is_wanted, oldest_first
 
-router = new_router()
+router = Router()
 
 
 @router.get("/v1/audit", responses=sends("text/csv"), response_model=_answers.AuditPage)
@@ -59,9 +53,13 @@ async def audit(
         return reports.with_user_like(found, text) if text else found
 
     def pieces(local: tzinfo) -> Iterator[str]:
-        yield ",".join(AUDIT_COLUMNS) + "\n" if form == "csv" else spreadsheet_heading(local)
-        for block in map(wanted, _streams.blocks(oldest_first(store, since))):
-            yield audit_csv(block) if form == "csv" else spreadsheet_csv(block, local)
+        blocks = map(wanted, _long_answers.blocks(oldest_first(store, since)))
+        if form == "csv":
+            yield ",".join(reports.AUDIT_COLUMNS) + "\n"
+            yield from map(reports.audit_csv, blocks)
+        else:
+            yield reports.spreadsheet_heading(local)
+            yield from (reports.spreadsheet_csv(block, local) for block in blocks)
 
     def page() -> tuple[list[AuditEntry], str | None]:
         if transaction is not None:
@@ -75,7 +73,7 @@ async def audit(
         return _answers.AuditPage(entries=entries, cursor=after)
     file = pieces(_time_zone(zone))
     await call.run(lambda: call.record("export_audit", name))
-    return _streams.download(call, file, "text/csv", "audit.csv")
+    return _long_answers.download(call, file, "text/csv", "audit.csv")
 
 
 @router.get("/v1/audit/choices")

@@ -1,4 +1,4 @@
-"""The routes that tell how the service stands. Their docstrings appear in /openapi.json."""
+"""The routes that tell how the service stands."""
 
 from fastapi import Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
@@ -6,10 +6,10 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from bioauth._service.status import read_status
 from bioauth.authenticator import Status
 from bioauth.server import _answers
+from bioauth.server._call import Admitted, Router, service_of
 from bioauth.server._metrics import device_metrics
-from bioauth.server._service import Admitted, new_router, service_of
 
-router = new_router()
+router = Router()
 
 
 @router.get("/v1/status")

@@ -12,6 +12,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
@@ -24,10 +25,10 @@ from bioauth._stream import StreamedVerification
 from bioauth.decision import Decision
 from bioauth.errors import InputError, StoreError
 from bioauth.recording import Recording, columns_of
-from bioauth.server._decision_routes import decision_for, release
+from bioauth.server._call import Admitted, Call, Router, admit
 from bioauth.server._problems import failure_of
 from bioauth.server._requests import Body, Claim, Modality, Samples
-from bioauth.server._service import Admitted, Call, admit, new_router
+from bioauth.server._routes.decisions import decision_for, release
 
 _log = logging.getLogger("bioauth.server")
 _Result = TypeVar("_Result")
@@ -45,7 +46,7 @@ _MIN_STEP_SECONDS, _MAX_STEP_SECONDS = 0.1, 0.5
 # messages shows neither whether the user exists nor how the comparison went.
 _STEP_TICK = 0.025
 
-router = new_router()
+router = Router()
 
 
 class _Start(Claim):
@@ -106,8 +107,8 @@ class _Stream:
         self._socket, self._call = socket, call
         self._messages = self._bytes = self._samples = 0
         self._rows_done = self._rows_acknowledged = 0
-        # A step costs more than the samples between two assessments do. So samples are collected
-        # up to this row, before which the signal will not be assessed again. That delays nothing.
+        # Handing work to a thread costs more than pushing a few samples does. So samples are
+        # collected up to this row, where the signal is next assessed. That delays no decision.
         self._next_assessment = 0
         self._deadline = math.inf  # It is on the event loop's clock.
         self._one_call_at_a_time = threading.Lock()
@@ -180,9 +181,7 @@ class _Stream:
         like, rows = chunks[0], np.concatenate([columns_of(one) for one in chunks])
         size = math.ceil(_MAX_STEP_SECONDS * like.fs)
         for begin in range(0, len(rows), size):
-            piece = Recording(
-                rows[begin : begin + size], like.fs, like.modality, like.leads, like.device
-            )
+            piece = replace(like, samples=rows[begin : begin + size])
             before, started = live.status, time.perf_counter()
             if (decision := await self._step(live.push, piece)) is not None:
                 return decision
@@ -198,7 +197,7 @@ class _Stream:
         return None
 
     async def _send_progress(self, live: StreamedVerification) -> None:
-        """These facts depend on the signal alone."""
+        """Send the progress. It depends on the signal alone, so it reveals nothing of the user."""
         self._rows_acknowledged = self._rows_done
         names = ("progress", "advice", "cause", "heart_rate")
         facts = {name: getattr(live.status, name) for name in names}
@@ -213,7 +212,7 @@ class _Stream:
         return await self._call.run_step(alone)
 
     async def _abort(self, live: StreamedVerification) -> None:
-        """This skips the queue and the token, because the audit entry must be written anyway."""
+        """Audit a broken stream, without queueing or checking the token, since it must be done."""
 
         def abort() -> None:
             with self._one_call_at_a_time:  # A cancelled step may still be running.

@@ -2,8 +2,9 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Any, Literal, TypeVar
 
 from fastapi import APIRouter, Depends, HTTPException, Request
@@ -22,22 +23,24 @@ from bioauth.server._connections import protect
 from bioauth.server._form import parse_form
 from bioauth.server._health import Health
 from bioauth.server._metrics import Metrics, name_caller
+from bioauth.server._openapi import describe_body
 from bioauth.server._queue import FairQueue
-from bioauth.server._requests import Body, WithFiles, WithSamples
+from bioauth.server._requests import WithFiles, WithSamples, models_of
 from bioauth.server._sessions import SESSION_HEADER, session_secret
 from bioauth.server._stream_slots import StreamSlots
 from bioauth.server._threads import Threads
 from bioauth.store import Token
 
 _Result = TypeVar("_Result")
-_Body = TypeVar("_Body", bound=Body)
+_Handler = TypeVar("_Handler", bound=Callable[..., Any])
 SensorFor = Callable[[str], Sensor]  # It takes a user id, which only a simulated sensor uses.
 
 _BEARER = HTTPBearer(auto_error=False, description="From `bioauth token create`.")
 # A terminal hears of a refusal only on a multiple of this many seconds. The decoy for an unknown
 # user costs about as much as a real user, and this hides what is left, such as a longer history.
 _REFUSAL_TICK = 0.1
-# In seconds. It is enough for one attempt, and for another worker's attempt before it.
+# Seconds for which a job runs alone (see `Threads`). The first is enough for one attempt, and for
+# another worker's attempt before it.
 _HEAD_START = 0.025
 _STEP_HEAD_START = 0.005
 # A request that lasts longer than this has its token looked up again.
@@ -125,14 +128,12 @@ class Call:
             return recording
         if recording.device is not None:
             raise HTTPException(403, f"This token may send recordings only from {device}.")
-        return Recording(
-            recording.samples, recording.fs, recording.modality, recording.leads, device
-        )
+        return replace(recording, device=device)
 
-    def record(self, action: str, user_id: str | None) -> None:
+    def record(self, action: str, user_id: str | None, detail: str | None = None) -> None:
         """Audit an act that changes nothing else. It blocks, so call it on a thread."""
         with self.store.attempt() as transaction:
-            transaction.audit_log.record(action, user_id, actor=self.token.name)
+            transaction.audit_log.record(action, user_id, actor=self.token.name, detail=detail)
 
     async def run(self, work: Callable[[], _Result]) -> _Result:
         """Do blocking work on a thread, when it is this token's turn."""
@@ -152,28 +153,25 @@ class Call:
         await asyncio.sleep(wait.remaining())
         return result
 
-    async def run_on_body(
-        self,
-        work: Callable[[_Body], _Result],
-        models: Sequence[type[_Body]],
-    ) -> _Result:
+    async def run_on_body(self, work: Callable[[Any], _Result], body_type: object) -> _Result:
         """Receive the body, then parse it and do `work` with it as `run` does.
 
-        The first of `models` describes the body in JSON. A second one describes it as a form.
+        `body_type` is a model, or the union of a model for JSON and one for a multipart form.
         """
+        json_model, form_model = models_of(body_type)
         request, limit, parts = self._connection, self.service.max_body, list[bytes]()
         assert isinstance(request, Request)
-        form = models[1] if len(models) > 1 and media_type(request) == FORM else None
+        form = form_model if media_type(request) == FORM else None
         if form is None and media_type(request) != JSON:
             raise HTTPException(415, f"Send Content-Type: {JSON}, or {FORM} to upload a recording.")
 
-        def parse() -> _Body:
+        def parse() -> object:
             body = b"".join(parts)
             parts.clear()
             if form:
                 return form.model_validate(parse_form(request.headers["content-type"], body))
             check_json(body, limit)
-            return models[0].model_validate_json(body, strict=True)
+            return json_model.model_validate_json(body, strict=True)
 
         async with self.service.queue.place(self.token.name) as place:
             async for chunk in chunks(request, limit):
@@ -196,7 +194,10 @@ class Call:
 
 
 def _deferring_pads(work: Callable[[], _Result]) -> tuple[_Result, Wait]:
-    """Return the pause that hides the work's duration, so that no thread sleeps through it."""
+    """Do the work, and return the pause that would hide its duration instead of sleeping.
+
+    The event loop then waits, which leaves the thread free for other requests.
+    """
     with deferred() as wait:
         return work(), wait
 
@@ -235,6 +236,27 @@ def _address(connection: HTTPConnection) -> str:
 Admitted = Annotated[Call, Depends(_admit_request)]
 
 
-def new_router() -> APIRouter:
-    """Return a router whose routes' names and docstrings go into /openapi.json."""
-    return APIRouter(responses=_PROBLEMS, generate_unique_id_function=lambda route: route.name)
+class Router(APIRouter):
+    """A router whose routes keep their plain names in /openapi.json, and list their errors."""
+
+    def __init__(self) -> None:
+        super().__init__(responses=_PROBLEMS, generate_unique_id_function=lambda route: route.name)
+
+    def post_body(self, path: str, **options: Any) -> Callable[[_Handler], _Handler]:
+        """Make a POST route of a blocking function ``handler(call, body)``, which gets a thread.
+
+        The annotation of `body` says how to parse it: see `Call.run_on_body`.
+        """
+
+        def register(handler: _Handler) -> _Handler:
+            body_type = handler.__annotations__["body"]
+
+            async def route(call: Admitted) -> Any:
+                return await call.run_on_body(partial(handler, call), body_type)
+
+            route.__name__, route.__doc__ = handler.__name__, handler.__doc__
+            route.__annotations__["return"] = handler.__annotations__["return"]
+            self.post(path, openapi_extra=describe_body(body_type), **options)(route)
+            return handler
+
+        return register

@@ -1,4 +1,4 @@
-"""The routes for a door's events and for the pilot report. Docstrings appear in /openapi.json."""
+"""The routes for a door's events and for the pilot report."""
 
 import math
 from datetime import datetime
@@ -13,12 +13,12 @@ from bioauth._service.reports import PilotReport, pilot_report
 from bioauth._service.verify import look_up as look_up_subject
 from bioauth.errors import InputError
 from bioauth.server._answers import Answer
+from bioauth.server._call import Admitted, Call, Router
 from bioauth.server._openapi import describe_body
 from bioauth.server._requests import Body, Subject
-from bioauth.server._service import Admitted, new_router
 from bioauth.store import Badge
 
-router = new_router()
+router = Router()
 
 _MAX_EVENTS = 200  # More would come near the limit on the strings in one body.
 _INT64 = {"format": "int64"}
@@ -72,15 +72,12 @@ class Standing(Answer):
     )
 
 
-@router.post("/v1/events", openapi_extra=describe_body(DoorEvents))
-async def report_events(call: Admitted) -> Delivery:
+@router.post_body("/v1/events")
+def report_events(call: Call, body: DoorEvents) -> Delivery:
     """Write a door's events to the audit log. Those that it has already are skipped."""
-
-    def record(body: DoorEvents) -> int:
-        events = [event.parsed() for event in body.events]
-        return door_events.record_events(call.engine, body.journal, events, call.caller())
-
-    return Delivery(logged=await call.run_on_body(record, [DoorEvents]))
+    events = [event.parsed() for event in body.events]
+    logged = door_events.record_events(call.engine, body.journal, events, call.caller())
+    return Delivery(logged=logged)
 
 
 @router.post("/v1/look-up", openapi_extra=describe_body(LookUp))
@@ -91,7 +88,7 @@ async def look_up(call: Admitted) -> Standing:
         caller = call.caller(visit=body.visit, pilot=body.pilot)
         return Standing(**look_up_subject(call.engine, body.subject(), caller)._asdict())
 
-    standing = await call.run_on_body(work, [LookUp])
+    standing = await call.run_on_body(work, LookUp)
     await call.hide_time_taken()
     return standing
 

@@ -9,21 +9,21 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
-import numpy as np
 from fastapi import HTTPException
 from fastapi.responses import StreamingResponse
 
 from bioauth._dsp import Floats
+from bioauth._json import json_value
 from bioauth._service.engine import Engine
-from bioauth._service.people import as_json
 from bioauth._service.trial import inspect
+from bioauth._transport import recording_as_json
 from bioauth.capture import CaptureStatus
 from bioauth.errors import BioauthError, StoreError
 from bioauth.policy import Policy
 from bioauth.recording import Recording
 from bioauth.sensors import Sensor
+from bioauth.server._call import Call
 from bioauth.server._problems import failure_of
-from bioauth.server._service import Call
 from bioauth.store import AuditEntry
 
 _log = logging.getLogger("bioauth.server")
@@ -52,7 +52,7 @@ def download(call: Call, pieces: Iterator[str], media_type: str, name: str) -> S
     return StreamingResponse(send(), headers=headers, media_type=media_type)
 
 
-def live_take(call: Call, sensor: Sensor, policy: Policy) -> StreamingResponse:
+def live_capture(call: Call, sensor: Sensor, policy: Policy) -> StreamingResponse:
     """Record on a separate thread, so that no door waits. Stop if the client leaves."""
 
     async def send() -> AsyncIterator[str]:
@@ -92,28 +92,21 @@ def _record(
         fs = sensor.fs or _TRACE_RATE
         step = max(1, round(fs / _TRACE_RATE))
         facts = {name: getattr(status, name) for name in ("progress", "advice", "heart_rate")}
-        tell({"trace": _numbers(rows[::step, 0]), "fs": fs / step, **facts})
+        tell({"trace": json_value(rows[::step, 0]), "fs": fs / step, **facts})
 
     try:
-        take = sensor.record(timeout=_TOUCH_SECONDS, progress=show, cancel=cancel, policy=policy)
-        tell({"recording": as_samples(take), **as_json(inspect(engine, take))})
+        made = sensor.record(timeout=_TOUCH_SECONDS, progress=show, cancel=cancel, policy=policy)
+        tell({"recording": as_samples(made), **json_value(inspect(engine, made))})
     except Exception as error:
         if not isinstance(error, BioauthError):
-            _log.exception("A take failed.")
+            _log.exception("A capture failed.")
         tell(_last_line(error))
 
 
 def as_samples(recording: Recording) -> dict[str, Any]:
     """Return a recording in the form in which a request sends one."""
-    facts = {name: getattr(recording, name) for name in ("fs", "modality", "leads")}
-    device = {"device": recording.device} if recording.device else {}
-    return {"samples": _numbers(recording.samples), **facts, **device}
+    return {"leads": None} | recording_as_json(recording)
 
 
 def _last_line(error: Exception) -> dict[str, Any]:
     return failure_of(error).problem.model_dump(exclude_none=True)
-
-
-def _numbers(samples: Floats) -> Any:
-    """Return nested lists, with None for each missing sample."""
-    return np.where(np.isfinite(samples), samples.astype(object), np.array(None)).tolist()
