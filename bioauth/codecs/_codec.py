@@ -35,6 +35,7 @@ def compress(
     """Compress a recording, with loss. It takes linear time and is thread safe.
 
     Args:
+        recording: an ECG or a heart sound, with any number of leads.
         method: ``"mq"`` (multiquadric) or ``"aztec"``.
         max_prd: the largest `prd` of any lead, in percent. 5 unless `ratio` is given.
         ratio: instead of `max_prd`, the smallest `compression_ratio`, whatever the loss.
@@ -66,7 +67,7 @@ def compress(
 
 
 def decompress(data: bytes) -> Recording:
-    """Restore what `compress` packed. Raise `InputError` if the bytes are cut or damaged."""
+    """Restore the `data` that `compress` made. Raise `InputError` if it is cut or damaged."""
     if not isinstance(data, bytes | bytearray | memoryview):
         raise InputError("decompress takes bytes. To open a file, use bioauth.read(path).")
     try:
@@ -76,7 +77,10 @@ def decompress(data: bytes) -> Recording:
 
 
 def prd(original: Recording, restored: Recording) -> float:
-    """Return the percentage RMS difference (PRD) of the worst lead, with the mean removed."""
+    """Return the percentage RMS difference (PRD) of `restored` from `original`.
+
+    It is that of the worst lead, with the mean removed. Unequal shapes raise `InputError`.
+    """
     before, after = columns_of(original), columns_of(restored)
     if before.shape != after.shape:
         raise InputError(f"The recordings differ in shape: {before.shape} and {after.shape}.")
@@ -152,26 +156,27 @@ class _Signal:
 
 
 def _largest_within(
-    attempt: Callable[[float], tuple[_Result, float]], knob: float, low: float, high: float
+    attempt: Callable[[float], tuple[_Result, float]], setting: float, low: float, high: float
 ) -> _Result | None:
-    """Search for about the largest `knob` whose load is at most 1, and return its result.
+    """Search for about the largest `setting` that stays within a limit, and return its result.
 
-    The load must grow with the knob.
+    `attempt` returns a result, and the fraction of the limit that it uses. That fraction must grow
+    with the setting.
     """
-    best, floor = None, low
+    best, lowest = None, low
     for tries_left in reversed(range(_MAX_TRIES)):
-        result, load = attempt(knob)
-        if load <= 1:
-            best, low = result, knob
+        result, fraction = attempt(setting)
+        if fraction <= 1:
+            best, low = result, setting
         else:
-            high = knob
-        if _CLOSE_ENOUGH <= load <= 1 or high < 1.002 * low:
+            high = setting
+        if _CLOSE_ENOUGH <= fraction <= 1 or high < 1.002 * low:
             break
-        knob *= ((1 + _CLOSE_ENOUGH) / 2 / max(load, 0.01)) ** 1.2
-        if not low < knob < high or tries_left < _MAX_TRIES / 2:
-            knob = math.sqrt(low * high)
+        setting *= ((1 + _CLOSE_ENOUGH) / 2 / max(fraction, 0.01)) ** 1.2
+        if not low < setting < high or tries_left < _MAX_TRIES / 2:
+            setting = math.sqrt(low * high)
         if best is None and tries_left == 1:
-            knob = floor
+            setting = lowest
     return best
 
 

@@ -19,15 +19,15 @@ _P, QRS, _WIDE, _T = slice(8, 33), slice(29, 52), slice(25, 65), slice(52, 90)
 AGAINST_USUAL = slice(42)  # the features that come before those of `_against_sinus`
 _PEERS = 256
 # This share of the beats, those that follow the longest intervals, are taken to be sinus beats.
-_AWAITED = 0.12
+_SINUS_SHARE = 0.12
 _JUST_OVER_ONE = 1.005  # so that a perfect match has a finite log
 _TINY = 1e-9
 
 
-class _Unlikeness(NamedTuple):
+class _Dissimilarity(NamedTuple):
     plain: Floats  # derived from the correlation with the usual beat
     relative: Floats  # the same, minus the value that usual beats have
-    residue: Floats  # what is left after subtracting the usual beat, also relative to usual beats
+    residual: Floats  # what is left after subtracting the usual beat, also relative to usual beats
 
 
 def context_features(signal: Floats, centres: Positions) -> Floats:
@@ -39,7 +39,7 @@ def context_features(signal: Floats, centres: Positions) -> Floats:
     usual = usual_beats(waves, early)
     template = np.median(waves[usual], axis=0)
     p_wave, qrs, wide, t_wave = (
-        _unlikeness(waves, template, usual, part) for part in (_P, QRS, _WIDE, _T)
+        _dissimilarity(waves, template, usual, part) for part in (_P, QRS, _WIDE, _T)
     )
     columns = [
         *_timing(before, after, local),
@@ -71,7 +71,7 @@ def usual_beats(waves: Floats, early: Floats) -> Positions:
 
     In bigeminy, that is the narrow beat that comes on time.
     """
-    some = _spread(len(waves))
+    some = _sample_beats(len(waves))
     shapes = unit_rows(waves[some, _WIDE])
     alike = np.exp((shapes @ shapes.T - 1) / 0.08)
     on_time = np.exp(4 * np.minimum(early[some] + 0.05, 0))
@@ -79,15 +79,15 @@ def usual_beats(waves: Floats, early: Floats) -> Positions:
     return some[np.flatnonzero(alike[best] >= min(0.4, np.sort(alike[best])[-3]))]
 
 
-def _spread(count: int) -> Positions:
-    # Sample at random, since evenly spaced samples could pick only one kind of beat in a bigeminy.
+def _sample_beats(count: int) -> Positions:
+    """Pick beats at random. Evenly spaced ones could all be of one kind in a bigeminy."""
     return np.sort(np.random.RandomState(0).permutation(count)[:_PEERS])
 
 
 def _timing(before: Floats, after: Floats, local: Floats) -> list[Floats]:
     logs = np.log(before)
     change = np.diff(logs, prepend=logs[0])
-    unrest = percentile_filter(np.abs(change), 35, 41, mode="mirror") + 0.01
+    variability = percentile_filter(np.abs(change), 35, 41, mode="mirror") + 0.01
     slow = percentile_filter(logs, 80, 41, mode="mirror")
     early = logs - np.log(local)
     return [
@@ -98,10 +98,10 @@ def _timing(before: Floats, after: Floats, local: Floats) -> list[Floats]:
         logs - slow,
         logs - np.percentile(logs, 60),
         np.log(after) - np.percentile(logs, 60),
-        np.log(unrest),
-        np.arcsinh(early / unrest / 3),
-        np.arcsinh(change / unrest / 3),
-        np.arcsinh(np.log(after / before) / unrest / 3),
+        np.log(variability),
+        np.arcsinh(early / variability / 3),
+        np.arcsinh(change / variability / 3),
+        np.arcsinh(np.log(after / before) / variability / 3),
     ]
 
 
@@ -111,10 +111,10 @@ def _against_sinus(waves: Floats, before: Floats, after: Floats, usual: Position
     Those come from the sinus node, so this comparison works even if most beats are ectopic.
     """
     logs = np.log(before)
-    awaited = usual[np.argsort(before[usual])[-max(3, round(_AWAITED * len(usual))) :]]
-    sinus = np.median(waves[awaited], axis=0)
-    p_wave = _unlikeness(waves, sinus, awaited, _P)
-    slowest = percentile_filter(logs, 100 * (1 - _AWAITED), 21, mode="mirror")
+    sinus_beats = usual[np.argsort(before[usual])[-max(3, round(_SINUS_SHARE * len(usual))) :]]
+    sinus = np.median(waves[sinus_beats], axis=0)
+    p_wave = _dissimilarity(waves, sinus, sinus_beats, _P)
+    slowest = percentile_filter(logs, 100 * (1 - _SINUS_SHARE), 21, mode="mirror")
     change = np.abs(np.diff(logs, prepend=logs[1]))
     # An ectopic atrial focus repeats its P wave and its interval. Fibrillation repeats neither.
     shapes = unit_rows(levelled(waves[:, _P]))
@@ -124,7 +124,7 @@ def _against_sinus(waves: Floats, before: Floats, after: Floats, usual: Position
         *p_wave,
         median_filter(p_wave.relative, 9, mode="mirror"),
         logs - slowest,
-        logs - np.median(logs[awaited]),
+        logs - np.median(logs[sinus_beats]),
         slowest,
         np.log(np.minimum(change, np.abs(np.log(after / before))) + 0.01),
         steps,
@@ -132,11 +132,15 @@ def _against_sinus(waves: Floats, before: Floats, after: Floats, usual: Position
     ]
 
 
-def _unlikeness(waves: Floats, template: Floats, usual: Positions, part: slice) -> _Unlikeness:
+def _dissimilarity(
+    waves: Floats, template: Floats, usual: Positions, part: slice
+) -> _Dissimilarity:
     ours, theirs = levelled(waves[:, part]), levelled(template[part])
     plain = _log_distance(unit_rows(ours) @ unit_rows(theirs))
-    residue = np.log((ours - theirs).std(axis=1) / (np.ptp(template[QRS]) + _TINY) + 0.003)
-    return _Unlikeness(plain, plain - np.median(plain[usual]), residue - np.median(residue[usual]))
+    residual = np.log((ours - theirs).std(axis=1) / (np.ptp(template[QRS]) + _TINY) + 0.003)
+    return _Dissimilarity(
+        plain, plain - np.median(plain[usual]), residual - np.median(residual[usual])
+    )
 
 
 def _log_distance(correlations: Floats) -> Floats:
@@ -166,8 +170,8 @@ def _shape(waves: Floats, template: Floats) -> list[Floats]:
     # After a ventricular QRS, the T wave points the opposite way.
     base = np.median(both, axis=1)
     qrs, t_wave = ((both[:, part].mean(axis=1) - base) / (sizes[0] + _TINY) for part in (QRS, _T))
-    discord = np.arcsinh(100 * qrs * t_wave)
-    return [each[:-1] - each[-1] for each in (widths, spans, discord, *logs)]
+    discordance = np.arcsinh(100 * qrs * t_wave)
+    return [each[:-1] - each[-1] for each in (widths, spans, discordance, *logs)]
 
 
 def _width(waves: Floats) -> Floats:
@@ -179,7 +183,7 @@ def _width(waves: Floats) -> Floats:
 def _peers(waves: Floats, part: slice, traits: Floats) -> list[Floats]:
     """Measure how common each beat's shape is, and average the features of similar beats."""
     shapes = unit_rows(levelled(waves[:, part]))
-    some = _spread(len(waves))
+    some = _sample_beats(len(waves))
     alike = np.exp((shapes @ shapes[some].T - 1) / 0.05)
     alike[some, np.arange(len(some))] = 0
     total = alike.sum(axis=1) + 0.3
@@ -187,13 +191,13 @@ def _peers(waves: Floats, part: slice, traits: Floats) -> list[Floats]:
     return [np.log(total / len(some) + 0.005), *means.T]
 
 
-def _neighbours(waves: Floats, unlike: Floats) -> list[Floats]:
+def _neighbours(waves: Floats, dissimilarity: Floats) -> list[Floats]:
     shapes = unit_rows(waves[:, _WIDE])
     steps = _log_distance((shapes[1:] * shapes[:-1]).sum(axis=1))
     return [
         np.append(steps[0], steps),
         np.append(steps, steps[-1]),
-        np.append(unlike[1], unlike[:-1]),
-        np.append(unlike[1:], unlike[-2]),
-        unlike - percentile_filter(unlike, 30, 15, mode="mirror"),
+        np.append(dissimilarity[1], dissimilarity[:-1]),
+        np.append(dissimilarity[1:], dissimilarity[-2]),
+        dissimilarity - percentile_filter(dissimilarity, 30, 15, mode="mirror"),
     ]

@@ -17,7 +17,7 @@ from bioauth.diagnostics import _wavelet_features as wavelets
 from bioauth.diagnostics._beat_context import AGAINST_USUAL, context_features
 from bioauth.diagnostics._lead import HALF_QRS, Lead, centred, chunks
 from bioauth.diagnostics._network import Committee, pretrained_committee
-from bioauth.diagnostics._vote import STEPS, Duels
+from bioauth.diagnostics._vote import STEPS, PairwiseSVMs
 from bioauth.errors import InputError
 from bioauth.models import pretrained_arrays
 from bioauth.recording import Recording
@@ -33,7 +33,7 @@ _MIN_SECONDS = 8
 
 @dataclass(frozen=True, eq=False)
 class BeatLabels:
-    """The sample position and WFDB symbol of each beat, in a recording of rate `fs`."""
+    """The beats of a recording of rate `fs`: their sample `positions`, and WFDB `labels`."""
 
     positions: Positions
     labels: NDArray[np.str_]
@@ -45,7 +45,15 @@ class BeatLabels:
         return dict(Counter(self.labels.tolist()).most_common())
 
     def write_annotations(self, path: str | os.PathLike[str], *, replace: bool = False) -> None:
-        """Write WFDB annotations, such as ``100.beats`` for ``wfdb.rdann("100", "beats")``."""
+        """Write the labels as WFDB annotations.
+
+        Args:
+            path: the file, such as ``100.beats`` for ``wfdb.rdann("100", "beats")``.
+            replace: whether to overwrite a file that exists.
+
+        Raises:
+            InputError: the file exists, its folder does not, or its name has no extension.
+        """
         import wfdb
 
         target = Path(path)
@@ -71,6 +79,7 @@ def classify_beats(
     The time taken is linear, and it is thread safe. A beat in noise or in a gap is labelled Q.
 
     Args:
+        recording: an ECG.
         positions: ascending sample positions of the beats; detected if not given.
         model: ``"default"`` is made for people it has not seen, and gives AAMI's classes: N
             (normal or bundle branch block), S (supraventricular), V (ventricular), F (fusion).
@@ -121,14 +130,14 @@ def _by_wavelets(lead: Lead, positions: Positions, model: Any) -> NDArray[np.str
 
 
 def _thesis_labels(features: Floats) -> NDArray[np.str_]:
-    duels, subclasses = _thesis_model()
-    return subclasses[duels.winners(features)]
+    svms, subclasses = _thesis_model()
+    return subclasses[svms.winners(features)]
 
 
 @cache
-def _thesis_model() -> tuple[Duels, NDArray[np.str_]]:
+def _thesis_model() -> tuple[PairwiseSVMs, NDArray[np.str_]]:
     arrays = dict(pretrained_arrays("beats_thesis"))
     arrays.pop("provenance", None)
     subclasses = arrays.pop("subclasses")
     arrays["vectors"] = arrays["vectors"].astype(np.float32) / STEPS
-    return Duels(**arrays), subclasses
+    return PairwiseSVMs(**arrays), subclasses

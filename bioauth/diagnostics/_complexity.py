@@ -44,8 +44,12 @@ def measure_complexity(
 ) -> Complexity:
     """Measure a series of 200 to 30,000 values. The time grows with the square of its length.
 
-    `dimension` and `delay` (in steps) set the portrait on which the correlation dimension and the
-    Lyapunov exponent are measured. Both mean little unless the series is deterministic.
+    Args:
+        series: finite numbers, in order of time.
+        dimension, delay: the time-delay embedding, with `delay` in steps. The correlation dimension
+            and the Lyapunov exponent are measured on it. Both mean little unless the series is
+            deterministic.
+        scales: the largest scale of the multiscale entropy. Each scale needs 50 block means.
 
     Returns:
         All the measures, with NaN for any that the series cannot support.
@@ -83,6 +87,7 @@ def sample_entropy(series: Floats, tolerance: float) -> float:
 
 
 def _log_share(series: Floats, length: int) -> float:
+    """Return Pincus's Φ: the mean log of the share of patterns that lie near each pattern."""
     patterns = sliding_window_view(series, length)
     alike = KDTree(patterns).query_ball_point(patterns, _TOLERANCE, p=np.inf, return_length=True)
     return float(np.log(alike / len(patterns)).mean())

@@ -7,7 +7,7 @@ NOTICE = "Not a medical device: do not use this to diagnose or treat anyone."
 
 @dataclass(frozen=True)
 class Finding:
-    """A label, and the probability of each label that was possible. Not a diagnosis.
+    """A `label`, and the `probabilities` of all the labels that were possible. Not a diagnosis.
 
     `label` follows the classifier's operating point, so it need not be the likeliest one.
     """

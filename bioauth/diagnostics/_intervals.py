@@ -29,6 +29,7 @@ class IntervalClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.confidence = confidence
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Find the intervals from the rows `X` and their classes `y`, and return this estimator."""
         if not 0 < self.confidence < 1:
             raise InputError(f"confidence must lie between 0 and 1; got {self.confidence}.")
         rows, labels = validate_data(self, X, y, dtype=np.float64)
@@ -45,6 +46,7 @@ class IntervalClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
+        """Return the class of each row of `X`."""
         check_is_fitted(self)
         rows = validate_data(self, X, reset=False, dtype=np.float64)[:, None, :]
         low, high = self.intervals_

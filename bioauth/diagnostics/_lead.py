@@ -29,15 +29,15 @@ class Lead:
     missing: Positions
 
     @classmethod
-    def of(cls, recording: Recording, least_seconds: float, column: int | None = None) -> "Lead":
+    def of(cls, recording: Recording, min_seconds: float, column: int | None = None) -> "Lead":
         """Take the given column. By default take the lead named II, or else the first."""
-        _check(recording, least_seconds)
+        _check(recording, min_seconds)
         if column is None:
             column = columns_by_preference(recording)[0]
         samples = columns_of(recording)[:, column]
         present = np.isfinite(samples)
         missing = np.flatnonzero(~present)
-        if present.sum() < max(least_seconds * recording.fs, len(samples) / 2):
+        if present.sum() < max(min_seconds * recording.fs, len(samples) / 2):
             raise PoorSignalError("Too many samples are missing: record again.", Cause.TOO_SHORT)
         if len(missing):
             edges = np.unique(np.concatenate((missing - 1, missing + 1)).clip(0, len(samples) - 1))
@@ -128,11 +128,11 @@ def polarity(wave: Floats) -> float:
     return 1.0 if (unit_rows(wave) ** 3).sum() >= 0 else -1.0
 
 
-def _check(recording: Recording, least_seconds: float) -> None:
+def _check(recording: Recording, min_seconds: float) -> None:
     if not isinstance(recording, Recording) or recording.modality != "ecg":
         raise InputError("This analysis needs one ECG Recording, as bioauth.read returns it.")
     if not _MIN_RATE <= recording.fs <= 50_000:
         raise InputError(f"This needs {_MIN_RATE} to 50,000 Hz; got {recording.fs:g} Hz.")
-    if recording.duration < least_seconds:
-        advice = f"Only {recording.duration:.1f} s of ECG: this needs {least_seconds:g} s."
+    if recording.duration < min_seconds:
+        advice = f"Only {recording.duration:.1f} s of ECG: this needs {min_seconds:g} s."
         raise PoorSignalError(advice, Cause.TOO_SHORT)

@@ -62,10 +62,11 @@ def noise_ranks(scale: int = 1) -> WordRanks:
 
 
 def rank_distance(first: ArrayLike, second: ArrayLike | None = None) -> float:
-    """Return the rank-order distance, from 0 to 1, between two series. Neither is filtered.
+    """Return the rank-order distance, from 0 to 1, from the series `first` to `second`.
 
-    Without `second`, it is the distance to one fixed Gaussian series. Compare only series with the
-    same sampling rate. For recordings, `rank_profile` and `rank_tree` ensure that.
+    Without `second`, it is the distance to one fixed Gaussian series. Neither is filtered, so
+    compare only series with the same sampling rate. For recordings, `rank_profile` and `rank_tree`
+    ensure that.
 
     Raises:
         InputError: a series is too short, constant or not finite.
@@ -126,7 +127,14 @@ def distance_to_noise(series: Floats, scale: int) -> float:
 
 
 def rank_tree(recordings: Mapping[str, Recording]) -> Dendrogram:
-    """Build the UPGMA tree of named ECGs. It may well group recorders rather than hearts."""
+    """Return the UPGMA tree of `recordings`, which are ECGs by name.
+
+    It may well group recorders rather than hearts.
+
+    Raises:
+        InputError: there are fewer than two.
+        PoorSignalError: one is shorter than 10 s, or too poor.
+    """
     if len(recordings) < 2:
         raise InputError("A tree needs at least two recordings.")
     ranks = [WordRanks.of(each[steady(each)]) for each in map(_windows, recordings.values())]
@@ -150,5 +158,5 @@ def _steps(windows: Floats) -> Floats:
 
 
 def _windows(recording: Recording) -> Floats:
-    lead = Lead.of(recording, least_seconds=_WINDOW / RATE)
+    lead = Lead.of(recording, min_seconds=_WINDOW / RATE)
     return blocks(lead.filtered(RATE), _WINDOW)

@@ -118,13 +118,13 @@ def _shape(template: Floats, likeness: Floats, before: Floats) -> list[float]:
     ]
 
 
-def _quality(signal: Floats, centres: Positions, residues: Floats) -> list[float]:
+def _quality(signal: Floats, centres: Positions, residuals: Floats) -> list[float]:
     seconds = blocks(signal, RATE)
     heights = np.ptp(seconds, axis=1)
     return [
         *(_log(each) for each in np.percentile(contrast(signal, centres), [15, 50])),
         *(_log(each) for each in np.percentile(heights, [15, 85], method="nearest") + 0.1),
         *(_log(each) for each in np.percentile(seconds.std(axis=1), [50, 90])),
-        _log(np.median(residues.std(axis=1))),
+        _log(np.median(residuals.std(axis=1))),
         _log(np.mean(signal**4) / (np.mean(signal**2) ** 2 + _TINY)),
     ]

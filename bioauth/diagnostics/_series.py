@@ -7,17 +7,17 @@ from bioauth._dsp import Floats, Positions
 from bioauth.errors import Cause, InputError, PoorSignalError
 
 
-def as_series(values: ArrayLike, least: int) -> Floats:
-    """Check that a series is one-dimensional, finite, not constant and at least `least` long."""
+def as_series(values: ArrayLike, min_length: int) -> Floats:
+    """Check that a series is one-dimensional, finite, not constant and long enough."""
     try:
         series = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError):
         raise InputError("The series must be real numbers.") from None
     if series.ndim != 1 or not np.isfinite(series).all():
         raise InputError("The series must be one column of numbers, with none missing.")
-    if len(series) < least:
+    if len(series) < min_length:
         raise PoorSignalError(
-            f"Only {len(series)} values: this needs at least {least}.", Cause.TOO_SHORT
+            f"Only {len(series)} values: this needs at least {min_length}.", Cause.TOO_SHORT
         )
     if series.min() == series.max():
         raise PoorSignalError("The series is flat: check the sensor.", Cause.FLAT)

@@ -12,13 +12,13 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from bioauth._dsp import Floats, Positions
-from bioauth.diagnostics._vote import Duels, quantised
+from bioauth.diagnostics._vote import PairwiseSVMs, quantised
 from bioauth.errors import InputError
 
 _MIN_MEMBERS = 5
 
 
-class _Duel(NamedTuple):
+class _PairSVM(NamedTuple):
     features: Positions
     support: Positions
     weights: Floats
@@ -52,6 +52,7 @@ class SubclassSVM(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Train on the rows `X` and their classes `y`, and return this estimator."""
         if not (self.shift > 0 and self.features >= 1 and self.C > 0):
             raise InputError("shift, features and C must be above 0.")
         given, labels = validate_data(self, X, y, dtype=np.float64)
@@ -70,18 +71,19 @@ class SubclassSVM(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             )
         ]
         self.subclasses_ = labels[[subclass[0] for subclass in members]]
-        self.duels_ = _packed(self._duels(rows, members), rows, mean, deviation)
+        self.duels_ = _packed(self._fit_pairs(rows, members), rows, mean, deviation)
         return self
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
+        """Return the class of each row of `X`."""
         check_is_fitted(self)
         rows = validate_data(self, X, reset=False, dtype=np.float64)
         return np.asarray(self.subclasses_[self.duels_.winners(rows)])
 
-    def _duels(self, rows: NDArray[np.float32], members: list[Positions]) -> list[_Duel]:
+    def _fit_pairs(self, rows: NDArray[np.float32], members: list[Positions]) -> list[_PairSVM]:
         means = [rows[each].mean(axis=0) for each in members]
         variances = [rows[each].var(axis=0) for each in members]
-        duels = []
+        svms = []
         for i, j in combinations(range(len(members)), 2):
             merit = (means[i] - means[j]) ** 2 / (variances[i] + variances[j] + 1e-3)
             best = np.sort(np.argsort(-merit, kind="stable")[: self.features])
@@ -89,10 +91,10 @@ class SubclassSVM(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             seen = rows[np.ix_(both, best)]
             gamma = 1 / (float(seen.var(axis=0).sum()) + 1e-6)
             svm = SVC(C=self.C, gamma=gamma).fit(seen, np.arange(len(both)) >= len(members[i]))
-            duels.append(
-                _Duel(best, both[svm.support_], svm.dual_coef_[0], svm.intercept_[0], gamma)
+            svms.append(
+                _PairSVM(best, both[svm.support_], svm.dual_coef_[0], svm.intercept_[0], gamma)
             )
-        return duels
+        return svms
 
 
 def adaptive_kmeans(rows: NDArray[np.float32], order: Positions, shift: float) -> list[Positions]:
@@ -113,17 +115,17 @@ def adaptive_kmeans(rows: NDArray[np.float32], order: Positions, shift: float) -
 
 
 def _packed(
-    duels: list[_Duel], rows: NDArray[np.float32], mean: Floats, deviation: Floats
-) -> Duels:
-    used, support = np.unique(np.concatenate([d.support for d in duels]), return_inverse=True)
-    return Duels(
+    svms: list[_PairSVM], rows: NDArray[np.float32], mean: Floats, deviation: Floats
+) -> PairwiseSVMs:
+    used, support = np.unique(np.concatenate([d.support for d in svms]), return_inverse=True)
+    return PairwiseSVMs(
         mean=mean,
         deviation=deviation,
         vectors=rows[used],
-        features=np.array([duel.features for duel in duels], np.int32),
-        starts=np.cumsum([0, *(len(duel.support) for duel in duels)]),
+        features=np.array([one.features for one in svms], np.int32),
+        starts=np.cumsum([0, *(len(one.support) for one in svms)]),
         support=support.astype(np.int32),
-        weights=np.concatenate([duel.weights for duel in duels]).astype(np.float32),
-        biases=np.array([duel.bias for duel in duels]),
-        gammas=np.array([duel.gamma for duel in duels]),
+        weights=np.concatenate([one.weights for one in svms]).astype(np.float32),
+        biases=np.array([one.bias for one in svms]),
+        gammas=np.array([one.gamma for one in svms]),
     )

@@ -18,10 +18,10 @@ def quantised(rows: Floats, mean: Floats, deviation: Floats) -> Vectors:
 
 
 @dataclass(frozen=True, eq=False)
-class Duels:
+class PairwiseSVMs:
     """One RBF SVM for each pair of subclasses, in the order (0, 1), (0, 2), ..., (1, 2), ...
 
-    Duel d reads the columns `features[d]`, and owns `starts[d]:starts[d + 1]` of `weights` and of
+    SVM d reads the columns `features[d]`, and owns `starts[d]:starts[d + 1]` of `weights` and of
     `support`, which points into `vectors`.
     """
 
@@ -75,19 +75,21 @@ def _winners(
                 break
             met[leader, rival] = met[rival, leader] = True
             first, second = min(leader, rival), max(leader, rival)
-            duel = first * (2 * count - first - 3) // 2 + second - 1
+            svm = first * (2 * count - first - 3) // 2 + second - 1
             for column in range(len(seen)):
-                seen[column] = rows[row, features[duel, column]]
-            score = biases[duel]
-            for vector in range(starts[duel], starts[duel + 1]):
-                score += weights[vector] * math.exp(-gammas[duel] * _apart(seen, vectors[vector]))
+                seen[column] = rows[row, features[svm, column]]
+            score = biases[svm]
+            for vector in range(starts[svm], starts[svm + 1]):
+                score += weights[vector] * math.exp(
+                    -gammas[svm] * _squared_distance(seen, vectors[vector])
+                )
             losses[first if score > 0 else second] += 1
         winners[row] = leader
     return winners
 
 
 @kernel
-def _apart(one: Vectors, other: Vectors) -> float:
+def _squared_distance(one: Vectors, other: Vectors) -> float:
     total = np.float32(0)
     for index in range(len(one)):
         step = one[index] - other[index]

@@ -22,7 +22,7 @@ BEFORE, AFTER, STRIDE = 25, 50, 2  # at 250 Hz: from -100 to +200 ms, 8 ms apart
 _DELAY = 2
 _POOL, _SEEDS = 20, 6
 _MAX_ROUNDS = 60  # This keeps the time linear when noise makes every beat unlike the rest.
-_SETTLE = 3
+_REASSIGNMENTS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,7 @@ def wave_tree(
     """Group the beats of an ECG by shape. It takes linear time and is thread safe.
 
     Args:
+        recording: an ECG of at least 5 s.
         positions: sample positions of the beats; detected if not given.
         comparator: one of `bioauth.phasespace.COMPARATORS`.
         leads: 1 or 2.
@@ -74,7 +75,7 @@ def wave_tree(
         raise InputError("tolerance must be above 0, and most_groups at least 1.")
     found, waves = _cut(recording, positions, leads)
     distance = partial(_distance, comparator)
-    groups = _swept(waves, distance, tolerance)
+    groups = _grown_groups(waves, distance, tolerance)
     if most_groups is not None:
         groups = _merged(waves, groups, distance, most_groups)
     groups.sort(key=len, reverse=True)
@@ -83,11 +84,11 @@ def wave_tree(
         numbers[members] = number
     means = _means(waves, groups)
     names = [str(number) for number in range(len(groups))]
-    return WaveTree(found, numbers, means, upgma(_mutual(means, distance), names))
+    return WaveTree(found, numbers, means, upgma(_distance_matrix(means, distance), names))
 
 
 def _cut(recording: Recording, given: ArrayLike | None, leads: int) -> tuple[Positions, Floats]:
-    first = Lead.of(recording, least_seconds=5)
+    first = Lead.of(recording, min_seconds=5)
     columns = columns_by_preference(recording)
     if leads not in (1, 2) or leads > len(columns):
         raise InputError(f"leads must be 1 or 2, and this recording has {len(columns)}.")
@@ -120,7 +121,7 @@ def _three_axes(waves: Floats) -> Floats:
     return np.dstack((waves[:, :-_DELAY], waves[:, _DELAY:, 0]))
 
 
-def _mutual(waves: Floats, distance: Distance) -> Floats:
+def _distance_matrix(waves: Floats, distance: Distance) -> Floats:
     matrix = distance(waves, waves)
     np.fill_diagonal(matrix, 0)
     return np.asarray((matrix + matrix.T) / 2)
@@ -130,11 +131,12 @@ def _means(waves: Floats, groups: list[Positions]) -> Floats:
     return np.array([waves[members].mean(axis=0) for members in groups])
 
 
-def _swept(waves: Floats, distance: Distance, tolerance: float) -> list[Positions]:
+def _grown_groups(waves: Floats, distance: Distance, tolerance: float) -> list[Positions]:
+    """Start each group from the most alike of the next few beats, and grow it through the rest."""
     groups: list[Positions] = []
     left = np.arange(len(waves))
     while len(left) >= _POOL and len(groups) < _MAX_ROUNDS:
-        apart = _mutual(waves[left[:_POOL]], distance)
+        apart = _distance_matrix(waves[left[:_POOL]], distance)
         nearest = np.argsort(apart, axis=1, kind="stable")[:, :_SEEDS]
         seeds = left[nearest[np.take_along_axis(apart, nearest, 1).sum(axis=1).argmin()]]
         others = np.setdiff1d(left, seeds)
@@ -144,7 +146,7 @@ def _swept(waves: Floats, distance: Distance, tolerance: float) -> list[Position
     if len(left) >= _POOL:
         owners = distance(waves[left], _means(waves, groups)).argmin(axis=1)
         return [np.append(members, left[owners == n]) for n, members in enumerate(groups)]
-    return groups + _halved(waves, left, distance)
+    return groups + _split_leftovers(waves, left, distance)
 
 
 def _sweep(
@@ -163,14 +165,14 @@ def _sweep(
     return members
 
 
-def _halved(waves: Floats, left: Positions, distance: Distance) -> list[Positions]:
+def _split_leftovers(waves: Floats, left: Positions, distance: Distance) -> list[Positions]:
     """Group beats that are too few for a template.
 
     They are split in two, the larger part becomes a group, and the smaller is split again.
     """
     groups = []
     while len(left) > 1:
-        tree = upgma(_mutual(waves[left], distance), [""] * len(left))
+        tree = upgma(_distance_matrix(waves[left], distance), [""] * len(left))
         sides = cut_tree(tree.linkage, 2)[:, 0]
         larger = sides == np.bincount(sides).argmax()
         groups.append(left[larger])
@@ -185,12 +187,14 @@ def _merged(
         sizes = np.sqrt([len(members) for members in groups])
         # Ward's criterion, with the sizes damped so that a rare shape is not merged into a common
         # one.
-        costs = _mutual(_means(waves, groups), distance) ** 2 / np.add.outer(1 / sizes, 1 / sizes)
+        costs = _distance_matrix(_means(waves, groups), distance) ** 2 / np.add.outer(
+            1 / sizes, 1 / sizes
+        )
         np.fill_diagonal(costs, np.inf)
         kept, gone = divmod(int(costs.argmin()), len(groups))
         groups[kept] = np.append(groups[kept], groups[gone])
         del groups[gone]
-    for _ in range(_SETTLE):
+    for _ in range(_REASSIGNMENTS):
         owners = distance(waves, _means(waves, groups)).argmin(axis=1)
         groups = [np.flatnonzero(owners == owner) for owner in np.unique(owners)]
     return groups

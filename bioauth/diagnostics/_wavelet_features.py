@@ -24,10 +24,15 @@ def wavelet_features(
 ) -> Floats:
     """Return a row of 446 features for the beat at each of the ascending sample `positions`.
 
-    They are 189 wavelet details, 189 approximations, 59 statistics and 9 timings, measured at
-    360 Hz with the median beat upright and 1 high. `high_pass` removes baseline wander first.
+    They are 189 wavelet details, 189 approximations, 59 statistics and 9 timings of the ECG
+    `recording`. They are measured at 360 Hz, with the median beat upright and of amplitude 1.
+    `high_pass` removes baseline wander first.
+
+    Raises:
+        PoorSignalError: the recording is too short or too poor, or there are under six beats.
+        InputError: it is not an ECG, or `positions` is invalid.
     """
-    lead = Lead.of(recording, least_seconds=2)
+    lead = Lead.of(recording, min_seconds=2)
     return np.vstack(list(feature_blocks(lead, lead.beats(positions), high_pass=high_pass)))
 
 

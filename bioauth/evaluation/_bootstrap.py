@@ -14,7 +14,7 @@ from bioauth.evaluation._trials import Trials
 
 _DRAWS = 400
 _PAIRS_KEPT = 25_000
-TAIL = 0.025  # on each side of a 95% interval
+ALPHA_PER_SIDE = 0.025  # on each side of a 95% interval
 
 
 @dataclass(frozen=True)
@@ -94,13 +94,13 @@ class Bootstrap:
         """Return each draw's FMR and FNMR at the thresholds, the last of which is infinite."""
         trials = self._trials
         mated = ~np.isnan(trials.own)
-        rows, columns, stands_for = _thinned_pairs(trials)
+        rows, columns, pair_weights = _thinned_pairs(trials)
         ours, theirs = trials.who[rows], trials.numbers(trials.owners)[columns]
         genuine_bins = np.searchsorted(thresholds, trials.own[mated], side="right")
         impostor_bins = np.searchsorted(thresholds, trials.others[rows, columns], side="right")
         curves = []
         for weights in self._weights:
-            pairs = weights[ours] * weights[theirs] * stands_for
+            pairs = weights[ours] * weights[theirs] * pair_weights
             refused = np.bincount(impostor_bins, pairs, len(thresholds)).cumsum()
             missed = np.bincount(genuine_bins, weights[trials.who[mated]], len(thresholds)).cumsum()
             if refused[-1] and missed[-1]:
@@ -114,9 +114,9 @@ def _thinned_pairs(trials: Trials) -> tuple[Indices, Indices, Floats]:
     cut = trials.impostor[-min(_PAIRS_KEPT, len(trials.impostor))]
     best, rest = np.flatnonzero(scores > cut), np.flatnonzero(scores <= cut)
     sample = np.random.default_rng(0).choice(rest, min(_PAIRS_KEPT, len(rest)), replace=False)
-    stands_for = np.repeat([1, len(rest) / len(sample)], [len(best), len(sample)])
+    pair_weights = np.repeat([1, len(rest) / len(sample)], [len(best), len(sample)])
     rows, columns = np.divmod(np.concatenate([best, sample]), len(trials.owners))
-    return rows, columns, stands_for
+    return rows, columns, pair_weights
 
 
 def _estimate(value: float, draws: Floats, independent: int) -> Estimate:
@@ -125,6 +125,6 @@ def _estimate(value: float, draws: Floats, independent: int) -> Estimate:
     A bootstrap cannot draw an error that was never seen, so it is too sure of rare events. The
     interval therefore reaches at least to the exact binomial bound for seeing no error at all.
     """
-    low, high = np.quantile(draws, [TAIL, 1 - TAIL]) if len(draws) else (0, 1)
-    unseen = 1 - TAIL ** (1 / independent)
+    low, high = np.quantile(draws, [ALPHA_PER_SIDE, 1 - ALPHA_PER_SIDE]) if len(draws) else (0, 1)
+    unseen = 1 - ALPHA_PER_SIDE ** (1 / independent)
     return Estimate(value, float(min(low, value, 1 - unseen)), float(max(high, value, unseen)))

@@ -51,19 +51,19 @@ def curves(trials: Trials, *, scaled: bool) -> Curves:
     top = max(impostor[-1], np.quantile(genuine, 0.98))
     edges = np.histogram_bin_edges([min(genuine[0], impostor[0]), top], _BINS)
     # Take even steps in each rate and in the log of the FMR, so that no plot has gaps.
-    tail = np.geomspace(1, len(impostor), _POINTS)
+    top_counts = np.geomspace(1, len(impostor), _POINTS)
     even = [
         each[np.linspace(0, len(each) - 1, _POINTS, dtype=np.intp)] for each in (genuine, impostor)
     ]
     above = np.nextafter([genuine[-1], impostor[-1]], np.inf)
-    thresholds = np.unique(np.concatenate([*even, impostor[-tail.astype(np.intp)], above]))
+    thresholds = np.unique(np.concatenate([*even, impostor[-top_counts.astype(np.intp)], above]))
     fmr, fnmr = rates_at(genuine, impostor, thresholds)
     mated = ~np.isnan(trials.own)
     ranks = range(1, min(_MAX_RANK, trials.candidates.max()) + 1)
     found = [trials.ranks[mated] <= rank for rank in ranks]
     scores = np.arange(0.25, np.log10(len(impostor)) if scaled else 0, 0.25)
 
-    draws, fmr_grid = Bootstrap(trials), (tail / len(impostor)).tolist()
+    draws, fmr_grid = Bootstrap(trials), (top_counts / len(impostor)).tolist()
     fmr_estimates, fnmr_estimates = draws.at_thresholds(thresholds)
     return Curves(
         threshold=thresholds.tolist(),

@@ -11,6 +11,8 @@ class Evaluation(Findings):
     """Error rates of one manifest. docs/reference/evaluation.md defines every field.
 
     Attributes:
+        settings: the arguments of `evaluate` that shaped the figures.
+        people, recordings: how many were read.
         later_day: the figures with the first session enrolled, and later days as probes.
             It is None if nobody came back.
         same_day: the figures with the first recording enrolled, and the rest of that day as
@@ -18,6 +20,7 @@ class Evaluation(Findings):
         refused: poor signals and refused enrolment sessions. They count as failures.
         unreadable: the files that `skip_unreadable` left out.
         duplicates: groups of files that hold the same samples.
+        warnings: sentences on what limits the figures.
         visits: the later days in order, each confirmed before the next. Only the default method
             has them.
         conditions: the date, version and models of the test, and its people and devices.

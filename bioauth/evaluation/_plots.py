@@ -150,13 +150,13 @@ def _cmc(axes: Axes, figures: Figures) -> None:
 
 
 def _against_target(axes: Axes, figures: Figures) -> None:
-    promised, obtained = np.array([figures.curves.promised_fmr, figures.curves.obtained_fmr])
+    targets, obtained = np.array([figures.curves.promised_fmr, figures.curves.obtained_fmr])
     floor = 0.5 / figures.impostor_trials
     seen = obtained > 0
     axes.loglog([floor, 1], [floor, 1], color=_GUIDE, linestyle=":", label="Target")
-    axes.plot(promised[seen], obtained[seen], ".-", color=_IMPOSTOR, label="Measured")
+    axes.plot(targets[seen], obtained[seen], ".-", color=_IMPOSTOR, label="Measured")
     if not seen.all():
-        axes.plot(promised[~seen], obtained[~seen] + floor, "v", color=_IMPOSTOR, label="None seen")
+        axes.plot(targets[~seen], obtained[~seen] + floor, "v", color=_IMPOSTOR, label="None seen")
     _shade(axes, figures.curves.bands["obtained_fmr"], _IMPOSTOR)
     axes.set(xlabel="Target FMR", ylabel="Measured FMR", ylim=(floor / 2, 1.5))
     axes.legend(frameon=False)

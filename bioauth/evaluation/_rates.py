@@ -30,7 +30,9 @@ class OperatingPoint:
 
 
 def error_rates(genuine: ArrayLike, impostor: ArrayLike, threshold: float) -> OperatingPoint:
-    """Return both error rates at a threshold. A score at or above it is accepted.
+    """Return the error rates of the `genuine` and `impostor` scores at `threshold`.
+
+    A score at or above it is accepted.
 
     Raises:
         InputError: the threshold is NaN, or either list of scores is empty or not finite.
@@ -42,7 +44,9 @@ def error_rates(genuine: ArrayLike, impostor: ArrayLike, threshold: float) -> Op
 
 
 def equal_error_rate(genuine: ArrayLike, impostor: ArrayLike) -> float:
-    """Return the rate at which the linearly interpolated ROC curve has equal FMR and FNMR.
+    """Return the equal error rate (EER) of the `genuine` and `impostor` scores.
+
+    That is where the linearly interpolated ROC curve has equal FMR and FNMR.
 
     Raises:
         InputError: either list of scores is empty or not finite.
@@ -52,7 +56,9 @@ def equal_error_rate(genuine: ArrayLike, impostor: ArrayLike) -> float:
 
 
 def threshold_for_fmr(genuine: ArrayLike, impostor: ArrayLike, fmr: float) -> OperatingPoint:
-    """Find the lowest threshold that accepts at most the share `fmr` of the impostor scores.
+    """Find the lowest threshold that accepts at most the share `fmr` of the `impostor` scores.
+
+    The result also has the share of the `genuine` scores that it refuses.
 
     Raises:
         InputError: `fmr` is not a share below 1, or a list of scores is empty or not finite.
@@ -65,7 +71,9 @@ def threshold_for_fmr(genuine: ArrayLike, impostor: ArrayLike, fmr: float) -> Op
 def threshold_for_sensitivity(
     genuine: ArrayLike, impostor: ArrayLike, sensitivity: float
 ) -> OperatingPoint:
-    """Find the highest threshold that accepts at least the share `sensitivity` of genuine scores.
+    """Find the highest threshold that accepts at least the share `sensitivity` of `genuine`.
+
+    The result also has the share of the `impostor` scores that it accepts.
 
     Raises:
         InputError: `sensitivity` is not a share above 0, or a list is empty or not finite.
@@ -76,23 +84,25 @@ def threshold_for_sensitivity(
 
 
 def threshold_at_eer(genuine: ArrayLike, impostor: ArrayLike) -> OperatingPoint:
-    """Find the highest score at which the FMR and the FNMR are closest.
+    """Find the highest of the `genuine` and `impostor` scores at which FMR and FNMR are closest.
 
     Raises:
         InputError: either list of scores is empty or not finite.
     """
     thresholds, fmr, fnmr = _sweep(genuine, impostor)
-    return _cheapest(np.abs(fmr - fnmr), thresholds, fmr, fnmr)
+    return _point_of_least_cost(np.abs(fmr - fnmr), thresholds, fmr, fnmr)
 
 
 def threshold_for_best_mean(genuine: ArrayLike, impostor: ArrayLike) -> OperatingPoint:
-    """Find the highest score with the best mean of sensitivity and specificity.
+    """Find the threshold with the best mean of sensitivity and specificity.
+
+    It is one of the `genuine` and `impostor` scores, and the highest if several are equally good.
 
     Raises:
         InputError: either list of scores is empty or not finite.
     """
     thresholds, fmr, fnmr = _sweep(genuine, impostor)
-    return _cheapest(fmr + fnmr, thresholds, fmr, fnmr)
+    return _point_of_least_cost(fmr + fnmr, thresholds, fmr, fnmr)
 
 
 def rates_at(genuine: Floats, impostor: Floats, thresholds: Floats) -> tuple[Floats, Floats]:
@@ -139,6 +149,8 @@ def _sweep(genuine: ArrayLike, impostor: ArrayLike) -> tuple[Floats, Floats, Flo
     return thresholds, *rates_at(genuine, impostor, thresholds)
 
 
-def _cheapest(cost: Floats, thresholds: Floats, fmr: Floats, fnmr: Floats) -> OperatingPoint:
+def _point_of_least_cost(
+    cost: Floats, thresholds: Floats, fmr: Floats, fnmr: Floats
+) -> OperatingPoint:
     best = np.flatnonzero(cost <= cost.min() + 1e-12)[-1]
     return OperatingPoint(float(thresholds[best]), float(fmr[best]), float(fnmr[best]))

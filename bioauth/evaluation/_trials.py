@@ -66,6 +66,7 @@ class Trials:
         return cls(attempts, owners, [e for s in stores for e in s.enrolments], *scores)
 
     def among_users(self) -> "Trials":
+        """Return the same trials with each impostor scored as an enrolled user."""
         return replace(self, scores=self.as_enrolled)
 
     def among_own_people(self) -> "Trials":

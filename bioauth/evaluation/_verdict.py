@@ -2,7 +2,7 @@
 
 import math
 
-from bioauth.evaluation._bootstrap import TAIL
+from bioauth.evaluation._bootstrap import ALPHA_PER_SIDE
 from bioauth.evaluation._figures import Figures
 from bioauth.evaluation._result import Findings
 from bioauth.evaluation._tables import percent, with_interval
@@ -43,7 +43,7 @@ def verdict(result: Findings) -> list[str]:
 
 def _people_needed(fmr: float) -> int:
     """Return how many people make enough pairs for the interval to lie below `fmr`."""
-    pairs = math.log(TAIL) / math.log1p(-fmr)
+    pairs = math.log(ALPHA_PER_SIDE) / math.log1p(-fmr)
     return math.ceil(0.5 + math.sqrt(0.25 + 2 * pairs))
 
 
