@@ -46,7 +46,7 @@ from bioauth._service.status import read_status
 from bioauth._service.upkeep import repair
 from bioauth._service.verify import verify
 from bioauth.decision import Decision, Identification
-from bioauth.errors import InputError
+from bioauth.errors import InputError, _true_or_false
 from bioauth.matcher import Matcher, Template, data_of
 from bioauth.policy import Policy
 from bioauth.recording import Recording
@@ -301,9 +301,6 @@ class Authenticator:
             PoorSignalError: no recording is usable, or they are clearly of two people.
             SuspectEnrolmentError, UnknownUserError: see `strict`.
         """
-        for name, value in (("consent", consent), ("strict", strict)):
-            if not isinstance(value, bool):
-                raise InputError(f"{name} must be True or False; got {value!r}.")
         if add and replace:
             raise InputError("Choose add or replace, not both.")
         if_known: IfKnown = "add" if add else "replace" if replace else "refuse"
@@ -312,7 +309,9 @@ class Authenticator:
             if isinstance(recordings, Template)
             else as_recordings(recordings, MAX_IN_ENROLMENT)
         )
-        options = EnrolOptions(if_known, consent, strict)
+        options = EnrolOptions(
+            if_known, _true_or_false("consent", consent), _true_or_false("strict", strict)
+        )
         return enroll(self._engine, clean_name(user_id), source, options, as_caller(caller))
 
     def enroll_manifest(
@@ -545,9 +544,7 @@ class Authenticator:
         Returns:
             Their details, template and audit entries, in JSON's types.
         """
-        from bioauth._service.people import export
-
-        return export(self._store, clean_name(user_id), as_caller(caller))
+        return people.export(self._store, clean_name(user_id), as_caller(caller))
 
     @property
     def policy(self) -> Policy:

@@ -1,6 +1,8 @@
 """Every error that bioauth raises. Each message names the cause and the remedy."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from numbers import Real
 from typing import Literal, TypeVar
@@ -133,6 +135,31 @@ def _within(name: str, value: object, low: float, high: float) -> float:
         bounds = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
         raise InputError(f"{name} must be a number {bounds}; got {value!r}.")
     return float(value)
+
+
+def _true_or_false(name: str, value: object) -> bool:
+    """Return an argument if it is a bool, and raise `InputError` otherwise."""
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be True or False; got {value!r}.")
+    return value
+
+
+@contextmanager
+def _as_input_error(message: str, *kinds: type[Exception]) -> Iterator[None]:
+    """Turn a parser's errors of these kinds into an `InputError` with this message.
+
+    An `InputError` has a better message already, and a `MemoryError` says nothing of the input.
+    """
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except kinds:
+        raise InputError(message) from None
+
+
+def _how_to_install(extra: str) -> str:
+    return f'In your clone of bioauth, run: pip install ".[{extra}]"'
 
 
 def _printable(text: object) -> str:

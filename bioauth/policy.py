@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from numbers import Integral
 
-from bioauth.errors import InputError, _within
+from bioauth.errors import InputError, _true_or_false, _within
 
 FMR_BOUNDS = (1e-9, 0.5)
 _BOUNDS = {
@@ -57,8 +57,7 @@ class Policy:
                 raise InputError(f"max_failures must be 1 to 50, or None; got {failures!r}.")
             object.__setattr__(self, "max_failures", count)
         for name in ("detect_replay", "adapt", "learn_site"):
-            if not isinstance(getattr(self, name), bool):
-                raise InputError(f"{name} must be True or False; got {getattr(self, name)!r}.")
+            _true_or_false(name, getattr(self, name))
         required: object = self.required_modalities
         if not isinstance(required, tuple | list | set) or any(
             name not in ("ecg", "pcg") for name in required

@@ -103,8 +103,10 @@ class _LazyGroup(click.Group):
 
     def main(self, args: Sequence[str] | None = None, *rest: Any, **options: Any) -> NoReturn:
         arguments = list(sys.argv[1:] if args is None else args)
-        if args is None and arguments[:1] in (["verify"], ["identify"]):
-            # One attempt and out: collecting among numba's imports would be a third of the wait.
+        is_attempt = arguments[:1] in (["verify"], ["identify"])
+        if args is None and (is_attempt or arguments in (["demo"], ["demo", "--json"])):
+            # These commands end soon, and collecting garbage among numba's imports would be up to a
+            # third of their time.
             gc.set_threshold(200_000)
             atexit.register(gc.freeze)
         options["standalone_mode"] = False

@@ -1,13 +1,19 @@
 """Turns the command line's options into a key and an open store."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 import bioauth
 from bioauth.errors import WrongKeyError
+
+if TYPE_CHECKING:
+    from bioauth._service.engine import Engine
 
 
 @dataclass(frozen=True, repr=False)  # no repr: a URI may hold a PIN
@@ -55,6 +61,14 @@ class StoreAccess:
     def open(self, *, warm: bool = False) -> "bioauth.Authenticator":
         """Open the store. Without `warm`, a command loads only the compiled code that it uses."""
         return bioauth.Authenticator.open(self.location, self.key.load(), warm=warm)
+
+    @contextmanager
+    def engine(self) -> Iterator["Engine"]:
+        """Open the store for a use case in `bioauth._service` that `Authenticator` lacks."""
+        from bioauth.authenticator import engine_of
+
+        with self.open() as auth:
+            yield engine_of(auth)
 
 
 def shown(location: str) -> str:

@@ -7,13 +7,14 @@ import click
 import numpy as np
 
 from bioauth import Authenticator, Decision, PoorSignalError, Recording
+from bioauth._json import json_value
 from bioauth._service.frontends import frontend, measure
 from bioauth.recording import columns_of
 from bioauth.sensors import Sensor
 from bioauth.simulate import Person
 
 from ._live_display import live_trace, working
-from ._output import emit_json, plain, warn
+from ._output import emit_json, warn
 from .attempts import describe
 
 _USER = "you"
@@ -39,7 +40,7 @@ def try_own_heart(
     click.echo("You are enrolled.", err=True)
     attempts = []
     for story, decision in _attempts(auth, sensor, timeout, recordings[0]):
-        attempts.append({"story": story, "accepted": decision.accepted, **plain(decision)})
+        attempts.append({"story": story, "accepted": decision.accepted, **json_value(decision)})
         if not as_json:
             click.echo(f"\n{story}\n  {describe(decision)}")
     if as_json:

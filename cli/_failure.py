@@ -13,7 +13,13 @@ from typing import NoReturn
 
 import click
 
-from bioauth.errors import BioauthError, PoorSignalError, _error_code, _is_permanent
+from bioauth.errors import (
+    BioauthError,
+    PoorSignalError,
+    _error_code,
+    _how_to_install,
+    _is_permanent,
+)
 
 from ._output import ERROR, POOR_SIGNAL, emit_json, printable
 
@@ -23,8 +29,9 @@ _EXTRAS = {
         ["fastapi", "prometheus_client", "pydantic", "python_multipart", "starlette", "uvicorn"],
         "server",
     ),
+    "websockets": "server",
     "psycopg": "postgres",
-    **dict.fromkeys(["osdp", "paho", "gpiozero"], "door"),
+    **dict.fromkeys(["osdp", "paho", "gpiozero", "serial"], "door"),
 }
 # Click and the file readers quote an argument that they cannot use, and that may be a store's URL
 # with a password or a key's URI with a PIN.
@@ -103,8 +110,7 @@ def _describe(error: Exception) -> tuple[str, str]:
     if isinstance(error, click.Abort):
         return "interrupted", "Interrupted."
     if isinstance(error, ImportError) and (extra := _EXTRAS.get(str(error.name).split(".")[0])):
-        remedy = f'In your clone of bioauth, run: pip install ".[{extra}]"'
-        return "missing_extra", f"This needs the {extra} extra. {remedy}"
+        return "missing_extra", f"This needs the {extra} extra. {_how_to_install(extra)}"
     if isinstance(error, OSError):
         where = f"{error.filename}: " if error.filename else ""
         return "system", f"{where}{error.strerror or error}."

@@ -44,7 +44,7 @@ class _Seen:
 
 
 def draw(recording: Recording, processed: ProcessedRecording | None, title: str) -> Figure:
-    """`processed` is None for a poor signal."""
+    """Draw the signal, its beats and the mean beat. `processed` is None for a poor signal."""
     see = _see_ecg if recording.modality == "ecg" else _see_sound
     seen = see(recording, processed)
     figure = Figure(figsize=(11, 8), layout="constrained")

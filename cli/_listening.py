@@ -3,13 +3,15 @@
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 import bioauth
+
+from ._options import Decorator, together
 
 if TYPE_CHECKING:
     from bioauth.sensors import Progress, Sensor
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
 _BAR_WIDTH = 20
 
 
-def sensor_options(*, required: bool) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def sensor_options(*, required: bool) -> Decorator:
     """Add `--sensor` and `--timeout`."""
     sensor = click.option(
         "--sensor",
@@ -32,7 +34,7 @@ def sensor_options(*, required: bool) -> Callable[[Callable[..., Any]], Callable
         metavar="SECONDS",
         help="How long to wait for a touch. [default: for ever]",
     )
-    return lambda command: sensor(timeout(command))
+    return together(sensor, timeout)
 
 
 def opened(

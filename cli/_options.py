@@ -10,34 +10,45 @@ import click
 
 from ._access import KeyChoice, StoreAccess
 
-_Command = Callable[..., Any]
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+FILE = click.Path(dir_okay=False, path_type=Path)
 
 
-def json_option(command: _Command) -> _Command:
-    """Add `--json`, passed as `as_json`."""
-    option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
-    return option(command)
+def together(*options: Decorator) -> Decorator:
+    """Combine options into one decorator. `--help` lists them in this order."""
+
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
 
 
-def input_options(command: _Command) -> _Command:
-    """Add `--fs`, `--modality` and `--channels`, passed as `bioauth.read` takes them."""
-    command = click.option(
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+
+# These are passed as `bioauth.read` takes them.
+input_options = together(
+    click.option(
+        "--fs", type=float, metavar="HZ", help="Sampling rate, where the file does not say."
+    ),
+    click.option(
+        "--modality",
+        type=click.Choice(["ecg", "pcg"]),
+        help="ECG or heart sound, where the file does not say.",
+    ),
+    click.option(
         "--channels",
         metavar="LIST",
         callback=lambda _context, _option, text: None if text is None else _channels(text),
         help="Channels to use, by name or position from 0: I,V2 or 0+1.",
-    )(command)
-    command = click.option(
-        "--modality",
-        type=click.Choice(["ecg", "pcg"]),
-        help="ECG or heart sound, where the file does not say.",
-    )(command)
-    return click.option(
-        "--fs", type=float, metavar="HZ", help="Sampling rate, where the file does not say."
-    )(command)
+    ),
+)
 
 
-def store_options(command: _Command) -> _Command:
+def store_options(command: Command) -> Command:
     """Add `--store` and the options for its key, passed together as `store: StoreAccess`."""
 
     @functools.wraps(command)
@@ -55,45 +66,47 @@ def store_options(command: _Command) -> _Command:
             choice = KeyChoice(key_file)
         return command(store=StoreAccess(store, choice), **others)
 
-    decorated: _Command = click.option(
-        "--passphrase",
-        is_flag=True,
-        help="Use a passphrase, not a key file: BIOAUTH_PASSPHRASE, or else a prompt.",
+    return together(
+        click.option(
+            "--store",
+            metavar="FILE|URL",
+            envvar="BIOAUTH_STORE",
+            default="bioauth.db",
+            show_default=True,
+            show_envvar=True,
+            help="A SQLite file or a postgresql:// URL.",
+        ),
+        click.option(
+            "--key-file",
+            type=FILE,
+            envvar="BIOAUTH_KEY_FILE",
+            default="bioauth.key",
+            show_default=True,
+            show_envvar=True,
+            help="The store's key.",
+        ),
+        click.option(
+            "--key",
+            metavar="URI",
+            envvar="BIOAUTH_KEY",
+            show_envvar=True,
+            callback=_without_pin,
+            help="A key in an HSM or KMS, not a key file: pkcs11:token=T;object=O?module-path=LIB.",
+        ),
+        click.option(
+            "--passphrase",
+            is_flag=True,
+            help="Use a passphrase, not a key file: BIOAUTH_PASSPHRASE, or else a prompt.",
+        ),
     )(with_store)
-    decorated = click.option(
-        "--key",
-        metavar="URI",
-        envvar="BIOAUTH_KEY",
-        show_envvar=True,
-        callback=_without_pin,
-        help="A key in an HSM or KMS, not a key file: pkcs11:token=T;object=O?module-path=LIB.",
-    )(decorated)
-    decorated = click.option(
-        "--key-file",
-        type=click.Path(dir_okay=False, path_type=Path),
-        envvar="BIOAUTH_KEY_FILE",
-        default="bioauth.key",
-        show_default=True,
-        show_envvar=True,
-        help="The store's key.",
-    )(decorated)
-    return click.option(
-        "--store",
-        metavar="FILE|URL",
-        envvar="BIOAUTH_STORE",
-        default="bioauth.db",
-        show_default=True,
-        show_envvar=True,
-        help="A SQLite file or a postgresql:// URL.",
-    )(decorated)
 
 
-def other_key_options(prefix: str, meaning: str) -> Callable[[_Command], _Command]:
+def other_key_options(prefix: str, meaning: str) -> Decorator:
     """Add the same three ways to name a second key, passed as `PREFIX_key: KeyChoice | None`."""
     variable = f"BIOAUTH_{prefix.upper()}_PASSPHRASE"
     flags = [f"--{prefix}-{kind}" for kind in ("key-file", "key", "passphrase")]
 
-    def decorate(command: _Command) -> _Command:
+    def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def with_key(**given: Any) -> Any:
             file, uri, phrase = (given.pop(flag[2:].replace("-", "_")) for flag in flags)
@@ -103,16 +116,11 @@ def other_key_options(prefix: str, meaning: str) -> Callable[[_Command], _Comman
             choice = KeyChoice(file, uri, variable) if named else None
             return command(**given, **{f"{prefix}_key": choice})
 
-        path = click.Path(dir_okay=False, path_type=Path)
-        options = (
-            click.option(flags[2], is_flag=True, help=f"{meaning}: {variable}, or else a prompt."),
+        return together(
+            click.option(flags[0], type=FILE, help=f"{meaning}: a file."),
             click.option(flags[1], metavar="URI", callback=_without_pin, help=f"{meaning}: a URI."),
-            click.option(flags[0], type=path, help=f"{meaning}: a file."),
-        )
-        decorated: _Command = with_key
-        for option in options:
-            decorated = option(decorated)
-        return decorated
+            click.option(flags[2], is_flag=True, help=f"{meaning}: {variable}, or else a prompt."),
+        )(with_key)
 
     return decorate
 
@@ -126,6 +134,7 @@ def _without_pin(_context: click.Context, option: click.Parameter, uri: str | No
 
 
 def _was_typed(name: str) -> bool:
+    """Whether an option is on the command line, as opposed to in the environment or not given."""
     source = click.get_current_context().get_parameter_source(name)
     return source is click.core.ParameterSource.COMMANDLINE
 

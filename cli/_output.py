@@ -1,16 +1,14 @@
 """Results go to standard output, progress and warnings to standard error."""
 
-import dataclasses
 import json
-import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from datetime import datetime
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import click
 
+from bioauth._json import json_value
 from bioauth.errors import _printable
 
 REFUSED, ERROR, POOR_SIGNAL = 1, 2, 3
@@ -28,7 +26,7 @@ def emit(as_json: bool, payload: object, text: str) -> None:
 
 def emit_json(payload: object) -> None:
     """Print one line of strict JSON. Takes dataclasses, times, paths and numpy values too."""
-    click.echo(json.dumps(plain(payload), allow_nan=False))
+    click.echo(json.dumps(json_value(payload), allow_nan=False))
 
 
 def warn(*messages: str) -> None:
@@ -78,22 +76,3 @@ def table(rows: Iterable[Sequence[object]]) -> str:
     cells = [["-" if cell is None else printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
-
-
-def plain(value: Any) -> Any:
-    """Return the same value in JSON's types. NaN and infinity become null."""
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
-        return value
-    if dataclasses.is_dataclass(value):
-        return {
-            field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)
-        }
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if hasattr(value, "tolist"):
-        return plain(value.tolist())
-    if isinstance(value, Iterable):
-        return [plain(item) for item in value]
-    return value.isoformat() if isinstance(value, datetime) else str(value)

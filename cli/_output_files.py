@@ -1,25 +1,26 @@
 """Writes plots and reports. An existing file is replaced only with --force."""
 
-from collections.abc import Callable
 from io import BytesIO
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from bioauth.errors import InputError
 
+from ._options import FILE, together
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-OUTPUT = click.Path(dir_okay=False, path_type=Path)
 _PICTURES = (".png", ".svg", ".pdf")
 
 
-def plot_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    force = click.option("--force", is_flag=True, help="Replace output files that exist.")
-    picture = click.option("--plot", type=OUTPUT, metavar="OUT", help="Draw to a PNG, SVG or PDF.")
-    return picture(force(command))
+force_option = click.option("--force", is_flag=True, help="Replace output files that exist.")
+plot_options = together(
+    click.option("--plot", type=FILE, metavar="OUT", help="Draw to a PNG, SVG or PDF."),
+    force_option,
+)
 
 
 def check_outputs(force: bool, plot: Path | None, *others: Path | None) -> None:

@@ -2,14 +2,13 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import click
 
 from bioauth.policy import Policy
 
-from ._options import was_given
+from ._options import Command, together, was_given
 
 
 def _count_or_none(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
@@ -20,7 +19,7 @@ def _count_or_none(_context: click.Context, _option: click.Parameter, text: str 
     return int(text)
 
 
-_OPTIONS = (
+_policy_fields = together(
     click.option("--fmr", type=float, metavar="RATE", help="The false-match rate of verify."),
     click.option("--fpir", type=float, metavar="RATE", help="How often identify names a stranger."),
     click.option(
@@ -48,7 +47,7 @@ _OPTIONS = (
 )
 
 
-def policy_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def policy_options(command: Command) -> Command:
     """Add an option for each field of `Policy`. Those given are passed as `changes: dict`."""
 
     @functools.wraps(command)
@@ -56,9 +55,7 @@ def policy_options(command: Callable[..., Any]) -> Callable[..., Any]:
         values = {field.name: given.pop(field.name) for field in dataclasses.fields(Policy)}
         return command(changes={name: values[name] for name in filter(was_given, values)}, **given)
 
-    for decorate in reversed(_OPTIONS):
-        decorate(with_changes)
-    return with_changes
+    return _policy_fields(with_changes)
 
 
 def policy_rows(policy: Policy) -> list[tuple[str, str]]:

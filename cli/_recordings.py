@@ -1,7 +1,6 @@
 """Defines FILE... and --sensor for the commands that enrol, verify and identify."""
 
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,7 @@ import click
 import bioauth
 
 from ._listening import opened, sensor_options
-from ._options import input_options
+from ._options import Command, input_options, together
 
 if TYPE_CHECKING:
     from bioauth.sensors import Sensor
@@ -63,16 +62,14 @@ class Files:
         return bioauth.read(path, fs=self.sound_fs, modality="pcg", device=self.device)
 
 
-def device_option(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add `--device`, which is passed as `device`."""
-    return click.option(
-        "--device",
-        metavar="NAME",
-        help="The kind of device that recorded it. [default: the one that the store began with]",
-    )(command)
+device_option = click.option(
+    "--device",
+    metavar="NAME",
+    help="The kind of device that recorded it. [default: the one that the store began with]",
+)
 
 
-def files_argument(command: Callable[..., Any]) -> Callable[..., Any]:
+def files_argument(command: Command) -> Command:
     """Add FILE... and the options that describe it, passed together as `files: Files`."""
 
     @functools.wraps(command)
@@ -80,8 +77,11 @@ def files_argument(command: Callable[..., Any]) -> Callable[..., Any]:
         files = Files(**{name: given.pop(name) for name in Files.__dataclass_fields__})
         return command(files=files, **given)
 
-    for decorate in (
-        click.option("--sound-fs", type=float, metavar="HZ", help="The same as --fs, for --sound."),
+    return together(
+        click.argument("paths", metavar="FILE...", nargs=-1),
+        sensor_options(required=False),
+        input_options,
+        device_option,
         click.option(
             "--sound",
             "sounds",
@@ -89,13 +89,8 @@ def files_argument(command: Callable[..., Any]) -> Callable[..., Any]:
             multiple=True,
             help="A heart sound to go with the ECG. Sound files need no such flag.",
         ),
-        device_option,
-        input_options,
-        sensor_options(required=False),
-        click.argument("paths", metavar="FILE...", nargs=-1),
-    ):
-        decorate(with_files)
-    return with_files
+        click.option("--sound-fs", type=float, metavar="HZ", help="The same as --fs, for --sound."),
+    )(with_files)
 
 
 def _is_audio(path: str) -> bool:

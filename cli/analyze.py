@@ -9,9 +9,9 @@ import bioauth
 from bioauth import diagnostics
 
 from ._findings import conclude, describe, fields_of
-from ._options import input_options, json_option
+from ._options import FILE, input_options, json_option
 from ._output import table
-from ._output_files import OUTPUT, check_outputs, plot_options, save_plot
+from ._output_files import check_outputs, plot_options, save_plot
 from .analyze_complexity import complexity
 from .analyze_rhythm import rhythm
 
@@ -50,7 +50,7 @@ def analyze() -> None:
     default="default",
     help="The default suits new people. thesis is Chang's wavelet SVM, in nine classes.",
 )
-@click.option("--annotations", type=OUTPUT, metavar="RECORD.EXT", help="Write WFDB annotations.")
+@click.option("--annotations", type=FILE, metavar="RECORD.EXT", help="Write WFDB annotations.")
 @plot_options
 @input_options
 @json_option

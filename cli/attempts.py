@@ -1,6 +1,6 @@
 """verify, identify and confirm: the commands that decide at a door."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from itertools import takewhile
 from typing import Any, NoReturn
@@ -8,13 +8,14 @@ from typing import Any, NoReturn
 import click
 
 import bioauth
+from bioauth._json import json_value
 from bioauth.decision import Decision, Identification, Outcome
 from bioauth.errors import PoorSignalError, UnknownUserError
 
 from ._access import StoreAccess
 from ._listening import guidance
-from ._options import json_option, store_options
-from ._output import POOR_SIGNAL, REFUSED, emit, plain, printable, table
+from ._options import json_option, store_options, together
+from ._output import POOR_SIGNAL, REFUSED, emit, printable, table
 from ._recordings import Files, files_argument
 from .templates import stage_table
 
@@ -22,7 +23,10 @@ _STATUS = {Outcome.ACCEPTED: 0, Outcome.POOR_SIGNAL: POOR_SIGNAL}
 
 
 class _DoorCommand(click.Command):
-    """Status 0 opens a door, so a user who calls themselves "--help" must not obtain it."""
+    """Refuses --help beside other arguments.
+
+    Exit status 0 opens a door, so a user who calls themselves "--help" must not obtain it.
+    """
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         if len(args) > 1 and "--help" in takewhile(lambda argument: argument != "--", args):
@@ -30,14 +34,14 @@ class _DoorCommand(click.Command):
         return super().parse_args(ctx, args)
 
 
-def _terms_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add `--transaction` and `--fmr`."""
-    command = click.option(
-        "--fmr", type=float, metavar="RATE", help="A false-match rate stricter than the policy's."
-    )(command)
-    return click.option(
+_terms_options = together(
+    click.option(
         "--transaction", metavar="ID", help="Print a signed receipt that names this transaction."
-    )(command)
+    ),
+    click.option(
+        "--fmr", type=float, metavar="RATE", help="A false-match rate stricter than the policy's."
+    ),
+)
 
 
 @click.command(cls=_DoorCommand)
@@ -73,7 +77,7 @@ def verify(
     if files.sensor is None:
         recordings = files.read()
         with store.open() as auth:
-            # First, because an acceptance may update the template.
+            # The stages come first, because an acceptance may update the template.
             stages = _stages(auth, subject, recordings) if explain else None
             decision = auth.verify(subject, recordings, **terms)
     elif explain:
@@ -126,8 +130,8 @@ def identify(files: Files, top: int, store: StoreAccess, as_json: bool, **terms:
             found = auth.identify(recordings, top=top, **terms)
     else:
         with files.open_sensor() as sensor, store.open() as auth, guidance() as show:
-            take = sensor.record(timeout=files.timeout, progress=show, policy=auth.policy)
-            found = auth.identify(take, top=top, **terms)
+            capture = sensor.record(timeout=files.timeout, progress=show, policy=auth.policy)
+            found = auth.identify(capture, top=top, **terms)
     lines = [describe(found)]
     if found.candidates:
         rows = [(one.user_id, f"{one.score:.2f}") for one in found.candidates]
@@ -151,12 +155,10 @@ def confirm(attempt_id: str, store: StoreAccess, as_json: bool) -> None:
     Example:
       bioauth confirm 3f2b8c1d9e7a4f60b5c2d8e1a7f4093c
     """
-    from bioauth import Caller
     from bioauth._service.confirm import confirm as confirm_attempt
-    from bioauth.authenticator import engine_of
 
-    with store.open() as auth:
-        confirmed, learned = confirm_attempt(engine_of(auth), attempt_id, Caller())
+    with store.engine() as engine:
+        confirmed, learned = confirm_attempt(engine, attempt_id, bioauth.Caller())
     if not confirmed:
         text = "Not confirmed: an id works once, for five minutes. Verify again."
     elif learned:
@@ -184,5 +186,5 @@ def _finish(
 ) -> NoReturn:
     if answer.receipt is not None:
         text += f"\nReceipt: {answer.receipt}"
-    emit(as_json, {"accepted": answer.accepted, **plain(answer), **extra}, text)
+    emit(as_json, {"accepted": answer.accepted, **json_value(answer), **extra}, text)
     click.get_current_context().exit(_STATUS.get(answer.outcome, REFUSED))

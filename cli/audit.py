@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING
 
 import click
 
+from bioauth._json import json_value
+
 from ._access import StoreAccess
 from ._follow import deliver
-from ._options import json_option, store_options, was_given
-from ._output import emit, plain, table, warn
+from ._options import FILE, json_option, store_options, was_given
+from ._output import emit, table, warn
 
 if TYPE_CHECKING:
     from bioauth.store import AuditEntry
@@ -48,7 +50,7 @@ def parse_time(
 @click.option("--follow", is_flag=True, help="Keep running, and print entries as they are written.")
 @click.option(
     "--cursor-file",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=FILE,
     help="Remember here what was printed, and go on from there the next time.",
 )
 @store_options
@@ -78,7 +80,6 @@ def audit(
       bioauth audit --prune-before 2030-01-01
     """
     from bioauth._service.audit import read_log
-    from bioauth.authenticator import engine_of
     from bioauth.store import clean_name
 
     if as_csv and as_json:
@@ -92,12 +93,12 @@ def audit(
     if follow or cursor_file:
         if any(map(was_given, ("limit", "as_csv", "transaction"))):
             raise click.UsageError("--follow and --cursor-file go only with --user and --since.")
-        with store.open() as auth:
+        with store.engine() as engine:
             show = partial(_print_lines, user_id=user_id, as_json=as_json)
-            return deliver(engine_of(auth).store, show, cursor_file, since, follow=follow)
-    with store.open() as auth:
+            return deliver(engine.store, show, cursor_file, since, follow=follow)
+    with store.engine() as engine:
         limit = limit and min(limit, sys.maxsize)
-        entries = read_log(engine_of(auth).store, user_id, since, limit, transaction)
+        entries = read_log(engine.store, user_id, since, limit, transaction)
         blocks = iter(lambda: list(islice(entries, _BLOCK)), [])
         print_blocks = _print_json if as_json else _print_csv if as_csv else _print_table
         return print_blocks(next(blocks, []), blocks)
@@ -105,10 +106,9 @@ def audit(
 
 def _prune(store: StoreAccess, before: datetime, as_json: bool) -> None:
     from bioauth._service.audit import left_behind, prune
-    from bioauth.authenticator import engine_of
 
-    with store.open() as auth:
-        pruned = prune(engine_of(auth).store, before)
+    with store.engine() as engine:
+        pruned = prune(engine.store, before)
     text = f"Entries pruned: {pruned.deleted:,}."
     if pruned.moved:
         text += f" Kept, though they lay among them with a later date: {pruned.moved:,}."
@@ -118,19 +118,18 @@ def _prune(store: StoreAccess, before: datetime, as_json: bool) -> None:
 
 
 def _print_lines(entries: _Block, user_id: str | None, as_json: bool) -> None:
-    from bioauth._service.audit import entry_json
     from bioauth._service.reports import audit_row
 
     wanted = [entry for entry in entries if user_id in (None, entry.user_id)]
     if wanted and as_json:
-        click.echo("\n".join(json.dumps(entry_json(entry)) for entry in wanted))
+        click.echo("\n".join(json.dumps(json_value(entry)) for entry in wanted))
     elif wanted:
         click.echo(table(map(audit_row, wanted)))
 
 
 def _print_json(first: _Block, rest: Iterator[_Block]) -> None:
     def items(block: _Block) -> str:
-        return json.dumps(plain(block), allow_nan=False)[1:-1]
+        return json.dumps(json_value(block), allow_nan=False)[1:-1]
 
     click.echo(f'{{"entries": [{items(first)}', nl=False)
     try:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+import bioauth
 from bioauth.errors import InputError
 
 from ._access import StoreAccess
@@ -38,10 +39,9 @@ def add(user: str, number: str, store: StoreAccess, as_json: bool) -> None:
       bioauth badge add alice 7-1007
     """
     from bioauth._service.people import add_badge
-    from bioauth.authenticator import Caller, engine_of
 
-    with store.open() as auth:
-        added = add_badge(engine_of(auth).store, user, number, Caller())
+    with store.engine() as engine:
+        added = add_badge(engine.store, user, number, bioauth.Caller())
     verb = "now has" if added else "already has"
     text = f"{printable(user)} {verb} the badge {printable(number)}."
     emit(as_json, {"user_id": user, "badge": number, "added": added}, text)
@@ -78,12 +78,12 @@ def list_badges(user: str | None, store: StoreAccess, as_json: bool) -> None:
       bioauth badge list alice
     """
     from bioauth._service.people import held_badges
-    from bioauth.authenticator import engine_of
 
-    with store.open() as auth:
-        if user is None:
-            held = list(held_badges(engine_of(auth).store))
-        else:
+    if user is None:
+        with store.engine() as engine:
+            held = list(held_badges(engine.store))
+    else:
+        with store.open() as auth:
             held = [(user, number) for number in auth.user(user).badges]
     listed = [{"user_id": user_id, "badge": number} for user_id, number in held]
     emit(as_json, {"badges": listed}, table(held))
@@ -105,16 +105,15 @@ def import_badges(file: Path, dry_run: bool, store: StoreAccess, as_json: bool) 
       bioauth badge import door.toml --dry-run
     """
     from bioauth._service import bulk
-    from bioauth.authenticator import Caller, engine_of
 
     holders = _badges_in(file)
-    with store.open() as auth:
-        done = bulk.import_badges(engine_of(auth).store, holders, Caller(), dry_run=dry_run)
+    with store.engine() as engine:
+        done = bulk.import_badges(engine.store, holders, bioauth.Caller(), dry_run=dry_run)
     report_import(done, as_json)
 
 
 def _badges_in(file: Path) -> dict[str, object]:
-    """It reads only that table, so the door's extra need not be installed."""
+    """Read only the [badges] table, so that the door's extra need not be installed."""
     try:
         holders = tomllib.loads(file.read_text(encoding="utf-8-sig")).get("badges")
     except (OSError, ValueError) as error:

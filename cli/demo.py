@@ -8,11 +8,12 @@ from pathlib import Path
 import click
 
 import bioauth
+from bioauth._json import json_value
 
 from ._listening import clean_up_when_terminated, opened, sensor_options
 from ._live_display import working
 from ._options import input_options, json_option, was_given
-from ._output import emit_json, plain
+from ._output import emit_json
 from .attempts import describe
 
 _NAMES = ("alice", "bob", "carol", "dave", "erin", "frank")
@@ -97,7 +98,7 @@ def _simulate(as_json: bool) -> None:
                 story, answer = next(stories, ("", None))
             if answer is None:
                 break
-            attempts.append({"story": story, "accepted": answer.accepted, **plain(answer)})
+            attempts.append({"story": story, "accepted": answer.accepted, **json_value(answer)})
             if not as_json:
                 click.echo(f"\n{story}\n  {describe(answer)}")
     if as_json:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from ._options import json_option
+from ._options import FILE, json_option
 from ._output import ERROR, emit, printable
 
 _PAIRING_SECONDS = 300
@@ -16,7 +16,7 @@ _STOP = (signal.SIGTERM, signal.SIGINT)
 
 
 @click.command()
-@click.argument("config", type=click.Path(dir_okay=False, path_type=Path), metavar="CONFIG.toml")
+@click.argument("config", type=FILE, metavar="CONFIG.toml")
 @click.option("--check", is_flag=True, help="Try every part, report faults and risks, and exit.")
 @click.option("--pair", is_flag=True, help="Give its key to a reader in install mode, and exit.")
 @click.option(

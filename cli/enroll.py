@@ -2,13 +2,13 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from ._access import StoreAccess
 from ._captures import usable_capture
-from ._options import json_option, store_options, was_given
+from ._options import json_option, store_options, together, was_given
 from ._output import ERROR, POOR_SIGNAL, counted, emit, printable, progress_callback, warn
 from ._recordings import Files, files_argument
 
@@ -28,15 +28,21 @@ _ONE_USER_ONLY = (
 )
 
 
+# These are passed as `Authenticator.enroll` takes them. `import` has them too.
+enrolment_options = together(
+    click.option("--replace", is_flag=True, help="Discard what a known user enrolled before."),
+    click.option("--consent", is_flag=True, help="Record that the person consents."),
+    click.option(
+        "--strict", is_flag=True, help="Save nothing if it looks like a mismatch or duplicate."
+    ),
+)
+
+
 @click.command()
 @click.argument("user", required=False)
 @files_argument
 @click.option("--add", is_flag=True, help="Add a further session to a known user.")
-@click.option("--replace", is_flag=True, help="Discard what a known user enrolled before.")
-@click.option("--consent", is_flag=True, help="Record that the person consents.")
-@click.option(
-    "--strict", is_flag=True, help="Save nothing if it looks like a mismatch or duplicate."
-)
+@enrolment_options
 @click.option("--brisk", is_flag=True, help="With --sensor, add a capture after brisk movement.")
 @click.option(
     "--stages",
@@ -54,16 +60,13 @@ _ONE_USER_ONLY = (
 def enroll(
     user: str | None,
     files: Files,
-    add: bool,
-    replace: bool,
-    consent: bool,
-    strict: bool,
     brisk: bool,
     stages: int,
     manifest: str | None,
     workers: int | None,
     store: StoreAccess,
     as_json: bool,
+    **options: Any,
 ) -> None:
     """Enrol USER from the recordings of one session, or everyone in a manifest.
 
@@ -82,7 +85,7 @@ def enroll(
     if manifest is not None:
         if any(map(was_given, _ONE_USER_ONLY)):
             raise click.UsageError("--manifest takes users, files and rates from the manifest.")
-        _enroll_everyone(manifest, workers, add, store, as_json)
+        _enroll_everyone(manifest, workers, options["add"], store, as_json)
         return
     if user is None:
         raise click.UsageError("Give USER and FILE..., or --manifest.")
@@ -91,17 +94,13 @@ def enroll(
             raise click.UsageError("--brisk goes with --sensor. With files, just add such a file.")
         recordings = files.read()
         with store.open() as auth:
-            done = auth.enroll(
-                user, recordings, add=add, replace=replace, consent=consent, strict=strict
-            )
+            done = auth.enroll(user, recordings, **options)
     else:
         with files.open_sensor() as sensor, store.open() as auth:
-            if not (add or replace):  # said before anyone sits through the stages
+            if not (options["add"] or options["replace"]):  # Fail before anyone has to sit still.
                 require_new(engine_of(auth), user)
             captures = _captures(sensor, stages, brisk, files.timeout, auth.policy)
-            done = auth.enroll(
-                user, captures, add=add, replace=replace, consent=consent, strict=strict
-            )
+            done = auth.enroll(user, captures, **options)
     paths = {f"recording {n}": path for n, path in enumerate(files.paths + files.sounds, 1)}
     refused = tuple(
         dataclasses.replace(one, source=paths.get(one.source, one.source)) for one in done.refused

@@ -2,28 +2,24 @@
 
 import io
 import json
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from bioauth.errors import InputError
 
-from ._options import input_options, json_option
+from ._options import FILE, input_options, json_option
 from ._output import emit, progress, table, warn
-from ._output_files import OUTPUT, check_outputs
-
-if TYPE_CHECKING:
-    from bioauth.evaluation import Evaluation
+from ._output_files import check_outputs, force_option
 
 
 @click.command()
-@click.argument("manifest", type=click.Path(dir_okay=False, path_type=Path))
-@click.option("--report", type=OUTPUT, metavar="OUT.html", help="Also write a report with plots.")
-@click.option("--scores", type=OUTPUT, metavar="OUT.csv", help="Also write every score.")
-@click.option("--figures", type=OUTPUT, metavar="OUT.json", help="Also write what --json prints.")
-@click.option("--force", is_flag=True, help="Replace output files that exist.")
+@click.argument("manifest", type=FILE)
+@click.option("--report", type=FILE, metavar="OUT.html", help="Also write a report with plots.")
+@click.option("--scores", type=FILE, metavar="OUT.csv", help="Also write every score.")
+@click.option("--figures", type=FILE, metavar="OUT.json", help="Also write what --json prints.")
+@force_option
 @click.option(
     "--method",
     default="default",
@@ -89,7 +85,7 @@ def evaluate(
         **options,
     )
     warn(*result.warnings)
-    emit(as_json, json.loads(result.to_json()), "\n\n".join(_sections(result)))
+    emit(as_json, json.loads(result.to_json()), "\n\n".join(evaluation.paragraphs(result, table)))
     for path, make in (
         (scores, rows.getvalue),
         (figures, result.to_json),
@@ -99,19 +95,3 @@ def evaluate(
             text = make()
             with click.open_file(path, "w", encoding="utf-8", atomic=True) as file:
                 file.write(text)
-
-
-def _sections(result: "Evaluation") -> Iterator[str]:
-    from bioauth import evaluation
-
-    yield "\n".join([*evaluation.verdict(result), evaluation.headline(result)])
-    yield table(evaluation.conditions(result))
-    yield table(evaluation.summary(result))
-    if result.visits:
-        yield f"Visit by visit, each confirmed\n{table(evaluation.visits(result))}"
-    for name, figures in evaluation.protocols(result).items():
-        yield f"{name}: thresholds\n{table(evaluation.thresholds(result, figures))}"
-        for column, groups in figures.groups.items():
-            yield f"{name}: groups\n{table(evaluation.group(column, groups))}"
-    if result.duplicates:
-        yield f"Duplicates\n{table([', '.join(group)] for group in result.duplicates)}"

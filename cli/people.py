@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+import bioauth
+
 from ._access import StoreAccess
 from ._imports import dry_run_option, report_import
-from ._options import json_option, store_options, was_given
+from ._options import FILE, json_option, store_options, together, was_given
 from ._output import counted, emit, printable, table, warn
 
 if TYPE_CHECKING:
@@ -27,13 +29,6 @@ _FILTERS: "dict[Only, str]" = {
     "exempt": "Only those who are exempt.",
     "doubtful": "Only those with a visit that does not resemble their enrolment.",
 }
-_FILE = click.Path(dir_okay=False, path_type=Path)
-
-
-def _filter_options(command: Any) -> Any:
-    for name, text in reversed(_FILTERS.items()):
-        command = click.option(_flag(name), is_flag=True, help=text)(command)
-    return command
 
 
 def _flag(name: str) -> str:
@@ -44,7 +39,7 @@ def _flag(name: str) -> str:
 @click.option("--long", is_flag=True, help="Also show days, last visit, lock, consent and name.")
 @click.option("--all", "everyone", is_flag=True, help="Also list those who have not enrolled.")
 @click.option("--search", metavar="TEXT", default="", help="Only those with this in id or name.")
-@_filter_options
+@together(*(click.option(_flag(name), is_flag=True, help=text) for name, text in _FILTERS.items()))
 @store_options
 @json_option
 def users(
@@ -88,7 +83,10 @@ def users(
 
 
 def _refuse_options_before(context: click.Context) -> None:
-    """Otherwise `users --store other.db import ...` would write to the default store."""
+    """Refuse options before a subcommand, which would not see them.
+
+    Otherwise `users --store other.db import FILE` would write to the default store.
+    """
     typed = click.core.ParameterSource.COMMANDLINE
     if any(context.get_parameter_source(name) is typed for name in context.params):
         raise click.UsageError(f"Put the options after `{context.invoked_subcommand}`.")
@@ -166,7 +164,7 @@ def set_details(user: str, store: StoreAccess, as_json: bool, **options: Any) ->
 
 
 @users.command("import")
-@click.argument("file", type=_FILE)
+@click.argument("file", type=FILE)
 @dry_run_option
 @store_options
 @json_option
@@ -181,16 +179,15 @@ def import_people(file: Path, dry_run: bool, store: StoreAccess, as_json: bool) 
       bioauth users import people.csv --dry-run
     """
     from bioauth._service import bulk
-    from bioauth.authenticator import Caller, engine_of
 
-    with store.open() as auth:
-        done = bulk.import_people(engine_of(auth).store, file, Caller(), dry_run=dry_run)
+    with store.engine() as engine:
+        done = bulk.import_people(engine.store, file, bioauth.Caller(), dry_run=dry_run)
     report_import(done, as_json)
 
 
 @click.command()
 @click.argument("user")
-@click.argument("out", type=_FILE)
+@click.argument("out", type=FILE)
 @store_options
 @json_option
 def export(user: str, out: Path, store: StoreAccess, as_json: bool) -> None:
@@ -219,7 +216,7 @@ def export(user: str, out: Path, store: StoreAccess, as_json: bool) -> None:
 
 @click.command()
 @click.argument("user", required=False)
-@click.option("--from", "leavers", type=_FILE, help="Erase everyone in this CSV's user column.")
+@click.option("--from", "leavers", type=FILE, help="Erase everyone in this CSV's user column.")
 @dry_run_option
 @store_options
 @json_option
@@ -234,7 +231,6 @@ def remove(
       bioauth remove --from leavers.csv --dry-run
     """
     from bioauth._service.people import remove_users, unknown_user
-    from bioauth.authenticator import Caller, engine_of
 
     if user is not None and leavers is None:
         user_ids = [user]
@@ -245,8 +241,8 @@ def remove(
     else:
         raise click.UsageError("Give either USER or --from.")
     verb = "Would remove" if dry_run else "Removed"
-    with store.open() as auth:
-        done = remove_users(engine_of(auth), user_ids, Caller(), dry_run=dry_run)
+    with store.engine() as engine:
+        done = remove_users(engine, user_ids, bioauth.Caller(), dry_run=dry_run)
     if user is not None:
         if done.unknown:
             raise unknown_user(user)

@@ -41,10 +41,9 @@ def pilot(
       bioauth pilot --since 2030-01-14 --tries 2 --json
     """
     from bioauth._service.reports import pilot_report
-    from bioauth.authenticator import engine_of
 
-    with store.open() as auth:
-        report = pilot_report(engine_of(auth).store, since, until, tries)
+    with store.engine() as engine:
+        report = pilot_report(engine.store, since, until, tries)
     emit(as_json, report, "\n\n".join(_paragraphs(report)))
 
 

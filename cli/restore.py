@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 
 import click
 
+from bioauth._json import json_value
+
 from ._access import KeyChoice, StoreAccess, shown
 from ._failure import clean_exit_on_sigterm
 from ._options import json_option, other_key_options, store_options
-from ._output import counted, emit, plain, printable, warn
+from ._output import counted, emit, printable, warn
 
 if TYPE_CHECKING:
     from bioauth.store import Differences
@@ -61,7 +63,7 @@ def restore(
     lines += _changes(found)
     if kept:
         lines.append(f"The old store, with the audit log since the backup, is kept as {kept}.")
-    payload = {"store": location, "applied": not dry_run, "kept": kept, **plain(found)}
+    payload = {"store": location, "applied": not dry_run, "kept": kept, **json_value(found)}
     emit(as_json, payload, "\n".join(map(printable, lines)))
 
 

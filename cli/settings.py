@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from bioauth._json import json_value
+
 from ._access import StoreAccess
 from ._options import json_option, store_options
-from ._output import emit, plain, printable, table, warn
+from ._output import emit, printable, table, warn
 from ._policy import policy_options, policy_rows
 from .device import device_table
 
@@ -100,7 +102,9 @@ def calibrate(
         table([header, *_before_and_after(report)]),
         "A dry run: nothing was changed." if dry_run else _OUTCOMES[report.better],
     ]
-    emit(as_json, {"applied": report.better and not dry_run, **plain(report)}, "\n".join(lines))
+    emit(
+        as_json, {"applied": report.better and not dry_run, **json_value(report)}, "\n".join(lines)
+    )
 
 
 def _evidence(calibration: "CalibrationStatus") -> Iterator[str]:

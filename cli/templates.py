@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -9,8 +10,9 @@ import bioauth
 from bioauth.errors import InputError
 
 from ._access import StoreAccess
-from ._options import input_options, json_option, store_options
+from ._options import FILE, input_options, json_option, store_options
 from ._output import REFUSED, counted, emit, printable, table, warn
+from .enroll import enrolment_options
 
 _MAX_EXPORT_BYTES = 200_000_000  # an export also holds the person's audit entries
 
@@ -25,14 +27,7 @@ _MAX_EXPORT_BYTES = 200_000_000  # an export also holds the person's audit entri
 @click.option("--explain", is_flag=True, help="Show the value of each stage of the score.")
 @json_option
 def compare(
-    first: str,
-    second: str,
-    fs: float | None,
-    modality: str | None,
-    channels: list[str | int] | None,
-    fmr: float,
-    explain: bool,
-    as_json: bool,
+    first: str, second: str, fmr: float, explain: bool, as_json: bool, **described: Any
 ) -> None:
     """Say whether the recordings A and B are of one person. It needs no store and no key.
 
@@ -45,9 +40,7 @@ def compare(
       bioauth compare monday.csv tuesday.csv --fs 250 --explain
     """
     threshold, matcher = bioauth.Policy(fmr=fmr).threshold, bioauth.Matcher()
-    enrolled, probe = (
-        bioauth.read(path, fs=fs, modality=modality, channels=channels) for path in (first, second)
-    )
+    enrolled, probe = (bioauth.read(path, **described) for path in (first, second))
     result = matcher.compare(matcher.extract(enrolled), probe)
     matches = result.score >= threshold
     verdict = "match" if matches else "no match"
@@ -69,25 +62,14 @@ def stage_table(stages: Mapping[str, float | str]) -> str:
 
 
 @click.command("import")
-@click.argument("path", metavar="FILE", type=click.Path(dir_okay=False, path_type=Path))
+@click.argument("path", metavar="FILE", type=FILE)
 @click.option("--user", metavar="ID", help="Enrol under this id. [default: the one in the file]")
 @click.option("--add", is_flag=True, help="Add its enrolled visits to a known user.")
-@click.option("--replace", is_flag=True, help="Discard what a known user enrolled before.")
-@click.option("--consent", is_flag=True, help="Record that the person consents.")
-@click.option(
-    "--strict", is_flag=True, help="Save nothing if it looks like a mismatch or duplicate."
-)
+@enrolment_options
 @store_options
 @json_option
 def import_(
-    path: Path,
-    user: str | None,
-    add: bool,
-    replace: bool,
-    consent: bool,
-    strict: bool,
-    store: StoreAccess,
-    as_json: bool,
+    path: Path, user: str | None, store: StoreAccess, as_json: bool, **options: Any
 ) -> None:
     """Enrol a person from the FILE that `bioauth export` wrote, in this store or another.
 
@@ -106,12 +88,7 @@ def import_(
     exported_id, template = from_export(data)
     with store.open() as auth:
         done = auth.enroll(
-            exported_id if user is None else user,
-            bioauth.Template(template),
-            add=add,
-            replace=replace,
-            consent=consent,
-            strict=strict,
+            exported_id if user is None else user, bioauth.Template(template), **options
         )
     recordings = counted(done.recordings, "recording")
     emit(as_json, done, f"Imported {printable(done.user_id)}, with {recordings}.")

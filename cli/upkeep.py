@@ -2,10 +2,12 @@
 
 import click
 
+from bioauth._json import json_value
+
 from ._access import StoreAccess, shown
 from ._failure import clean_exit_on_sigterm
 from ._options import json_option, store_options
-from ._output import ERROR, counted, emit, plain, printable, warn
+from ._output import ERROR, counted, emit, printable, warn
 
 _HEAD = "Head: "
 
@@ -30,7 +32,7 @@ def check(head: str | None, repair: bool, store: StoreAccess, as_json: bool) -> 
         dropped = auth.repair() if repair else ()
         report = auth.check(head and head.rpartition(_HEAD)[2].strip())
     warn(*(f"{user} was dropped, and must enrol again." for user in dropped))
-    payload = {**plain(report), "dropped": dropped}
+    payload = {**json_value(report), "dropped": dropped}
     if not report.ok:
         emit(as_json, payload, "\n".join(f"Problem: {printable(one)}" for one in report.problems))
         click.get_current_context().exit(ERROR)

@@ -17,7 +17,8 @@ from bioauth._service.frontends import measure
 from bioauth._service.listen import EARLY_MARGIN, FIRST_LOOK_SECONDS
 from bioauth.errors import SensorError
 from bioauth.matching import Template
-from bioauth.sensors import Sensor, interim_recordings
+from bioauth.sensors import Sensor
+from tests.rigs.captures import interim_recordings
 from tests.rigs.data_sets import Person, people_of, sets
 from tests.rigs.replay_alterations import ALTERATIONS, looped, noised
 from tests.rigs.site import THRESHOLDS, site_of
@@ -82,9 +83,7 @@ def users(people: Sequence[Person]) -> None:
 def looks(auth: Authenticator, recording: Recording) -> list[Template]:
     """The probe of each look, were the attempt never to stop early."""
     found = []
-    takes = interim_recordings(
-        played(recording), _CHECKED, FIRST_LOOK_SECONDS, timeout=None, progress=None, cancel=None
-    )
+    takes = interim_recordings(played(recording), _CHECKED, FIRST_LOOK_SECONDS)
     with suppress(SensorError):
         for take, _ in takes:
             with suppress(PoorSignalError):

@@ -13,7 +13,7 @@ from bioauth._dsp import Floats
 from bioauth.matching import LeadFeatures
 
 # These constants were chosen on Heartprint's odd-numbered people. Each pair is for the logs of the
-# period and of the QRS width. The second SD is half as large again as was measured, since devices
+# period and of the QRS width. The second SD is 1.5 times the measured one, since devices
 # differ in their filters.
 _USUAL, _USUAL_SD = np.array([-0.26, 0.76]), np.array([0.16, 0.12])
 _MIN_SD = np.array([0.16, 0.08])

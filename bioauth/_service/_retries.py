@@ -20,7 +20,7 @@ Fields = dict[str, Any]
 
 
 class FirstAnswer(NamedTuple):
-    """What a request was answered before. Every field is None if a user in it was removed."""
+    """The answer that a request first got. Every field is None if a user in it was removed."""
 
     fields: Fields | None = None
     user_id: str | None = None

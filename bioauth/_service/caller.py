@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from bioauth.errors import InputError, _within
+from bioauth.errors import InputError, _true_or_false, _within
 from bioauth.policy import FMR_BOUNDS
 from bioauth.store import clean_name
 
@@ -42,9 +42,8 @@ class Caller:
     visit: str | None = None
 
     def __post_init__(self) -> None:
-        for field in ("terminal", "idempotent"):
-            if not isinstance(getattr(self, field), bool):
-                raise InputError(f"{field} must be True or False; got {getattr(self, field)!r}.")
+        _true_or_false("terminal", self.terminal)
+        _true_or_false("idempotent", self.idempotent)
         for field, what in _TEXT_FIELDS.items():
             if getattr(self, field) is not None:
                 object.__setattr__(self, field, clean_name(getattr(self, field), what))

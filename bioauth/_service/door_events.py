@@ -8,9 +8,10 @@ import re
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from itertools import pairwise
 
+from bioauth._service.arguments import as_moment
 from bioauth._service.caller import Caller
 from bioauth._service.engine import Engine
 from bioauth.errors import InputError, _printable
@@ -82,7 +83,10 @@ def record_events(engine: Engine, journal: str, events: Sequence[DoorEvent], cal
 
 
 def _holder(snapshot: ReadTransaction, badge: Badge) -> str | None:
-    """Read no person's records, or the time for a whole batch would show who is enrolled."""
+    """Return a badge's holder from the badge's own record.
+
+    It reads no person's record, because the time that a batch takes would show who is enrolled.
+    """
     record = snapshot.users.badges.get(badge_key(badge.number))
     return badge.default_user if record is None else record.holder or None
 
@@ -121,5 +125,5 @@ def _text(text: str | None) -> str | None:
 
 def _in_range(moment: datetime) -> datetime | None:
     """Leave out a time so wrong that some systems could not read it back."""
-    aware = moment if moment.utcoffset() is not None else moment.replace(tzinfo=UTC)
+    aware = as_moment("time", moment)
     return aware if 0 <= aware.timestamp() < 2**34 else None

@@ -21,7 +21,8 @@ from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from bioauth._service.frontends import pretrained_model
-from bioauth.errors import InputError, WrongKeyError
+from bioauth._service.results import EPOCH
+from bioauth.errors import InputError, WrongKeyError, _as_input_error
 from bioauth.matching import LeadFeatures, Template, TemplateEntry, as_stored
 from bioauth.recording import check_device_name
 from bioauth.store import Key
@@ -35,6 +36,8 @@ _NONCE = bytes(12)  # each key encrypts one message, so the nonce may be fixed
 _MAX_WRAPPED_KEY = 4096  # bytes
 _MAX_ENTRIES = 2500
 _LEAD_NAME = re.compile(r"[#\w-]{1,16}", re.ASCII)
+_QRS = slice(72, 109)  # of an ECG's features; a template in which it is flat cannot be embedded
+_MALFORMED = (ValueError, TypeError, LookupError, OverflowError, RecursionError, AttributeError)
 _UNREADABLE = (
     "This template cannot be decrypted: it was changed, or the key or the context is not the one "
     "that it was encrypted with."
@@ -44,14 +47,18 @@ _UNREADABLE = (
 def encrypt(template: Template, key: Key, context: bytes) -> bytes:
     """Encrypt a template's features. The embeddings are left out, since any model can redo them."""
     associated, secret = _associated_data(key, context), secrets.token_bytes(32)
-    bare = (TemplateEntry(*e[:4], **_origin(e)) for e in template.entries)
     wrapped = wrap(key, secret, associated)
-    payload = AESGCM(secret).encrypt(_NONCE, Template(tuple(bare)).to_bytes(), associated + wrapped)
+    plain = _without_embeddings(template).to_bytes()
+    payload = AESGCM(secret).encrypt(_NONCE, plain, associated + wrapped)
     return _HEADER + len(wrapped).to_bytes(2) + wrapped + payload
 
 
-def _origin(entry: TemplateEntry) -> dict[str, Any]:
-    return {name: getattr(entry, name) for name in ("day", "device", "tag", "resemblance")}
+def _without_embeddings(template: Template) -> Template:
+    entries = (
+        TemplateEntry(*e[:4], day=e.day, device=e.device, tag=e.tag, resemblance=e.resemblance)
+        for e in template.entries
+    )
+    return Template(tuple(entries))
 
 
 def decrypt(data: bytes, key: Key, context: bytes) -> Template:
@@ -74,7 +81,7 @@ def decrypt(data: bytes, key: Key, context: bytes) -> Template:
         raise InputError(_UNREADABLE) from None
     try:
         return _validated(Template.from_bytes(payload))
-    except (ValueError, TypeError, LookupError, OverflowError, RecursionError):
+    except _MALFORMED:
         raise InputError(_UNREADABLE) from None
 
 
@@ -88,18 +95,13 @@ def _associated_data(key: object, context: object) -> bytes:
 
 def from_export(data: bytes) -> tuple[str, Template]:
     """Return the user id and the template in what `bioauth export` wrote, in any release."""
-    try:
+    damaged = "This is not a whole, unchanged export: give a file that `bioauth export` wrote."
+    with _as_input_error(damaged, *_MALFORMED):
         held = json.loads(data)
         user_id, rows = held["user_id"], held["template"]
         if not rows:
             raise InputError("This export holds no template: the person must enrol.")
         return user_id, _validated(_from_rows(rows))
-    except InputError:
-        raise
-    except (ValueError, TypeError, LookupError, OverflowError, RecursionError, AttributeError):
-        raise InputError(
-            "This is not a whole, unchanged export: give a file that `bioauth export` wrote."
-        ) from None
 
 
 def _from_rows(rows: list[Mapping[str, Any]]) -> Template:
@@ -116,7 +118,7 @@ def _from_rows(rows: list[Mapping[str, Any]]) -> Template:
         session, date = row["session"], row.get("date") or row["learned_on"]
         if session is None:
             session = learned_visits.setdefault(row.get("visit", date), -1 - len(learned_visits))
-        day = (datetime.date.fromisoformat(date) - datetime.date(1970, 1, 1)).days if date else 0
+        day = (datetime.date.fromisoformat(date) - EPOCH).days if date else 0
         # An export lists the leads of each recording together, so a repeated lead starts a new one.
         number = entries[-1].recording if entries else 0
         number += any(
@@ -145,7 +147,7 @@ def _validated(template: Template) -> Template:
             and re.fullmatch(r"[^#]*|#\d+|.*-.*", lead.lead)
             and lead.shape.shape == (pretrained_model(entry.modality).feature_count,)
             and np.isfinite(lead.shape).all()
-            and np.ptp(lead.shape[72:109]) > 1e-3
+            and np.ptp(lead.shape[_QRS]) > 1e-3
             and 0.2 <= lead.period <= 4
             and 0 <= lead.quality <= 1
             and not abs(lead.log_amplitude) > 80
@@ -153,4 +155,4 @@ def _validated(template: Template) -> Template:
         if not is_sound:
             raise ValueError
         check_device_name(entry.device or None)
-    return Template(tuple(TemplateEntry(*e[:4], **_origin(e)) for e in template.entries))
+    return _without_embeddings(template)

@@ -7,9 +7,11 @@ from typing import Literal
 
 from bioauth._calibration import CalibrationStatus
 from bioauth.errors import Cause
-from bioauth.matching import Template
+from bioauth.matching import Template, TemplateEntry
 from bioauth.policy import Policy
 from bioauth.scoring import resembles_enrolment
+
+EPOCH = datetime.date(1970, 1, 1)  # A template counts its days from here, with 0 for unknown.
 
 
 @dataclass(frozen=True)
@@ -31,9 +33,11 @@ class Refusal:
 
 @dataclass(frozen=True)
 class Enrolment:
-    """The result of `enroll`: how many `recordings` were used, and what to tell the operator.
+    """The result of `enroll`, with what to tell the operator.
 
     Attributes:
+        user_id: who was enrolled.
+        recordings: how many were used.
         refused: the recordings that were left out.
         warnings: sentences for the operator. The next two attributes each come with one.
         resembles: another user who seems to be the same person.
@@ -71,15 +75,18 @@ class Visit:
     doubtful: bool
 
 
+def date_of(entry: TemplateEntry) -> datetime.date | None:
+    return EPOCH + datetime.timedelta(entry.day) if entry.day else None
+
+
 def visits_of(template: Template) -> tuple[Visit, ...]:
     """Describe each visit of a template, in the order in which they were added."""
     enrolment, found = template.original(), []
     for visit in template.by_visit():
         first = visit.entries[0]
-        date = datetime.date(1970, 1, 1) + datetime.timedelta(first.day) if first.day else None
         rate = round(statistics.fmean(entry.heart_rate for entry in visit.entries), 1)
         doubtful = not all(resembles_enrolment(entry, enrolment) for entry in visit.entries)
-        source = first.session, first.is_learned, date, first.device or None
+        source = first.session, first.is_learned, date_of(first), first.device or None
         found.append(Visit(*source, rate, visit.recordings + visit.adapted, doubtful))
     return tuple(found)
 
@@ -158,7 +165,14 @@ class LinkReport:
 
 @dataclass(frozen=True)
 class BulkEnrolment:
-    """The result of `enroll_manifest`: people `enrolled`, and `skipped` as already known."""
+    """The result of `enroll_manifest`.
+
+    Attributes:
+        enrolled: how many people were enrolled, or got a further visit.
+        skipped: how many were known already, and left as they were.
+        refused: the recordings that were left out.
+        warnings: sentences for the operator.
+    """
 
     enrolled: int
     skipped: int
@@ -176,7 +190,7 @@ class Status:
         users: how many are enrolled.
         modalities: those that were ever enrolled.
         policy: the rules in force.
-        calibration: the score scale in force, and the false-match rate among the enrolled.
+        calibration: the score calibration in force, and the false-match rate among the enrolled.
         warnings: what the operator should know.
         devices: the state of each device.
     """

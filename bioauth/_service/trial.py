@@ -74,11 +74,11 @@ def _first_beats(people: Iterable[Template], lead: str, device: str) -> list[Lea
 def trial(engine: Engine, user_id: str, recordings: Sequence[Recording], caller: Caller) -> Trial:
     """Compare as `verify` does, but ignore a lockout, count no failure and learn nothing."""
     with engine.store.read() as snapshot:
-        policy, matcher = snapshot.settings.policy, engine.scorer(snapshot)
+        policy, scorer = snapshot.settings.policy, engine.scorer(snapshot)
         user = known_user(snapshot, user_id)
-    template = matcher.refresh(Template.from_bytes(user.template))
+    template = scorer.refresh(Template.from_bytes(user.template))
     result = _compare(
-        matcher,
+        scorer,
         template,
         examine(recordings, policy).probe,
         policy,

@@ -49,7 +49,7 @@ def identification_from(answer: Json) -> Identification:
 
 
 def _shared_fields(answer: Json) -> Json:
-    """An answer counts as an acceptance only if `accepted` and `outcome` both say so."""
+    """Read the fields that both kinds of answer have. `accepted` and `outcome` must agree."""
     outcome, cause = _field(answer, "outcome", str), _field(answer, "cause", str)
     if outcome not in tuple(Outcome) or answer.get("accepted") is not (outcome == "accepted"):
         raise _not_a_decision()
@@ -65,7 +65,7 @@ def _shared_fields(answer: Json) -> Json:
 
 
 def known_cause(name: object) -> Cause | None:
-    """A later release may add causes. Each of those is reported as noise."""
+    """Return the cause of this name. One that a later release added is reported as noise."""
     if name is None:
         return None
     return Cause(str(name)) if name in tuple(Cause) else Cause.NOISY

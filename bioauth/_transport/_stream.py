@@ -93,16 +93,12 @@ def _in_pieces(chunks: Iterator[Recording]) -> Iterator[Recording]:
         rows = columns_of(chunk)
         size = _rows_in_message(chunk)
         for first in range(0, len(rows), size):
-            yield _with_rows(chunk, rows[first : first + size])
+            yield replace(chunk, samples=rows[first : first + size])
 
 
 def _rows_in_message(chunk: Recording) -> int:
     leads = columns_of(chunk).shape[1]
     return max(1, min(round(_MAX_MESSAGE_SECONDS * chunk.fs), _MAX_MESSAGE_SAMPLES // leads))
-
-
-def _with_rows(like: Recording, rows: np.ndarray) -> Recording:
-    return Recording(rows, like.fs, like.modality, like.leads, like.device)
 
 
 class _Stream:
@@ -159,7 +155,8 @@ class _Stream:
     def _flush(self) -> None:
         if self._unsent:
             rows = np.concatenate([each.samples for each in self._unsent])
-            self._send({"type": "samples", **recording_as_json(_with_rows(self._unsent[0], rows))})
+            joined = replace(self._unsent[0], samples=rows)
+            self._send({"type": "samples", **recording_as_json(joined)})
             self._sent += len(rows)
             self._unsent.clear()
 

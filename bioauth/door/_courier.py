@@ -15,7 +15,7 @@ _GRACE_SECONDS = 60.0  # a delivery that fails for less time is left to the heal
 
 
 class Courier(Device):
-    """Its faults are those of the part "journal", which never shuts the door."""
+    """The thread that delivers them. Its faults, of the part "journal", never shut the door."""
 
     def __init__(self, backend: Backend, journal: Journal, events: Events) -> None:
         super().__init__("journal", events)

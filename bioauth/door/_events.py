@@ -8,7 +8,7 @@ Event = dict[str, object]
 
 
 class Fault(Exception):
-    """A part of the door that cannot do its job just now."""
+    """Raised when a part of the door cannot do its job just now."""
 
     def __init__(self, part: str, message: str) -> None:
         super().__init__(message)

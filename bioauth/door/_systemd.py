@@ -10,6 +10,7 @@ from bioauth.door._events import Events
 
 
 def notify(state: str) -> None:
+    """Send a state, such as READY=1. It does nothing unless systemd started this process."""
     if address := os.environ.get("NOTIFY_SOCKET"):
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as line:
             line.setblocking(False)

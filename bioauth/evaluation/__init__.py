@@ -12,14 +12,7 @@ from bioauth.evaluation._rates import (
     threshold_for_sensitivity,
 )
 from bioauth.evaluation._subjects import subjects_in as subjects_in
-from bioauth.evaluation._tables import conditions as conditions
-from bioauth.evaluation._tables import group as group
-from bioauth.evaluation._tables import headline as headline
-from bioauth.evaluation._tables import protocols as protocols
-from bioauth.evaluation._tables import summary as summary
-from bioauth.evaluation._tables import thresholds as thresholds
-from bioauth.evaluation._tables import visits as visits
-from bioauth.evaluation._verdict import verdict as verdict
+from bioauth.evaluation._text import paragraphs as paragraphs
 
 __all__ = [
     "METHODS",

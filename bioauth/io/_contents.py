@@ -8,7 +8,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from bioauth.errors import InputError
+from bioauth.errors import InputError, _how_to_install
 from bioauth.io._limits import MAX_RATE, Limits
 from bioauth.recording import check_device_name
 
@@ -106,7 +106,4 @@ class Contents:
 
 def missing_extra(what: str, extra: str) -> InputError:
     """Return the error for a format whose optional library is not installed."""
-    return InputError(
-        f"it is {what}, which needs the extra {extra!r}. "
-        f'In your clone of bioauth, run: pip install ".[{extra}]"'
-    )
+    return InputError(f"it is {what}, which needs the extra {extra!r}. {_how_to_install(extra)}")

@@ -2,15 +2,14 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bioauth._dsp import Floats, Positions
-from bioauth.errors import InputError
+from bioauth.errors import InputError, _as_input_error
 from bioauth.io._contents import Channel, Contents, Request
 from bioauth.io._layout import kind_of
 from bioauth.io._limits import Limits, check_channels
@@ -30,11 +29,12 @@ _CLOCK = "(record onsets)"
 _ONSET = re.compile(rb"[-+]\d{1,12}(\.\d{1,20})?")
 _MAX_PAUSE = 100  # With its pauses, a file may be this many times as long as its signal.
 _DAMAGED = "its EDF header is cut or damaged. Export it again."
+_BAD_NUMBER = (ValueError, ArithmeticError, UnboundLocalError)  # edfio raises any of these.
 
 
 def parse(data: bytes, request: Request) -> Contents:
     """Read the header, and work out how many whole records the file holds."""
-    with _as_damaged():
+    with _as_input_error(_DAMAGED, *_BAD_NUMBER):
         header = _plain_header(data)
         seconds = float(header[_SECONDS])
         listed = _decode(header, b"", 0)
@@ -67,16 +67,6 @@ def parse(data: bytes, request: Request) -> Contents:
     ]
     body = memoryview(data)[len(header) : len(header) + records * record_size]
     return Contents(channels, partial(_load, header, body, records, request.limits))
-
-
-@contextmanager
-def _as_damaged() -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (ValueError, ArithmeticError, UnboundLocalError):  # edfio raises these for a bad number.
-        raise InputError(_DAMAGED) from None
 
 
 def _plain_header(data: bytes) -> bytearray:
@@ -115,7 +105,7 @@ def _load(
     header: bytearray, body: memoryview, records: int, limits: Limits, positions: Sequence[int]
 ) -> Floats:
     """Decode the chosen signals. The pauses of an EDF+D file become missing samples."""
-    with _as_damaged():
+    with _as_input_error(_DAMAGED, *_BAD_NUMBER):
         listed = _decode(header, body, records)
         signals = [signal for signal in listed if signal.label != _CLOCK]
         wanted = [signals[position] for position in positions]

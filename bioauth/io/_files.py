@@ -19,10 +19,9 @@ from bioauth.io._contents import Contents, Request
 from bioauth.io._formats import parse
 from bioauth.io._layout import to_recording
 from bioauth.io._limits import FILE, Limits
-from bioauth.io._wfdb_header import MAX_HEADER_BYTES
+from bioauth.io._wfdb_header import HEADER_LIMITS
 from bioauth.recording import Recording
 
-_HEADER = Limits(size=MAX_HEADER_BYTES, samples=0)
 _CHUNK_BYTES = 2**24
 
 
@@ -91,7 +90,7 @@ def _open(name: str, request: Request) -> Contents:
     header = None if name == "-" else _wfdb_header(name)
     if header is None:
         return parse(content(name), request)
-    return _wfdb.parse(file_bytes(header, _HEADER), partial(_sibling, header.parent), FILE)
+    return _wfdb.parse(file_bytes(header, HEADER_LIMITS), partial(_sibling, header.parent), FILE)
 
 
 def _wfdb_header(name: str) -> Path | None:
@@ -119,7 +118,7 @@ def _sibling(folder: Path, name: str) -> bytes:
         )
     if not _is_file(folder / name):
         raise InputError("a file that its header names is missing. Keep .hea and .dat together.")
-    return file_bytes(folder / name, _HEADER if name.endswith(".hea") else FILE)
+    return file_bytes(folder / name, HEADER_LIMITS if name.endswith(".hea") else FILE)
 
 
 def file_bytes(path: Path, limits: Limits) -> bytes:

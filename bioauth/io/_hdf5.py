@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bioauth.errors import InputError
+from bioauth.errors import InputError, _as_input_error
 from bioauth.io._contents import Contents, Request, missing_extra
 from bioauth.io._layout import from_variables
 from bioauth.io._limits import UPLOAD, Limits, check_variables
@@ -25,13 +25,10 @@ def parse(data: bytes, request: Request) -> Contents:
         import h5py
     except ImportError:
         raise missing_extra("an HDF5 file", "hdf5") from None
-    try:
-        with h5py.File(BytesIO(data), "r") as file:
-            variables = _Walk(request.limits).group(file, 0)
-    except (InputError, MemoryError):
-        raise
-    except Exception:  # h5py turns the library's errors into many of Python's.
-        raise InputError("its HDF5 data is cut or damaged. Export it again.") from None
+    # h5py turns the library's errors into many of Python's.
+    damaged = _as_input_error("its HDF5 data is cut or damaged. Export it again.", Exception)
+    with damaged, h5py.File(BytesIO(data), "r") as file:
+        variables = _Walk(request.limits).group(file, 0)
     return from_variables(variables, request)
 
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bioauth.errors import InputError
+from bioauth.errors import InputError, _as_input_error
 from bioauth.io._contents import Contents, Request
 from bioauth.io._layout import Column, from_columns, from_variables, kind_of, split_unit
 from bioauth.io._limits import MAX_VARIABLES, Limits, check_channels, check_variables
@@ -38,6 +38,7 @@ _LABCHART_TABLES = {
 }
 _MAX_DEPTH = 4
 _MAX_TEXT = 4096
+_MALFORMED = (ValueError, LookupError, TypeError, OverflowError, struct.error, zlib.error)
 
 _Element = tuple[int, memoryview]
 
@@ -46,7 +47,7 @@ def parse(data: bytes, request: Request) -> Contents:
     """Read the variables, or the channels and blocks of a LabChart export."""
     if data.startswith(b"MATLAB 7.3") or data[124:_HEADER_BYTES] in (b"\0\2IM", b"\2\0MI"):
         raise InputError("it is a version 7.3 file. In MATLAB, save it with the option -v7.")
-    try:
+    with _as_input_error("its MATLAB data is cut or damaged. Save it again.", *_MALFORMED):
         if data.startswith(b"MATLAB"):
             order = ">" if data[126:_HEADER_BYTES] == b"MI" else "<"
             found = _Version5(order, request.limits).variables(memoryview(data)[_HEADER_BYTES:])
@@ -56,15 +57,11 @@ def parse(data: bytes, request: Request) -> Contents:
         blocks = (
             list(_labchart(variables, request.limits)) if variables.keys() >= _LABCHART else None
         )
-    except InputError:
-        raise
-    except (ValueError, KeyError, IndexError, TypeError, OverflowError, struct.error, zlib.error):
-        raise InputError("its MATLAB data is cut or damaged. Save it again.") from None
     return from_columns(blocks, request) if blocks else from_variables(variables, request)
 
 
 def _labchart(variables: dict[str, Any], limits: Limits) -> Iterator[Column]:
-    """Cut LabChart's one long vector, by tables that have a row a channel and a column a block.
+    """Cut LabChart's one long vector, by tables of channels (rows) and blocks (columns).
 
     Positions count from 1, and an empty channel starts at -1.
     """

@@ -8,11 +8,9 @@ from bioauth.io import _wfdb
 from bioauth.io._bytes import read_bytes, reading
 from bioauth.io._contents import Request
 from bioauth.io._layout import to_recording
-from bioauth.io._limits import UPLOAD, Limits
-from bioauth.io._wfdb_header import MAX_HEADER_BYTES, parse_header
+from bioauth.io._limits import UPLOAD
+from bioauth.io._wfdb_header import HEADER_LIMITS, parse_header
 from bioauth.recording import Recording
-
-_HEADER = Limits(size=MAX_HEADER_BYTES, samples=0)
 
 
 def read_uploads(
@@ -53,7 +51,7 @@ def _named_by(name: str, data: bytes) -> set[str]:
     if not _is_header(name):
         return set()
     with reading(name):
-        _HEADER.check_size(len(data))
+        HEADER_LIMITS.check_size(len(data))
         header = parse_header(data)
     return {signal.file for signal in header.signals} | {f"{one}.hea" for one, _ in header.segments}
 

@@ -3,11 +3,12 @@
 import re
 from dataclasses import dataclass
 
-from bioauth.errors import InputError
+from bioauth.errors import _as_input_error
 from bioauth.io._encoding import to_utf8
-from bioauth.io._limits import check_channels
+from bioauth.io._limits import Limits, check_channels
 
-MAX_HEADER_BYTES = 2**20
+HEADER_LIMITS = Limits(size=2**20, samples=0)
+_DAMAGED = "its WFDB header is cut or damaged. Copy the record again."
 _DEFAULT_GAIN = 200.0  # The format's specification gives this default.
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,2})?"
@@ -45,7 +46,7 @@ def parse_header(data: bytes) -> Header:
     text = to_utf8(data).decode()
     lines = [line.strip()[:_MAX_LINE] for line in text.split("\n")]
     lines = [line for line in lines if line and not line.startswith("#")]
-    try:
+    with _as_input_error(_DAMAGED, ValueError, IndexError):
         record, count, *rest = lines[0].split()
         check_channels(_integer(count))
         fs = float(re.split(r"[/(]", rest[0])[0]) if rest else None
@@ -57,10 +58,6 @@ def parse_header(data: bytes) -> Header:
         if segments:
             return Header(fs, frames or None, [], [_segment(line) for line in body])
         return Header(fs, frames or None, [_signal(line) for line in body], [])
-    except InputError:
-        raise
-    except (ValueError, IndexError):
-        raise InputError("its WFDB header is cut or damaged. Copy the record again.") from None
 
 
 def _integer(text: str) -> int:

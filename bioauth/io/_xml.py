@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bioauth._dsp import Floats
-from bioauth.errors import InputError
+from bioauth.errors import InputError, _as_input_error
 from bioauth.io._cells import series
 from bioauth.io._contents import Contents, Kind, Request, missing_extra
 from bioauth.io._layout import Column, from_columns, millivolts_per_unit, seconds_per_unit
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 # This matches declarations, comments and a document type with any declarations inside it.
 PROLOG = rb"(?:\s++|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*+(?:\[.*?\]\s*+)?>)*+"
 
+_DAMAGED = "its waveform is damaged. Export it again."
 _AECG_LEAD = "MDC_ECG_LEAD_"
 _Leads = Callable[["Element"], Iterator[Column]]
 
@@ -34,15 +35,11 @@ def _reader(leads: _Leads) -> Callable[[bytes, Request], Contents]:
     def parse(text: bytes, request: Request) -> Contents:
         request.limits.check_parsed_size(len(text))
         root, columns, samples = _tree(text), [], 0
-        try:
+        with _as_input_error(_DAMAGED, ValueError, ArithmeticError):
             for column in leads(root):
                 columns.append(column)
                 check_channels(len(columns))
                 request.limits.check_samples(samples := samples + len(column.values))
-        except InputError:
-            raise
-        except (ValueError, ArithmeticError):
-            raise InputError("its waveform is damaged. Export it again.") from None
         if not columns:
             raise InputError("it holds no rhythm strip. Export it with its waveforms.")
         return from_columns(columns, request)

@@ -9,7 +9,6 @@ if TYPE_CHECKING:
     from bioauth.sensors._drivers import find_sensors as find_sensors
     from bioauth.sensors._open import open_sensor
     from bioauth.sensors._sensor import Sensor
-    from bioauth.sensors._sensor import interim_recordings as interim_recordings
     from bioauth.sensors._sensor import source_ended as source_ended
     from bioauth.sensors._touch import UNTOUCHED as UNTOUCHED
     from bioauth.sensors._touch import GrowingCapture as GrowingCapture
@@ -20,7 +19,7 @@ else:
         submod_attrs={
             "_drivers": ["Driver", "find_sensors"],
             "_open": ["open_sensor"],
-            "_sensor": ["Sensor", "interim_recordings", "source_ended"],
+            "_sensor": ["Sensor", "source_ended"],
             "_touch": ["UNTOUCHED", "GrowingCapture", "Progress"],
         },
     )

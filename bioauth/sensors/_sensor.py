@@ -13,7 +13,7 @@ from bioauth.errors import InputError, SensorError, _within
 from bioauth.policy import Policy
 from bioauth.recording import Recording
 from bioauth.sensors._feed import Feed, LiveFeed, Source
-from bioauth.sensors._touch import GrowingCapture, Progress, TouchCapture, TouchWait
+from bioauth.sensors._touch import Progress, TouchCapture, TouchWait
 
 _RATE_WARNING = 0.02  # A measured rate this far from the stated one gives a warning.
 _RECORD_MAX_SECONDS = 45.0
@@ -223,32 +223,3 @@ class Sensor:
 def source_ended(sensor: Sensor) -> SensorError:
     """Return the error for a stream that ended while nobody was touching the sensor."""
     return sensor._feed.end_error()
-
-
-def interim_recordings(
-    sensor: Sensor,
-    policy: Policy,
-    first_seconds: float,
-    *,
-    timeout: float | None = None,
-    progress: Progress | None = None,
-    cancel: threading.Event | None = None,
-) -> Generator[tuple[Recording, Recording], None, None]:
-    """Push a sensor's samples into a `GrowingCapture`, and yield its (best, whole) pairs."""
-    growing = GrowingCapture(
-        sensor.modality,
-        policy,
-        first_seconds,
-        timeout=timeout,
-        progress=progress,
-        cancel=cancel,
-        worn=sensor.worn,
-    )
-    with closing(sensor.stream(timeout=timeout, progress=progress, cancel=cancel)) as chunks:
-        for chunk in chunks:
-            yield from growing.push(chunk)
-            if growing.done:
-                return
-    if not (last := growing.finish()):
-        raise source_ended(sensor)
-    yield from last

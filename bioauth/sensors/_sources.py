@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bioauth._dsp import Floats
-from bioauth.errors import SensorError
+from bioauth.errors import SensorError, _how_to_install
 from bioauth.recording import Recording
 from bioauth.sensors._feed import RECONNECT_SECONDS
 
@@ -33,10 +33,7 @@ _PORT_FAULTS = {
 
 def require_pyserial(what: str = "A serial port") -> None:
     if find_spec("serial") is None:
-        raise SensorError(
-            f"{what} needs the extra 'sensors'. "
-            'In your clone of bioauth, run: pip install ".[sensors]"'
-        )
+        raise SensorError(f"{what} needs the extra 'sensors'. {_how_to_install('sensors')}")
 
 
 def serial_ports() -> dict[str, str]:

@@ -36,7 +36,7 @@ _OFF_THE_BODY = "The sensor seems to be off the body: moisten its electrodes and
 
 
 class TouchWait:
-    """The caller's `timeout`, `progress` and `cancel`, and the time spent so far.
+    """Applies the caller's `timeout`, `progress` and `cancel` to one capture.
 
     Attributes:
         status: what to tell the person while nobody touches the sensor.

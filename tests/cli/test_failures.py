@@ -83,7 +83,7 @@ def test_a_password_is_not_quoted_back(enrolled, tmp_path):
             assert "hunter2" not in enrolled(line, url, status=2).output
 
 
-@pytest.mark.parametrize("module", ["fastapi", "python_multipart"])
+@pytest.mark.parametrize("module", ["fastapi", "python_multipart", "websockets"])
 def test_a_missing_extra_says_how_to_install_it(module, tmp_path):
     code = f"import sys; sys.modules['{module}'] = None; from bioauth_cli import main; main()"
     done = python("-c", code, "serve", "--port", "0", cwd=tmp_path)

@@ -12,6 +12,7 @@ import bioauth
 from bioauth import InputError, Policy
 from bioauth.evaluation import evaluate
 from bioauth.evaluation._scoring import StoreMethod
+from bioauth.evaluation._verdict import verdict
 from bioauth.simulate import Person
 from bioauth_cli import main
 
@@ -48,7 +49,7 @@ def test_scores_are_those_of_verify(result, manifest, tmp_path):
 def test_visits_are_played_in_order_and_the_verdict_leads(result):
     (visit,) = result.visits
     assert visit.accepted == result.later_day.at_policy.accepted.value
-    lines = bioauth.evaluation.verdict(result)
+    lines = verdict(result)
     assert lines[1].startswith("There are too few trials") and "about 87 people" in lines[1]
     assert len(lines) == 3
 
@@ -108,7 +109,7 @@ def test_a_missed_target_is_announced(manifest, monkeypatch, result):
         StoreMethod, "rehearse", lambda _, __, tries: np.full((2, len(tries), 8), 9)
     )
     missed = evaluate(manifest, group_by=["sex"])
-    assert "is shown not to hold" in bioauth.evaluation.verdict(missed)[1]
+    assert "is shown not to hold" in verdict(missed)[1]
     assert "more often than the target" in missed.warnings[0]
     assert missed.warnings[1].endswith("within: sex F; sex M.")
     assert "more often than the target" not in result.warnings[0]

@@ -8,8 +8,9 @@ import pytest
 
 from bioauth import Capture, Cause, InputError, Policy, PoorSignalError, Recording
 from bioauth.errors import SensorError
-from bioauth.sensors import GrowingCapture, Sensor, interim_recordings, open_sensor
+from bioauth.sensors import GrowingCapture, Sensor, open_sensor
 from bioauth.simulate import Person
+from tests.rigs.captures import interim_recordings
 from tests.waiting import eventually
 
 FS = 250

@@ -8,7 +8,8 @@ import pytest
 
 from bioauth import Caller
 from bioauth._service.people._admin import add_person, remove_users
-from bioauth._service.people._listing import find_ids, lookalikes, user_page
+from bioauth._service.people._listing import lookalikes, user_page
+from bioauth._service.reports import people_matching
 from bioauth.errors import InputError, TamperError, UnknownUserError, UserExistsError
 from bioauth.store._records import Kind
 from tests.store.fixtures import ON_SQLITE
@@ -177,7 +178,7 @@ def test_names_are_found_from_plain_typing(auth):
 def test_an_exact_id_is_offered_first(auth):
     auth.update_user("al", name="Al")
     auth.update_user("aal", name="Aal")
-    assert find_ids(auth._store, "al", 2) == ["al", "aal"]
+    assert [choice.id for choice in people_matching(auth._store, "al")][:2] == ["al", "aal"]
 
 
 @ON_SQLITE

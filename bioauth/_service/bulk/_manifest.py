@@ -140,9 +140,7 @@ def _insert(
     return len(written), skipped
 
 
-def _planned(
-    matcher: Scorer, person: str, sessions: Sequence[Session], known: User | None
-) -> _Plan:
+def _planned(scorer: Scorer, person: str, sessions: Sequence[Session], known: User | None) -> _Plan:
     earlier = template = Template.from_bytes(known.template) if known else None
     seen = history = History.from_bytes(known.history) if known else History()
     refused = []
@@ -153,7 +151,7 @@ def _planned(
             continue
         try:
             template = (
-                matcher.extend(template, processed) if template else matcher.template(processed)
+                scorer.extend(template, processed) if template else scorer.template(processed)
             )
         except PoorSignalError as error:
             refused += [_refusal(person, entry, error) for entry, _ in session]

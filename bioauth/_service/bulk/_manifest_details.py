@@ -1,4 +1,4 @@
-"""Reads the name, consent and valid_until columns of a manifest, which has a row a recording."""
+"""Reads the name, consent and valid_until columns of a manifest, from all of a person's rows."""
 
 from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass, field

@@ -44,7 +44,7 @@ from bioauth.store import (
 
 @dataclass(frozen=True)
 class RowChange:
-    """What the import does for one person. `line` is their first row, and `badges` are the new."""
+    """What the import does for one person. `line` is their first row, and `badges` are new ones."""
 
     line: int | None
     user_id: str
@@ -103,6 +103,8 @@ def import_badges(
 
 
 class _Import:
+    """One run of an import, which collects its changes, problems and notes."""
+
     def __init__(self, store: Store, listed: PeopleList, caller: Caller, *, may_add: bool) -> None:
         self._store, self._listed, self._caller, self._may_add = store, listed, caller, may_add
         self._problems, self._notes = list(listed.problems), list(listed.notes)
@@ -247,7 +249,7 @@ def _require_one_holder(
 
 
 def _merged(earlier: ListedPerson, row: ListedPerson) -> ListedPerson:
-    """A person may have a row for each of their badges."""
+    """Merge two rows of one person, who may have a row for each of their badges."""
     for field, value in row.changes.items():
         if earlier.changes.get(field, value) != value:
             raise InputError(

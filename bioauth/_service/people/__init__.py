@@ -23,7 +23,7 @@ from bioauth._service.people._badges import (
     require_room,
     revoke_badge,
 )
-from bioauth._service.people._export import as_json, export, export_pieces
+from bioauth._service.people._export import export, export_pieces
 from bioauth._service.people._info import Consent, UserInfo, unknown_user, user_info
 from bioauth._service.people._listing import (
     Only,
@@ -46,7 +46,6 @@ __all__ = [
     "UserPage",
     "add_badge",
     "add_person",
-    "as_json",
     "changed",
     "checked_changes",
     "every_user",

@@ -7,13 +7,14 @@ from datetime import UTC, date, datetime, time, timedelta
 from enum import Enum
 from typing import Final
 
+from bioauth._service.arguments import as_moment
 from bioauth._service.caller import Caller
 from bioauth._service.engine import Engine
 from bioauth._service.enrol import erase_traces
 from bioauth._service.learn_site import learn_site
 from bioauth._service.people._info import UserInfo, describe, known_person, unknown_user
 from bioauth._service.people._name_search import spelling
-from bioauth.errors import InputError, UnknownUserError, UserExistsError
+from bioauth.errors import InputError, UnknownUserError, UserExistsError, _true_or_false
 from bioauth.store import Details, Failures, Store, Transaction, User, clean_name, listings
 
 _YEARS = range(1971, 10_000)
@@ -60,8 +61,8 @@ def update_user(
     """Change what was given, and return the person. None clears `name` or `valid_until`.
 
     An unknown id is added, with no template, if it is given a name or made exempt. Any other
-    change to an unknown id raises `UnknownUserError`, so that a typing error suspends nobody
-    in silence.
+    change to an unknown id raises `UnknownUserError`, so that a mistyped id cannot seem to
+    have been suspended.
     """
     user_id = clean_name(user_id)
     changes = checked_changes(name, valid_until, suspended, exempt)
@@ -96,7 +97,7 @@ def add_person(
 
 
 def unlock(store: Store, user_id: str, caller: Caller) -> None:
-    """Clear a user's failures. It holds up no attempt but theirs."""
+    """Clear a user's failures. Meanwhile, only their own attempts have to wait."""
     with store.attempt() as transaction:
         transaction.users.lock(user_id)
         transaction.users.save(replace(known_person(transaction, user_id), failures=Failures()))
@@ -157,14 +158,13 @@ def checked_changes(
     if valid_until is not KEEP:
         changes["valid_until"] = None if valid_until is None else _end(valid_until)
     for field, value in (("suspended", suspended), ("exempt", exempt)):
-        if isinstance(value, bool):
-            changes[field] = value
-        elif value is not KEEP:
-            raise InputError(f"{field} must be True or False; got {value!r}.")
+        if value is not KEEP:
+            changes[field] = _true_or_false(field, value)
     return changes
 
 
 def changed(details: Details, changes: Mapping[str, object]) -> Details:
+    """Return `details` with the result of `checked_changes` applied."""
     return Details._make({**details._asdict(), **changes}.values())
 
 
@@ -203,7 +203,10 @@ def in_words(before: Details, after: Details) -> str | None:
 
 
 def _end(valid_until: object) -> float | None:
-    """A date lasts to its end in local time. A time without a zone is in UTC, as elsewhere."""
+    """Return the end as a timestamp, or None for no end.
+
+    A date lasts to its end in local time. A time without a zone is in UTC, as elsewhere.
+    """
     if not isinstance(valid_until, date) or valid_until.year not in _YEARS:
         raise InputError(
             f"valid_until must be a date or a datetime after 1970, or None; got {valid_until!r}."
@@ -212,5 +215,4 @@ def _end(valid_until: object) -> float | None:
         return None  # personnel systems write 9999-12-31 for "no end"
     if not isinstance(valid_until, datetime):
         return datetime.combine(valid_until + timedelta(days=1), time()).timestamp()
-    has_zone = valid_until.utcoffset() is not None
-    return (valid_until if has_zone else valid_until.replace(tzinfo=UTC)).timestamp()
+    return as_moment("valid_until", valid_until).timestamp()

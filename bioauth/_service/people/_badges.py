@@ -52,7 +52,7 @@ def add_badge(
 
 
 def _require_nobodys_id(store: Store, number: str, user_id: str) -> None:
-    """A door without a list of badges takes a card's number for the id of its holder."""
+    """Refuse a number that is someone else's id. A door without a list would take it for them."""
     key = badge_key(number)
     if any(one.id != user_id and badge_key(one.id) == key for one in listings(store) or ()):
         raise InputError(f"The number {number!r} is another person's id: ask an administrator.")
@@ -70,7 +70,7 @@ def revoke_badge(store: Store, number: str | Badge, caller: Caller) -> str | Non
         holder = holder_in(transaction, number)
         if holder is not None:
             transaction.users.set_details(holder, without_badge(holder.details, key))
-            Attempts(transaction.records).forget(holder.id)  # a finder may have made them
+            Attempts(transaction.records).forget(holder.id)  # a thief may have made them
         transaction.users.badges.put(key, BadgeStatus.REVOKED)
         user_id = None if holder is None else holder.id
         transaction.audit_log.record(
@@ -135,5 +135,5 @@ def issue(
 
 
 def _hint(number: str) -> str:
-    """Many cards can be cloned from their number, so the audit log gets only its end."""
+    """Name a badge for the audit log by its last digits. A whole number is enough to clone it."""
     return f"ending in {number[-min(3, (len(number) + 1) // 2) :]}"

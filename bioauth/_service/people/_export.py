@@ -1,15 +1,14 @@
 """Gathers what is held about one person, in a form that can be handed to them."""
 
 import json
-import math
 from collections.abc import Iterator
-from dataclasses import asdict
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from typing import Any
 
-from bioauth._service.audit import entry_json
+from bioauth._json import json_value
 from bioauth._service.caller import Caller
 from bioauth._service.people._info import describe
+from bioauth._service.results import date_of
 from bioauth.matching import Template, TemplateEntry
 from bioauth.store import AuditEntry, Store, audit_page
 
@@ -34,8 +33,8 @@ def export_pieces(store: Store, user_id: str, caller: Caller) -> Iterator[str]:
     entries = Template.from_bytes(person.template).entries if person and person.template else ()
     held = {
         "user_id": user_id,
-        "exported": datetime.now(UTC).isoformat(),
-        "user": as_json(describe(person, snapshot.settings.policy)) if person else None,
+        "exported": datetime.now(UTC),
+        "user": describe(person, snapshot.settings.policy) if person else None,
         "template": list(map(_entry, entries)),
         "replay_fingerprint_bytes": len(person.history) if person else 0,
     }
@@ -51,7 +50,7 @@ def export_pieces(store: Store, user_id: str, caller: Caller) -> Iterator[str]:
             yield " "
         own = _of_latest_holder(newest_first[::-1])
         withheld = len(newest_first) - len(own)
-        yield json.dumps(held | {"audit": list(map(entry_json, own)), "audit_withheld": withheld})
+        yield json.dumps(json_value(held | {"audit": own, "audit_withheld": withheld}))
 
     return pieces()
 
@@ -77,8 +76,8 @@ def _of_latest_holder(entries: list[AuditEntry]) -> list[AuditEntry]:
 
 
 def _entry(entry: TemplateEntry) -> dict[str, Any]:
-    features = entry.features
-    day = datetime.fromtimestamp(entry.day * 86_400, UTC).date().isoformat() if entry.day else None
+    """Describe one lead of one recording. The keys are those of earlier releases' exports."""
+    features, day = entry.features, date_of(entry)
     return {
         "modality": entry.modality,
         "lead": features.lead,
@@ -89,27 +88,10 @@ def _entry(entry: TemplateEntry) -> dict[str, Any]:
         "device": entry.device or None,
         "heart_rate": entry.heart_rate,
         "quality": features.quality,
-        "log_height": _finite(features.log_amplitude),
-        "features": features.shape.tolist(),
-        "embedding": entry.vector.tolist(),
-        "crowding": _finite(entry.cohort_similarity),
-        "narrowness": _finite(entry.bandwidth_loss),
+        "log_height": features.log_amplitude,
+        "features": features.shape,
+        "embedding": entry.vector,
+        "crowding": entry.cohort_similarity,
+        "narrowness": entry.bandwidth_loss,
         "model": entry.model_id,
     }
-
-
-def _finite(number: float) -> float | None:
-    return number if math.isfinite(number) else None
-
-
-def as_json(value: Any) -> dict[str, Any]:
-    """Return a dataclass in JSON's types."""
-
-    def plain(item: object) -> object:
-        if isinstance(item, float):
-            return _finite(item)
-        if isinstance(item, date):
-            return item.isoformat()
-        return list(item) if isinstance(item, tuple) else item
-
-    return asdict(value, dict_factory=lambda pairs: {name: plain(item) for name, item in pairs})

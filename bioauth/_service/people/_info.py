@@ -21,7 +21,7 @@ _MIN_REFUSALS = 3
 
 @dataclass(frozen=True)
 class Consent:
-    """When a person's consent was recorded, and `by` which caller or token."""
+    """The `time` at which a person's consent was recorded, and `by` which caller or token."""
 
     time: datetime
     by: str | None

@@ -92,13 +92,6 @@ def every_user(store: Store, search: str = "", only: Only | None = None) -> Iter
         yield from chain.from_iterable(batch)
 
 
-def find_ids(store: Store, search: str, limit: int) -> list[str]:
-    """Return the first ids that `user_page` would find, with an exact match before the others."""
-    matching = Names(listings(store) or []).search(search)
-    ranked = ((one.id != search, key != fold(search), key, one.id) for key, one in matching)
-    return [user_id for *_, user_id in heapq.nsmallest(limit, ranked)]
-
-
 def lookalikes(store: Store, user_id: str, name: str | None = None) -> list[str]:
     """Return the ids of others who could be taken for someone with this id and name."""
     found = Names(listings(store) or []).lookalikes([Listing(user_id, name or "")])

@@ -11,7 +11,7 @@ from bioauth.store import AuditEntry, Listing, Store, Tokens, audit_page, listin
 _MAX_CHOICES = 20
 _BLOCK = 2000  # entries that one page looks through
 _DIRECTORY_SECONDS = 0.5
-_WEEKS = 12  # The Site page counts as many, and the two share their counts.
+_WEEKS = 12  # The same as in the site report, so that the two share the store's cached counts.
 
 
 @dataclass(frozen=True)

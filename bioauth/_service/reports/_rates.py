@@ -48,7 +48,7 @@ def grouped_rate(groups: Mapping[tuple[int, int], int]) -> Rate:
 def _with_interval(count: int, total: int, size: float) -> Rate:
     if not total:
         return Rate(0, 0, None, 0.0, 1.0)
-    share, pull = count / total, _Z**2 / size
-    centre = (share + pull / 2) / (1 + pull)
-    reach = math.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
-    return Rate(count, total, share, max(0.0, centre - reach), min(1.0, centre + reach))
+    share, shrinkage = count / total, _Z**2 / size
+    centre = (share + shrinkage / 2) / (1 + shrinkage)
+    margin = math.sqrt(shrinkage * share * (1 - share) + shrinkage**2 / 4) / (1 + shrinkage)
+    return Rate(count, total, share, max(0.0, centre - margin), min(1.0, centre + margin))

@@ -1,4 +1,7 @@
-"""How attempts and honest visits have ended lately, by week and by door."""
+"""Reports how attempts have ended lately, by week and by door.
+
+A visit is called honest if the person was accepted in the end, or passed the fallback.
+"""
 
 import time
 from collections import Counter, defaultdict

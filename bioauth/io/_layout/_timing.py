@@ -141,9 +141,9 @@ def _strides(times: Floats, steps: Floats, period: float) -> Floats:
     # All that follows is in periods. A row's lateness is how far its stamp lags its row number.
     lateness = times / period - np.arange(len(times))
     reach = max(16, math.ceil(4 * packet))
-    least_ahead = _rolling_minimum(lateness[1:], np.maximum(reach, _CATCH_UP * steps / period))
+    min_ahead = _rolling_minimum(lateness[1:], np.maximum(reach, _CATCH_UP * steps / period))
     # This is the part of each step's delay that the following rows never make up.
-    lasting = least_ahead - lateness[:-1]
+    lasting = min_ahead - lateness[:-1]
     jitter = max(0.0, -float(np.median(lasting[moving])))
     # A loss must come to nearly a whole packet, and stand clear of the jitter. A long step needs a
     # little more, since the period is not known exactly.
@@ -152,7 +152,7 @@ def _strides(times: Floats, steps: Floats, period: float) -> Floats:
     if not moving.all():  # Near the end, too few stamps follow to show that they stay late.
         dropped[-reach:] &= lasting[-reach:] > 3 * least
     # A backlog that is still shrinking when the file ends is no loss.
-    still_catching_up = (least_ahead == lateness[-1]) & (lateness[1:] - least_ahead > reach)
+    still_catching_up = (min_ahead == lateness[-1]) & (lateness[1:] - min_ahead > reach)
     dropped &= ~still_catching_up
     return np.where(dropped, 1 + np.maximum(1, np.round(lasting + jitter)), 1.0)
 

@@ -136,7 +136,7 @@ class FrameDecoder:
         return np.array(rows, dtype=np.float64).reshape(-1, len(self._bits))
 
     def _lost_before(self, sequence: int) -> int:
-        """The sequence number gives the count modulo 16, and the skipped bytes give the rest."""
+        """Count the lost frames. The sequence gives that modulo 16, and skipped bytes the rest."""
         lost = (sequence - self._expected) % 16
         return lost + 16 * max(0, round((self._skipped / self._size - lost) / 16))
 
@@ -163,7 +163,7 @@ def _is_run(frames: list[bytes]) -> bool:
 
 
 def _passes_crc(frame: bytes) -> bool:
-    """The frame ends with its CRC, so as a polynomial it is divisible by x⁴ + x + 1."""
+    """Check the CRC-4. It ends the frame, so a good frame is divisible by x⁴ + x + 1."""
     remainder = int.from_bytes(frame, "big")
     while remainder > 0b1111:
         remainder ^= 0b10011 << (remainder.bit_length() - 5)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bioauth._dsp import Floats
-from bioauth.errors import SensorError, _printable
+from bioauth.errors import SensorError, _how_to_install, _printable
 from bioauth.sensors._drivers._driver import Driver
 from bioauth.sensors._feed import NO_SAMPLES, POLL_SECONDS, RECONNECT_SECONDS
 
@@ -260,8 +260,7 @@ class PacketClock:
 def require_bleak() -> None:
     if find_spec("bleak") is None:
         raise SensorError(
-            "A Bluetooth sensor needs the extra 'bluetooth'. "
-            'In your clone of bioauth, run: pip install ".[bluetooth]"'
+            f"A Bluetooth sensor needs the extra 'bluetooth'. {_how_to_install('bluetooth')}"
         )
 
 

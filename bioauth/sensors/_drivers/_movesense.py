@@ -59,7 +59,7 @@ class _Packets:
 
 
 def _raise_if_refused(status: int) -> None:
-    """The status codes are those of HTTP."""
+    """Raise `SensorError` for a failed command. The status codes are those of HTTP."""
     if status == _TOO_MANY_REQUESTS:
         raise SensorError(
             "The Movesense takes no more requests: take its battery out for a moment."
