@@ -22,8 +22,13 @@ if TYPE_CHECKING:
     from bioauth._dsp._kernel import compiling_less as compiling_less
     from bioauth._dsp._kernel import kernel as kernel
     from bioauth._dsp._kernel import light_kernel as light_kernel
+    from bioauth._dsp._kernel import same_as as same_as
     from bioauth._dsp._kernel import subkernel as subkernel
-    from bioauth._dsp._select import ranked as ranked
+    from bioauth._dsp._loops import correlate as correlate
+    from bioauth._dsp._loops import dot as dot
+    from bioauth._dsp._loops import median_of as median_of
+    from bioauth._dsp._loops import ranked as ranked
+    from bioauth._dsp._loops import sort_columns as sort_columns
 else:
     __getattr__, __dir__, _ = lazy_loader.attach(
         __name__,
@@ -40,8 +45,8 @@ else:
             ],
             "_dense": ["run_dense"],
             "_filter": ["bandpass", "convolve", "faded", "resample", "without_tone"],
-            "_kernel": ["compiling_less", "kernel", "light_kernel", "subkernel"],
-            "_select": ["ranked"],
+            "_kernel": ["compiling_less", "kernel", "light_kernel", "same_as", "subkernel"],
+            "_loops": ["correlate", "dot", "median_of", "ranked", "sort_columns"],
         },
     )
 

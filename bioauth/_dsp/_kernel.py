@@ -13,10 +13,11 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.extending import overload
 
 _Params = ParamSpec("_Params")
 _Result = TypeVar("_Result")
+_Function = TypeVar("_Function")
 
 _OPTIONS = {
     "nogil": True,
@@ -52,14 +53,14 @@ def _with_numbas_cache(function: Callable[..., Any]) -> Any:
 
 def light_kernel(function: Callable[_Params, _Result]) -> Callable[_Params, _Result]:
     """Make a kernel that takes only milliseconds as plain Python. See `compiling_less`."""
-    compiled = kernel(function)
+    compiled, plain = kernel(function), vars(function).get("plain", function)
 
     @wraps(function)
     def run(*args: _Params.args, **options: _Params.kwargs) -> _Result:
         if not _compiling_less.get():
             return compiled(*args, **options)
         with np.errstate(all="ignore"):  # compiled code does not warn either
-            return function(*args, **options)
+            return cast(_Result, plain(*args, **options))
 
     vars(run)["compiled"] = compiled
     return run
@@ -80,4 +81,16 @@ def compiling_less() -> Iterator[None]:
 
 def subkernel(function: Callable[_Params, _Result]) -> Callable[_Params, _Result]:
     """Mark a function that only kernels call. It compiles faster, as it needs no Python wrapper."""
-    return cast(Callable[_Params, _Result], register_jitable(**_OPTIONS)(function))
+    plain = vars(function).get("plain", function)
+    overload(plain, jit_options=_OPTIONS, strict=False)(lambda *_: function)
+    return cast(Callable[_Params, _Result], plain)
+
+
+def same_as(plain: Callable[..., Any]) -> Callable[[_Function], _Function]:
+    """Give a light kernel or a subkernel an equivalent that is quicker when it is not compiled."""
+
+    def noted(function: _Function) -> _Function:
+        vars(function)["plain"] = plain
+        return function
+
+    return noted

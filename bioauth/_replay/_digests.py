@@ -18,7 +18,6 @@ Digests = NDArray[np.uint64]
 
 _EVERY = 1.5  # seconds
 _MAX_DIGESTS = 1024  # of one recording
-_FEW_CANDIDATES = 16
 # A second needs this many distinct values. An open or clipped lead has fewer, and would look the
 # same every time.
 _MIN_VALUES = 10
@@ -35,15 +34,10 @@ def digests_of(recording: Recording) -> Digests:
 
 def holds_any(recording: Recording, known: Digests) -> bool:
     """Tell whether any second of any lead has one of the `known` digests."""
-    if not len(known):
+    candidates = _candidate_digests(columns_of(recording), int(recording.fs), known)
+    if not len(candidates):
         return False
-    candidates = _candidate_digests(
-        columns_of(recording), int(recording.fs), known, np.zeros(2**12, np.uint64)
-    )
-    if len(candidates) <= _FEW_CANDIDATES:
-        return len(candidates) > 0 and bool((candidates[:, None] == known).any())
-    # A crafted signal can pass the Bloom filter at every sample, so avoid a scan for each.
-    candidates.sort()
+    candidates.sort()  # a crafted signal can make every sample a candidate, so bisect them
     return bool((candidates.take(candidates.searchsorted(known), mode="clip") == known).any())
 
 
@@ -80,13 +74,10 @@ def _bloom_bits(digest: np.uint64) -> tuple[np.uint64, np.uint64]:
 
 
 @kernel
-def _candidate_digests(leads: Floats, width: int, known: Digests, bloom: Digests) -> Digests:
-    """Hash the second at every offset, and keep the digests that pass a Bloom filter of `known`.
-
-    `bloom` must be 4,096 zeros.
-    """
+def _candidate_digests(leads: Floats, width: int, known: Digests) -> Digests:
+    """Hash the second at every offset, and keep the digests that pass a Bloom filter of `known`."""
     candidates, count = np.empty(leads.size, np.uint64), 0
-    oldest = np.uint64(1)
+    bloom, oldest = np.zeros(2**12, np.uint64), np.uint64(1)
     for digest in known:
         word, bits = _bloom_bits(digest)
         bloom[word] |= bits

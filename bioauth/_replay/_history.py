@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from typing import Literal
 
@@ -51,8 +51,10 @@ class History:
             marks = _shorten_longest(marks, ROOM[kind])
             if len(digests) > room:
                 digests = digests[np.arange(room) * len(digests) // room]
-        kept = {**self.digests, kind: digests[-room:]}
-        return replace(self, digests=kept, **{kind: marks[-ROOM[kind] :]})
+        kept: dict[str, Marks] = {
+            name: marks[-ROOM[kind] :] if name == kind else getattr(self, name) for name in ROOM
+        }
+        return History(**kept, digests={**self.digests, kind: digests[-room:]})
 
     def has_samples_of(self, recordings: Sequence[Recording]) -> bool:
         """Whether any of `recordings` shares a stretch, sample for sample, with one remembered."""
@@ -76,7 +78,7 @@ class History:
     def to_bytes(self) -> bytes:
         parts = [self.enrolled, self.accepted, self.refused, *self.digests.values()]
         header = struct.pack("<B6I", 2, *map(len, parts))
-        return header + np.concatenate(parts).astype("<u8", copy=False).tobytes()
+        return header + np.concatenate(parts, dtype="<u8").tobytes()
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "History":

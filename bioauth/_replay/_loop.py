@@ -11,7 +11,7 @@ import numpy as np
 
 from bioauth._dsp import Vectors
 from bioauth._replay._marks import band_filters
-from bioauth._replay._rhythm import jitters, least_change
+from bioauth._replay._rhythm import jitters, min_change
 from bioauth.matching import ProcessedRecording
 
 _LONGEST_LOOP = 40  # beats
@@ -42,7 +42,7 @@ def is_looped(processed: ProcessedRecording) -> bool:
 def may_be_looped(processed: ProcessedRecording) -> bool:
     """Tell whether four or more beats keep time like a loop, so that capture should go on."""
     intervals = np.diff(processed.beat_times)
-    return least_change(intervals, len(intervals) - 2) < _SUSPECT
+    return min_change(intervals, len(intervals) - 2) < _SUSPECT
 
 
 def _repeats(processed: ProcessedRecording) -> bool:

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from bioauth._dsp import Flags, Floats, Vectors, light_kernel, subkernel
+from bioauth._dsp import Flags, Floats, Vectors, light_kernel, same_as, subkernel
 from bioauth.matching import ProcessedRecording
 
 Marks = NDArray[np.uint64]
@@ -52,9 +52,7 @@ def _mark(processed: ProcessedRecording, stretch: float) -> tuple[Marks, Vectors
     if stretch != 1:
         times, beats = times * stretch, _stretched(beats, stretch)
     bands = np.asarray(beats @ band_filters(beats.shape[1]), np.float32)
-    marks = np.empty(len(times), np.uint64)
-    _pack(times, bands, processed.clean, processed.traits.envelopes, marks)
-    return marks, bands
+    return _pack(times, bands, processed.clean, processed.traits.envelopes), bands
 
 
 def _stretched(beats: Vectors, stretch: float) -> Vectors:
@@ -83,8 +81,9 @@ def band_filters(length: int) -> Vectors:
 
 
 @light_kernel
-def _pack(times: Floats, bands: Vectors, clean: Flags, envelopes: bool, marks: Marks) -> None:
-    """Fill in `marks`, and turn `bands` into departures from the mean of the clean beats."""
+def _pack(times: Floats, bands: Vectors, clean: Flags, envelopes: bool) -> Marks:
+    """Return the marks, and turn `bands` into departures from the mean of the clean beats."""
+    marks = np.empty(len(times), np.uint64)
     for beat in range(len(times)):
         marks[beat] = IS_ENVELOPE if envelopes else np.uint64(0)
         if beat:
@@ -101,9 +100,11 @@ def _pack(times: Floats, bands: Vectors, clean: Flags, envelopes: bool, marks: M
         for beat in range(len(times)):
             bands[beat, band] -= total / max(count, 1)
             marks[beat] |= np.uint64(bands[beat, band] > 0) << np.uint64(band)
+    return marks
 
 
 @subkernel
+@same_as(lambda bits: int(bits & _SIGNS).bit_count())
 def count_signs(bits: np.uint64) -> np.int32:
     # LLVM turns these lines into one population count.
     bits &= _SIGNS

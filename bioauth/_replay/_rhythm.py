@@ -5,7 +5,7 @@ import numpy as np
 from bioauth._dsp import Floats, light_kernel, ranked
 
 
-def least_change(intervals: Floats, lags: int) -> float:
+def min_change(intervals: Floats, lags: int) -> float:
     """Find the least median difference between intervals that are 1, 2, ... `lags` apart."""
     return float(min(_spreads(intervals, lags, 0.5, False).tolist()))
 

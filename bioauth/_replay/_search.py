@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from bioauth._dsp import Floats, Vectors, light_kernel, subkernel
+from bioauth._dsp import Floats, light_kernel, subkernel
 from bioauth._replay._crop import as_crop
 from bioauth._replay._marks import (
     BANDS,
@@ -26,7 +26,7 @@ from bioauth._replay._marks import (
     mark_beats,
     marks_and_departures,
 )
-from bioauth._replay._rhythm import least_change
+from bioauth._replay._rhythm import min_change
 from bioauth.matching import ProcessedRecording
 
 _COPY_AGREEMENT = 0.6  # correlation of signs that a noisy copy keeps
@@ -79,12 +79,9 @@ def is_suspect(processed: ProcessedRecording, seen: Marks) -> bool:
 def _search(probe: Marks, seen: Marks, on_time: float) -> tuple[float, float]:
     """Return the evidence, and a stretch at which there may be more (0 if there is none)."""
     variances = _chance_variances(probe)
-    runs, lengths = _at_any_speed(probe, seen, on_time)
-    end = int(runs.argmax())
-    by_rhythm = float(runs[end])
-    stretch = sum(intervals(seen.take((end - 1, end)))) / float(lengths[end])
+    by_rhythm, stretch = _at_any_speed(probe, seen, on_time)
     evidence = max(
-        _in_order(probe, seen, on_time, variances).max(), _in_any_order(probe, seen, variances)
+        _in_order(probe, seen, on_time, variances), _in_any_order(probe, seen, variances)
     )
     promising = on_time < 1 or by_rhythm > math.log(len(seen))
     plausible = stretch > 0 and _MIN_STRETCH < abs(math.log(stretch)) < math.log(_MAX_STRETCH)
@@ -94,7 +91,7 @@ def _search(probe: Marks, seen: Marks, on_time: float) -> tuple[float, float]:
 def _interval_evidence(marks: Marks) -> float:
     """Give the evidence in one matching interval, which is none if the rhythm repeats."""
     lags = min(_RHYTHM_LAGS, (len(marks) - 1) // 2)
-    change = least_change(np.array(intervals(marks[1:])), lags)
+    change = min_change(np.array(intervals(marks[1:])), lags)
     return math.log(max(change / _COPY_JITTER, 1.0))
 
 
@@ -123,8 +120,8 @@ def _chance_variances(marks: Marks) -> Floats:
 
 
 @light_kernel
-def _in_order(probe: Marks, seen: Marks, worth: float, variances: Floats) -> Vectors:
-    """Score the best run of beats that ends at each mark (Smith-Waterman without gaps)."""
+def _in_order(probe: Marks, seen: Marks, worth: float, variances: Floats) -> float:
+    """Score the best run of beats that both share (Smith-Waterman without gaps)."""
     zero, most, on_time = np.float32(0), np.float32(_MAX_FROM_SIGNS), np.float32(worth)
     # A recurring arrhythmia agrees faintly but for long, so a long probe pays more a beat.
     penalty = min(_LENGTH_PENALTY * len(probe), 1.0)
@@ -152,12 +149,12 @@ def _in_order(probe: Marks, seen: Marks, worth: float, variances: Floats) -> Vec
             this[1, at + 1] = max(inverted, zero)
             this[2, at + 1] = max(rhythm, zero)
             best[at] = max(max(best[at], rhythm), max(upright, inverted))
-    return best
+    return float(best[best.argmax()])
 
 
 @light_kernel
-def _at_any_speed(probe: Marks, seen: Marks, worth: float) -> tuple[Vectors, Vectors]:
-    """At each mark, score the best run of proportional intervals, and sum its last two."""
+def _at_any_speed(probe: Marks, seen: Marks, worth: float) -> tuple[float, float]:
+    """Score the best run of proportional intervals. Also return the stretch at its end."""
     zero, on_time = np.float32(0), np.float32(worth)
     growth, runs = np.zeros(len(seen), np.float32), np.zeros((2, len(seen) + 1), np.float32)
     best, lengths = np.zeros(len(seen), np.float32), np.ones(len(seen), np.float32)
@@ -176,7 +173,9 @@ def _at_any_speed(probe: Marks, seen: Marks, worth: float) -> tuple[Vectors, Vec
                 max(run, best_yet),
                 before + own if run > best_yet else length,
             )
-    return best, lengths
+    end = best.argmax()
+    ticks = interval(seen[end - 1]) + interval(seen[end])
+    return float(best[end]), np.float64(ticks) / lengths[end]
 
 
 @light_kernel

@@ -39,7 +39,7 @@ class Engine:
     def __init__(self, store: Store) -> None:
         self.store = store
         self.likely_policy = Policy()
-        self.uncalibrated = Scorer(frontends.pretrained_model)
+        self.uncalibrated = frontends.UNCALIBRATED
         self.template = lru_cache(_CACHED_TEMPLATES)(Template.from_bytes)
         self.background = Background()
         self.observations: deque[Observation] = deque(maxlen=_MAX_OBSERVATIONS)

@@ -9,7 +9,7 @@ from bioauth._replay import digests_of
 from bioauth.matching import ProcessedRecording
 from bioauth.policy import Policy
 from bioauth.recording import Recording
-from bioauth.scoring import Model
+from bioauth.scoring import Model, Scorer
 
 
 class Modality(Protocol):
@@ -38,6 +38,9 @@ def frontend(modality: str) -> Modality:
 
 def pretrained_model(modality: str) -> Model:
     return frontend(modality).pretrained_model()
+
+
+UNCALIBRATED = Scorer(pretrained_model)  # it has no site model, and embeds just as any other does
 
 
 def measure(

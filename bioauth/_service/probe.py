@@ -123,7 +123,7 @@ def make_probe(
         processed = [replace(processed[0], digests=digests_of(whole_capture))]
     return Probe(
         processed,
-        Scorer(frontends.pretrained_model).probe(processed),
+        frontends.UNCALIBRATED.probe(processed),
         looped=policy.detect_replay and any(map(is_looped, processed)),
         same_body=None if poor else frontends.same_body(processed),
         recordings=[each for n, each in enumerate(recordings) if n not in poor],

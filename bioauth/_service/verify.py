@@ -34,7 +34,7 @@ from bioauth.decision import Decision, Outcome
 from bioauth.matching import Template
 from bioauth.recording import Recording
 from bioauth.scoring import Verdict, accept_or_refuse
-from bioauth.store import Attempts, Badge, Transaction, User
+from bioauth.store import Attempts, Badge, Failures, Transaction, User
 from bioauth.store.audit.entry import attempt_reference
 
 # A terminal's refusal takes a multiple of this, which hides what the decoy's work cannot even out.
@@ -237,29 +237,30 @@ class _Verification:
         if self._interim.replayed or probe.is_replay(history, self._policy):
             decision = self._answer(Outcome.REPLAY)
         elif user.is_decoy:
-            decision = self._with_attempt_id(self._feign(probe), user, probe)
+            self._feign(probe)
+            decision = self._decision_for(user, probe, Verdict(False, None))
         else:
             decision, template = self._compare(user, probe)
             if decision.outcome is Outcome.POOR_SIGNAL:
                 return decision
-            decision = self._with_attempt_id(decision, user, probe)
         user = replace(
             user,
             template=user.template if template is None else template.to_bytes(),
             history=probe.remembered(history, decision.outcome, self._policy).to_bytes(),
             profile=user.profile.after(accepted=decision.accepted),
+            failures=self._counted(user.failures, accepted=decision.accepted, already=admitted),
         )
-        if not self._caller.pilot:
-            user = self._counted(user, accepted=decision.accepted, already=admitted)
+        if decision.accepted and not self._caller.pilot:
+            user = self.claim.accepted(user)
         self._users.save(user, template=template is not None)
         return decision
 
-    def _counted(self, user: User, *, accepted: bool, already: bool) -> User:
-        failures = user.failures
+    def _counted(self, failures: Failures, *, accepted: bool, already: bool) -> Failures:
+        if self._caller.pilot:
+            return failures
         if already:  # count it again in place of the first time, so that a wait starts from now
             failures = failures._replace(total=max(failures.total - 1, 0))
-        user = replace(user, failures=_lockout.after(failures, self._policy, accepted=accepted))
-        return self.claim.accepted(user) if accepted else user
+        return _lockout.after(failures, self._policy, accepted=accepted)
 
     def _compare(self, user: User, probe: Probe) -> tuple[Decision, Template | None]:
         """Return the decision, and the template if it was embedded again or updated."""
@@ -270,7 +271,7 @@ class _Verification:
         if match is None and not self._caller.terminal:
             return self._poor(incomparable(template, probe.template, self._policy)), None
         self._shortfall = verdict.shortfall or self._interim.objection
-        decision = self._decision_for(verdict, probe)
+        decision = self._decision_for(user, probe, verdict)
         learns = decision.accepted and self._may_learn
         observe(self._engine, self._caller.name, user.id, match, accepted=learns)
         if match is not None and learns and self._policy.adapt and probe.same_body is not False:
@@ -278,29 +279,27 @@ class _Verification:
             template = updated or template
         return decision, None if template is stored else template
 
-    def _with_attempt_id(self, decision: Decision, user: User, probe: Probe) -> Decision:
-        """Keep the probe for `confirm`, and add the id under which it is kept."""
+    def _keep(self, user: User, probe: Probe, *, compared: bool) -> str | None:
+        """Keep the probe for `confirm`, and return the id under which it is kept."""
         if self._caller.pilot == "observe":
-            return decision
-        compared = decision.score is not None and probe.same_body is not False
-        attempt_id = Attempts(self._transaction.records).add(
+            return None
+        is_sound = compared and probe.same_body is not False and not self._interim.objection
+        return Attempts(self._transaction.records).add(
             user.id,
             user.number,
             probe.template.to_bytes(),
-            learnable=compared and self._may_learn and not self._interim.objection,
+            learnable=is_sound and self._may_learn,
             pilot=self._caller.pilot is not None,
             unproven=self.claim.unproven_badge is not None,
             transaction=self._call.transaction,
         )
-        return replace(decision, attempt_id=attempt_id)
 
-    def _feign(self, probe: Probe) -> Decision:
+    def _feign(self, probe: Probe) -> None:
         """Do the work of a comparison against some real user, and throw the result away."""
         someone = self._users.stand_in(self.claim.decoy_id)
         if someone is not None:
             probe.is_replay(history_of(someone), self._policy)
             self._verdict_on(self._engine.template(someone.template), probe)
-        return self._decision_for(Verdict(False, None), probe)
 
     def _make_a_decoys_queries(self, refused: Decision) -> None:
         """Make the round trips that a decoy costs, which a remote database's delay would show."""
@@ -314,10 +313,13 @@ class _Verification:
             self._scorer, template, probe.template, policy, threshold, probe.same_body
         )
 
-    def _decision_for(self, verdict: Verdict, probe: Probe) -> Decision:
+    def _decision_for(self, user: User, probe: Probe, verdict: Verdict) -> Decision:
         match, reason = verdict.match, probe.mismatch_reason
+        attempt_id = self._keep(user, probe, compared=match is not None)
         if match is None:
-            return self._answer(Outcome.NO_MATCH, reason, same_body=probe.same_body)
+            return self._answer(
+                Outcome.NO_MATCH, reason, same_body=probe.same_body, attempt_id=attempt_id
+            )
         if self._shortfall and not self._caller.terminal:
             reason = f"Not recognised: {self._shortfall}."
         accepted = verdict.accepted and not self._interim.objection
@@ -327,6 +329,7 @@ class _Verification:
             calibration=match.calibration,
             score=match.score,
             same_body=probe.same_body,
+            attempt_id=attempt_id,
         )
 
     def _locked(self, wait: float) -> Decision:
@@ -337,11 +340,11 @@ class _Verification:
         return self._answer(Outcome.POOR_SIGNAL, signal.reason, cause=signal.cause)
 
     def _answer(self, outcome: Outcome, reason: str | None = None, **fields: Any) -> Decision:
-        fields.setdefault("calibration", calibration_in_force(self._scorer))
         return Decision(
             outcome=outcome,
             threshold=self._threshold,
             reason=reason or REASONS[outcome],
+            calibration=fields.pop("calibration", None) or calibration_in_force(self._scorer),
             pilot=self._caller.pilot is not None,
             **fields,
         )

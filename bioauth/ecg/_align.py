@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bioauth._dsp import Flags, Floats, kernel, light_kernel, subkernel
+from bioauth._dsp import Flags, Floats, correlate, light_kernel, same_as, subkernel, unit_rows
 
 _MAX_SHIFT = 14  # samples by which alignment may move a beat
 _ENERGY_SPREAD = 14  # SD in samples of the Gaussian window that weights a QRS's energy
@@ -13,32 +13,32 @@ _MEAN_SHIFT_STEPS = 4
 
 
 @subkernel
+@same_as(lambda signal, start, span: signal.take(start + np.arange(len(span)), None, span, "clip"))
 def _copy_span(signal: Floats, start: int, span: Floats) -> None:
     """Copy from `start` into `span`, extending the signal with its first and last values."""
     for offset in range(len(span)):
         span[offset] = signal[np.uint64(min(max(start + offset, 0), len(signal) - 1))]
 
 
-@kernel
+@light_kernel
 def excerpts(signal: Floats, centres: Floats, start: int, stop: int) -> Floats:
     """Cut from `start` to `stop` around each fractional centre, by cubic interpolation."""
     windows, span = np.empty((len(centres), stop - start)), np.empty(stop - start + 3)
+    taps = np.empty(4)
     for beat in range(len(centres)):
         whole = math.floor(centres[beat])
         t = centres[beat] - whole
-        w0, w1 = -t * (t - 1) * (t - 2) / 6, (t + 1) * (t - 1) * (t - 2) / 2
-        w2, w3 = -(t + 1) * t * (t - 2) / 2, (t + 1) * t * (t - 1) / 6
+        taps[0], taps[1] = -t * (t - 1) * (t - 2) / 6, (t + 1) * (t - 1) * (t - 2) / 2
+        taps[2], taps[3] = -(t + 1) * t * (t - 2) / 2, (t + 1) * t * (t - 1) / 6
         _copy_span(signal, whole + start - 1, span)
-        for at in range(stop - start):
-            windows[beat, at] = (
-                w0 * span[at] + w1 * span[at + 1] + w2 * span[at + 2] + w3 * span[at + 3]
-            )
+        correlate(span, taps, windows[beat])
     return windows
 
 
 @light_kernel
+@same_as(unit_rows)
 def make_unit(rows: Floats) -> Floats:
-    """Do what `unit_rows` does, but in place. On a few beats it is four times as fast."""
+    """Centre rows and scale them to length 1. It may overwrite `rows` to do so."""
     count, width = rows.shape
     for row in range(count):
         level = power = 0.0
@@ -59,16 +59,13 @@ def align(signal: Floats, centres: Floats, pattern: Floats) -> None:
     A parabola through the best fit and its neighbours gives the fraction of a sample.
     """
     fits = np.empty(2 * _MAX_SHIFT + 1)
-    span = np.empty(len(fits) + len(pattern))
+    span = np.empty(len(fits) + len(pattern) - 1)
     for beat in range(len(centres)):
         start, best = int(centres[beat] + 0.5) - _MAX_SHIFT, 0
         _copy_span(signal, start - len(pattern) // 2, span)
+        correlate(span, pattern, fits)
         for shift in range(len(fits)):
-            fit = 0.0
-            for tap in range(len(pattern)):
-                fit += pattern[tap] * span[shift + tap]
-            fits[shift] = fit
-            if fit > fits[best]:
+            if fits[shift] > fits[best]:
                 best = shift
         if 0 < best < len(fits) - 1:
             rise, fall = fits[best] - fits[best - 1], fits[best] - fits[best + 1]

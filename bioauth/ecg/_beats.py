@@ -2,12 +2,19 @@
 
 import statistics
 from dataclasses import dataclass
+from itertools import compress, pairwise
 
 import numpy as np
 
 from bioauth._dsp import Flags, Floats, bandpass, faded, resample, without_tone
 from bioauth.ecg._align import align, energy_centre, excerpts, make_unit, untouched
-from bioauth.ecg._average import alike_beats, beat_weights, typical_beat
+from bioauth.ecg._average import (
+    alike_beats,
+    beat_errors,
+    beat_weights,
+    typical_beat,
+    without_artefacts,
+)
 from bioauth.ecg._detect import detect_beats
 
 # These five define what a stored mean beat is: changing one needs a migration.
@@ -47,7 +54,7 @@ class Beats:
     whole: Flags  # the beats that no edge or gap cuts, whether clean or not
     core: slice  # the part of a window that belongs to this beat and not to its neighbours
     gain: float  # the size of one unit of `signal`, in the recording's unit
-    height: float  # the mean beat's QRS amplitude, peak to peak
+    amplitude: float  # of the mean beat's QRS, peak to peak
 
 
 def filtered(samples: Floats, fs: float) -> Floats:
@@ -83,14 +90,15 @@ def find_beats(signal: Floats, spoiled: Flags, gain: float = 1.0) -> Beats | Non
         alike, pattern = alike_beats(_complexes(signal, centres), pattern, whole)
 
     # Alignment may have drawn two detections to one beat.
-    if np.count_nonzero(doubled := centres[1:] - centres[:-1] < QRS_REACH + 1):
-        kept = np.append(True, ~doubled)
+    if min(intervals_of(centres)) < QRS_REACH + 1:
+        kept = np.append(True, np.diff(centres) >= QRS_REACH + 1)
         centres, whole, alike = centres[kept], whole[kept], alike[kept]
         if not alike.any():
             return None
 
     windows = cut(signal, centres)
-    weights, noise = beat_weights(windows, core, alike)
+    kept = without_artefacts(windows, alike)
+    weights, noise = beat_weights(beat_errors(windows[:, core], kept), kept)
     # Unlike the tallest peak, the centre of the QRS's energy cannot jump from R to S.
     centres += energy_centre(weights @ windows, float(BEFORE)) - BEFORE
     windows = cut(signal, centres)
@@ -98,8 +106,10 @@ def find_beats(signal: Floats, spoiled: Flags, gain: float = 1.0) -> Beats | Non
     period = _usual_interval(centres, clean, period)
     mean = weights @ _without_ectopic_beats(windows, centres, clean, period)
     qrs = mean[_QRS].tolist()
-    height, seconds = max(qrs) - min(qrs), period / RATE
-    return Beats(signal, centres, windows, clean, mean, seconds, noise, whole, core, gain, height)
+    amplitude, seconds = max(qrs) - min(qrs), period / RATE
+    return Beats(
+        signal, centres, windows, clean, mean, seconds, noise, whole, core, gain, amplitude
+    )
 
 
 def cut(signal: Floats, centres: Floats) -> Floats:
@@ -116,23 +126,28 @@ def _without_ectopic_beats(windows: Floats, centres: Floats, clean: Flags, perio
 
     In bigeminy every window holds one, so leaving beats out could not keep it from the mean.
     """
-    waits, soon = centres[1:] - centres[:-1], min(_EARLY * period, AFTER + _ECTOPIC_REACH)
-    cut_short = ((waits < soon) & (clean[:-1] > clean[1:])).nonzero()[0]
-    rows = windows.copy() if len(cut_short) else windows
-    for beat in cut_short:
-        if waits[beat] > _MIN_COUPLING:
-            tail, rest = rows[beat, BEFORE + int(waits[beat]) - _ECTOPIC_REACH :], rows[beat, _REST]
+    rows, soon = windows, min(_EARLY * period, AFTER + _ECTOPIC_REACH)
+    flags = clean.tolist()
+    for beat, wait in enumerate(intervals_of(centres)):
+        if _MIN_COUPLING < wait < soon and flags[beat] and not flags[beat + 1]:
+            rows = windows.copy() if rows is windows else rows
+            tail, rest = rows[beat, BEFORE + int(wait) - _ECTOPIC_REACH :], rows[beat, _REST]
             tail[:] = rest + (tail[0] - rest) * np.exp(-np.arange(len(tail)) / _DECAY)
     return rows
 
 
 def _usual_interval(centres: Floats, clean: Flags, rough: float) -> float:
-    between_clean = (centres[1:] - centres[:-1])[clean[1:] & clean[:-1]]
+    between_clean = sorted(compress(intervals_of(centres), map(all, pairwise(clean.tolist()))))
     if len(between_clean) >= 3:
         # The interquartile mean is as robust as the median, but does not jump when a beat is lost.
-        ordered, quarter = sorted(between_clean.tolist()), (len(between_clean) + 1) // 4
-        return float(sum(ordered[quarter:-quarter])) / (len(ordered) - 2 * quarter)
+        quarter = (len(between_clean) + 1) // 4
+        return sum(between_clean[quarter:-quarter]) / (len(between_clean) - 2 * quarter)
     # If no two clean beats are adjacent, this is bigeminy, in which T waves may have been counted
     # as beats too.
-    apart = np.diff(centres[clean])
-    return max(rough, statistics.median(apart.tolist()) / 2) if len(apart) else rough
+    apart = intervals_of(centres[clean])
+    return max(rough, statistics.median(apart) / 2) if apart else rough
+
+
+def intervals_of(centres: Floats) -> list[float]:
+    """Return the intervals between beats. For so few values, a list is quicker than an array."""
+    return [later - earlier for earlier, later in pairwise(centres.tolist())]

@@ -1,12 +1,11 @@
 """Measures how the beat changes in a recording: from each beat to the next, and lastingly."""
 
 import math
-import statistics
 from typing import NamedTuple
 
 import numpy as np
 
-from bioauth._dsp import Floats, light_kernel
+from bioauth._dsp import Floats, dot, light_kernel, median_of
 from bioauth.ecg._align import make_unit
 from bioauth.ecg._beats import Beats
 
@@ -30,11 +29,19 @@ class Change(NamedTuple):
 def change_of(beats: Beats) -> Change:
     """Measure the change, leaving out beats unlike both neighbours, such as one at a splice."""
     rows = make_unit(_slopes(beats.windows, beats.core).compress(beats.whole, axis=0))
-    steps = np.array([math.inf, *(1 - np.vecdot(rows[1:], rows[:-1])).tolist(), math.inf])
-    nearest = np.minimum(steps[1:], steps[:-1])
-    usual = max(statistics.median(nearest.tolist()), 0.0)
-    kept = rows.compress(nearest < _OUTLIER_MULTIPLE * usual + _OUTLIER_FLOOR, axis=0)
-    return Change(usual, *_clearest_split(kept))
+    step, nearest = _steps(rows)
+    kept = rows.compress(nearest < _OUTLIER_MULTIPLE * step + _OUTLIER_FLOOR, axis=0)
+    return Change(step, *_clearest_split(kept))
+
+
+@light_kernel
+def _steps(rows: Floats) -> tuple[float, Floats]:
+    """Return `Change.step`, and the distance for each row of which it is the median."""
+    nearest, before = np.empty(len(rows)), math.inf
+    for row in range(len(rows)):
+        after = 1 - dot(rows[row], rows[row + 1]) if row + 1 < len(rows) else math.inf
+        nearest[row], before = min(before, after), after
+    return max(median_of(nearest), 0.0), nearest
 
 
 def _slopes(windows: Floats, core: slice) -> Floats:

@@ -92,8 +92,8 @@ def _one_lead(samples: ArrayLike) -> Floats:
     if signal.ndim != 1 and signal.shape[1:] != (1,):
         raise InputError(f"Give one lead, such as samples[:, 0]; got shape {signal.shape}.")
     # Always pass a contiguous read-only array, so that each kernel is compiled only once.
-    view = np.ascontiguousarray(signal).reshape(-1).view()
-    view.flags.writeable = False
+    view = signal.ravel().view()
+    view.setflags(write=False)
     return view
 
 
@@ -116,15 +116,13 @@ def _find_complexes(coarse: Floats, rate: float) -> Positions:
     times, heights = peaks / rate, np.sqrt(envelope[peaks])
     sharpness = _sharpness(coarse, peaks, round(_BEND_LAG * rate), round(_BEND_REACH * rate))
     blocks = max(1, int(len(envelope) / rate / _BLOCK))
-    levels = _usual_heights(times, heights, blocks)
-    sharp = sharpness / _usual_heights(times, sharpness, blocks)
-    chosen = np.zeros(len(peaks), bool)
-    _choose(envelope, peaks, round(_ALONE_REACH * rate), times, heights / levels, sharp, chosen)
+    tall, sharp = _over_usual(times, heights, blocks), _over_usual(times, sharpness, blocks)
+    chosen = _choose(envelope, peaks, round(_ALONE_REACH * rate), times, tall, sharp)
     if _drop_lesser_neighbours(times, heights, sharpness, chosen) < _LONGEST_QT:
         _drop_t_waves(times, heights, sharpness, chosen)
-    add_small_beats(band, rate, peaks, heights / levels, chosen)
+    add_small_beats(band, rate, peaks, tall, chosen)
     if len(beats := chosen.nonzero()[0]) >= 4:
-        _correct_by_rhythm(times, heights, levels, beats, chosen)
+        _correct_by_rhythm(times, heights, tall, beats, chosen)
     return np.asarray(peaks[chosen])
 
 
@@ -190,8 +188,8 @@ def _median_around(values: Floats, at: int, reach: int) -> float:
 
 
 @light_kernel
-def _usual_heights(times: Floats, heights: Floats, blocks: int) -> Floats:
-    """Estimate, for each peak, how high the beats around it are."""
+def _over_usual(times: Floats, heights: Floats, blocks: int) -> Floats:
+    """Divide each peak's height by the usual height of the beats around it."""
     tallest, usual, result = np.zeros(blocks), np.empty(blocks), np.empty(len(times))
     for peak in range(len(times)):
         block = min(int(times[peak] / _BLOCK), blocks - 1)
@@ -203,26 +201,20 @@ def _usual_heights(times: Floats, heights: Floats, blocks: int) -> Floats:
         # The nearer blocks count too, for a short stretch of beats between flat ones.
         usual[block] = max(wide, _NEARBY * _median_around(tallest, block, _NEARBY_REACH))
     for peak in range(len(times)):
-        result[peak] = max(usual[min(int(times[peak] / _BLOCK), blocks - 1)], floor)
+        result[peak] = heights[peak] / max(usual[min(int(times[peak] / _BLOCK), blocks - 1)], floor)
     return result
 
 
 @light_kernel
 def _choose(
-    envelope: Floats,
-    peaks: Positions,
-    reach: int,
-    times: Floats,
-    tall: Floats,
-    sharp: Floats,
-    chosen: Flags,
-) -> None:
-    """Mark the peaks that may be beats. `tall` and `sharp` are shares of what is usual there.
+    envelope: Floats, peaks: Positions, reach: int, times: Floats, tall: Floats, sharp: Floats
+) -> Flags:
+    """Flag the peaks that may be beats. `tall` and `sharp` are shares of what is usual there.
 
     A small QRS beside far larger ectopic beats or T waves is kept if it is as sharp as they are. It
     is also kept if it is narrower than they are, stands alone, and recurs.
     """
-    last_small = -1
+    chosen, last_small = np.empty(len(peaks), np.bool_), -1
     for peak in range(len(peaks)):
         chosen[peak] = tall[peak] > (_FAINT_HEIGHT if sharp[peak] > _SHARP else _CLEAR_HEIGHT)
         if _FAINT_HEIGHT < tall[peak] <= _CLEAR_HEIGHT and sharp[peak] > _NARROWER * tall[peak]:
@@ -234,6 +226,7 @@ def _choose(
                     if _SAME_HEIGHT < ratio < 1 / _SAME_HEIGHT:
                         chosen[last_small] = chosen[peak] = True
                 last_small = peak
+    return chosen
 
 
 @light_kernel
@@ -280,7 +273,7 @@ def _drop_t_waves(times: Floats, heights: Floats, sharpness: Floats, chosen: Fla
 
 @light_kernel
 def _correct_by_rhythm(
-    times: Floats, heights: Floats, levels: Floats, beats: Positions, chosen: Flags
+    times: Floats, heights: Floats, tall: Floats, beats: Positions, chosen: Flags
 ) -> None:
     """Drop weak beats that split an ordinary interval; search back in long ones (Pan-Tompkins)."""
     intervals = np.empty(len(beats) - 1)
@@ -295,7 +288,7 @@ def _correct_by_rhythm(
             if weak and times[after] - times[before] < _SPLIT * period:
                 chosen[this] = False
                 continue
-        _search_gap(times, heights, levels, chosen, before, this, period)
+        _search_gap(times, heights, tall, chosen, before, this, period)
         before = this
 
 
@@ -303,7 +296,7 @@ def _correct_by_rhythm(
 def _search_gap(
     times: Floats,
     heights: Floats,
-    levels: Floats,
+    tall: Floats,
     chosen: Flags,
     first: int,
     last: int,
@@ -318,7 +311,7 @@ def _search_gap(
             clear = since > max(_GAP_MARGIN, period / 2) and times[last] - times[peak] > _GAP_MARGIN
             if clear and (best < 0 or heights[peak] > heights[best]):
                 best = peak
-        if best < 0 or heights[best] < _FAINT_HEIGHT * levels[best]:
+        if best < 0 or tall[best] < _FAINT_HEIGHT:
             return
         chosen[best], first = True, best
 

@@ -119,9 +119,9 @@ def _excerpts(length: int, fs: float) -> list[slice]:
 
 def lead_features(lead: str, beats: Beats) -> LeadFeatures:
     shape = (beats.mean / np.abs(beats.mean).max()).astype(np.float32)
-    height = math.log(beats.height + 1e-300) + math.log(beats.gain)
+    log_amplitude = math.log(beats.amplitude + 1e-300) + math.log(beats.gain)
     quality = 1 / (1 + (beats.noise / _HALF_QUALITY) ** 2)
-    return LeadFeatures(lead, shape, beats.period, quality, height)
+    return LeadFeatures(lead, shape, beats.period, quality, log_amplitude)
 
 
 def warm() -> None:

@@ -112,7 +112,7 @@ def enough_beats(samples: Floats, fs: float) -> tuple[Repaired, Beats]:
     if beats is None or clean < _MIN_BEATS:
         advice = f"Only {clean} clean beat{'s' * (clean != 1)}: hold still for 10 s."
         raise PoorSignalError(*_sensor_fault(lead) or (advice, Cause.TOO_FEW_BEATS))
-    if not beats.height > _MIN_AMPLITUDE:
+    if not beats.amplitude > _MIN_AMPLITUDE:
         raise PoorSignalError(*_FLAT)
     return lead, beats
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bioauth._dsp import Floats, Positions, kernel, light_kernel
-from bioauth.ecg._beats import AFTER, BEFORE, QRS_REACH, RATE, Beats
+from bioauth._dsp import Floats, Positions, dot, light_kernel
+from bioauth.ecg._beats import AFTER, BEFORE, QRS_REACH, RATE, Beats, intervals_of
 from bioauth.ecg._change import Change
 
 _LAG = 4  # samples over which a slope is taken; slopes ignore what is left of baseline wander
@@ -56,15 +56,17 @@ class QualityMetrics(NamedTuple):
 
 def quality_metrics(beats: Beats, samples: Floats, fs: float, change: Change) -> QualityMetrics:
     """Measure a lead. `samples` is the lead before filtering. The mean beat must not be flat."""
-    mean, period, height = beats.mean, beats.period * RATE, beats.height
-    in_core, in_qrs = np.empty((2, len(beats.centres)))
-    slope = _misfits(beats.windows, mean, beats.core.start, beats.core.stop, in_core, in_qrs)
-    clean, whole = sorted(in_core[beats.clean].tolist()), sorted(in_core[beats.whole].tolist())
-    at = beats.centres.tolist()
-    intervals = [later - earlier for earlier, later in pairwise(at)]
+    mean, period, amplitude = beats.mean, beats.period * RATE, beats.amplitude
+    slope, in_core, in_qrs = _misfits(beats.windows, mean, beats.core.start, beats.core.stop)
+    is_clean, misfits = beats.clean.tolist(), in_core.tolist()
+    clean, whole = (
+        sorted(compress(misfits, is_clean)),
+        sorted(compress(misfits, beats.whole.tolist())),
+    )
+    intervals = intervals_of(beats.centres)
     steps = [abs(later - earlier) for earlier, later in pairwise(intervals)]
-    three_clean = beats.clean[:-2] & beats.clean[1:-1] & beats.clean[2:]
-    clean_steps = sorted(compress(steps, three_clean.tolist()))
+    three_clean = map(min, is_clean, is_clean[1:], is_clean[2:])
+    clean_steps = sorted(compress(steps, three_clean))
     intervals.sort()
     steps.sort()
     times = beats.centres[beats.clean] / RATE
@@ -82,17 +84,17 @@ def quality_metrics(beats: Beats, samples: Floats, fs: float, change: Change) ->
         _quantile(steps, 0.8) / period,
         beats.noise,
         _quantile(clean, 0.5),
-        _quantile(sorted(in_qrs[beats.clean].tolist()), 0.5),
+        _quantile(sorted(compress(in_qrs.tolist(), is_clean)), 0.5),
         _quantile(whole, 0.75),
         _quantile(whole, 0.9),
-        slope / height,
+        slope / amplitude,
         math.sqrt(high_frequencies),
-        _asymmetry(np.correlate(mean, _SMOOTHER, "same"), int(period / 2)) / height,
+        _asymmetry(np.correlate(mean, _SMOOTHER, "same"), int(period / 2)) / amplitude,
         math.sqrt(change.step),
         _quantile(intervals, 0.1) / period,
         _quantile(intervals, 0.9) / period,
         _quantile(clean_steps or steps, 0.5) / period,
-        _zone_curvatures(mean, _CURVATURE_LAGS, edges) / height,
+        _zone_curvatures(mean, _CURVATURE_LAGS, edges) / amplitude,
     )
 
 
@@ -101,10 +103,9 @@ def _quantile(ordered: list[float], share: float) -> float:
 
 
 @light_kernel
-def _misfits(
-    windows: Floats, mean: Floats, start: int, stop: int, in_core: Floats, in_qrs: Floats
-) -> float:
-    """Fill in each beat's misfit from `start` to `stop`, and in its QRS. Returns the RMS slope."""
+def _misfits(windows: Floats, mean: Floats, start: int, stop: int) -> tuple[float, Floats, Floats]:
+    """Return the QRS's RMS slope, and each beat's misfit from `start` to `stop` and in its QRS."""
+    in_core, in_qrs = np.empty(len(windows)), np.empty(len(windows))
     first, width, power = BEFORE - QRS_REACH, 2 * QRS_REACH - _LAG, 1e-300
     for at in range(first, first + width):
         slope = mean[at + _LAG] - mean[at]
@@ -117,7 +118,7 @@ def _misfits(
             qrs += miss * miss if first <= at < first + width else 0.0
         in_core[beat] = math.sqrt(core / (stop - start) / power)
         in_qrs[beat] = math.sqrt(qrs / width / power)
-    return math.sqrt(power)
+    return math.sqrt(power), in_core, in_qrs
 
 
 @lru_cache(maxsize=512)
@@ -142,19 +143,19 @@ def _zone_curvatures(beat: Floats, lags: Positions, edges: Positions) -> Floats:
     return result
 
 
-@kernel
+@light_kernel
 def _asymmetry(beat: Floats, reach: int) -> float:
     """Find the least distance from an upright or inverted mirror image about the QRS."""
-    least = math.inf
+    least, mirrored, ones = math.inf, beat[::-1].copy(), np.ones(len(beat))
     for twice_axis in range(2 * (BEFORE - _AXIS_REACH), 2 * (BEFORE + _AXIS_REACH) + 1):
         count = min(reach, twice_axis // 2)
-        differences = sums = total = 0.0
-        for at in range(count):
-            early = beat[np.uint64(twice_axis // 2 - at)]
-            late = beat[np.uint64((twice_axis + 1) // 2 + at)]
-            differences += (early - late) * (early - late)
-            sums += (early + late) * (early + late)
-            total += early + late
+        early, late = (
+            mirrored[-1 - twice_axis // 2 :][:count],
+            beat[(twice_axis + 1) // 2 :][:count],
+        )
+        powers, shared = dot(early, early) + dot(late, late), 2 * dot(early, late)
+        total = dot(early, ones[:count]) + dot(late, ones[:count])
+        differences, sums = powers - shared, powers + shared
         least = min(least, min(differences, sums - total * total / count) / count)
     return math.sqrt(max(least, 0.0))
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bioauth._dsp import kernel
+from bioauth._dsp import kernel, light_kernel, same_as
 from bioauth.errors import InputError
 from bioauth.phasespace._portrait import Points
 
@@ -65,7 +65,18 @@ def _as_points(given: object, dimensions: int) -> NDArray[np.float32]:
     return points
 
 
-@kernel
+def _mnpd_by_definition(
+    probe: NDArray[np.float32], gallery: NDArray[np.float32], sizes: NDArray[np.int32]
+) -> NDArray[np.float32]:
+    tables = (
+        np.linalg.norm(probe[:, None] - points[:size], axis=2)
+        for points, size in zip(gallery, sizes, strict=True)
+    )
+    return np.array([np.append(d.min(axis=0), d.min(axis=1)).mean() for d in tables], np.float32)
+
+
+@light_kernel
+@same_as(_mnpd_by_definition)
 def mnpd_unchecked(
     probe: NDArray[np.float32], gallery: NDArray[np.float32], sizes: NDArray[np.int32]
 ) -> NDArray[np.float32]:

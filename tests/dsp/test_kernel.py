@@ -10,6 +10,7 @@ from numba import TypingError
 from bioauth._dsp import compiling_less, kernel, light_kernel
 from bioauth._replay import History
 from bioauth._service.frontends import measure
+from bioauth.phasespace import mnpd
 from bioauth.simulate import Person
 
 MODULE = """
@@ -111,3 +112,10 @@ def test_compiling_less_gives_the_same_beats_and_fingerprints(seed):
         assert history.has_seen([plain])
         assert not history.has_seen([other])
     np.testing.assert_allclose(plain.leads[0].shape, compiled.leads[0].shape, atol=1e-6)
+
+
+def test_compiling_less_gives_the_same_distances_between_portraits():
+    probe, *gallery = (np.random.default_rng(size).random((size, 3)) for size in (21, 1, 8, 30))
+    with compiling_less():
+        plain = mnpd(probe, gallery)
+    np.testing.assert_allclose(plain, mnpd(probe, gallery), rtol=1e-5)
