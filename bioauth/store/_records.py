@@ -5,6 +5,7 @@ keyed hash of its kind and name (the tag) by which it is found. A keyed hash of 
 (its mark) is added to the integrity digest, a sum that `check` compares with the rows.
 """
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from enum import IntEnum
@@ -12,7 +13,8 @@ from typing import NamedTuple
 
 from bioauth.errors import TamperError
 from bioauth.store.backends.database import Session, as_bytes, batches
-from bioauth.store.keys.cipher import Cipher, damaged
+from bioauth.store.backends.pool import busy
+from bioauth.store.keys.cipher import PREFIX, Cipher, damaged
 
 DIGEST_MODULUS = 2**256
 RECORD_COLUMNS = "bioauth_records (kind, tag, expires, filler, sealed)"
@@ -20,6 +22,10 @@ _NAMES_PER_QUERY = 256
 _MAX_LIFE = 24 * 60  # minutes for which a short-lived record may be meant to stay
 _AFTER = "SELECT tag, sealed FROM bioauth_records WHERE kind = ? AND tag > ?"
 _DELETE = "DELETE FROM bioauth_records WHERE kind = ? AND tag = ?"
+_PUT = (
+    f"INSERT INTO {RECORD_COLUMNS} VALUES (?, ?, ?, ?, ?) ON CONFLICT (kind, tag) "
+    "DO UPDATE SET sealed = excluded.sealed, expires = excluded.expires"
+)
 
 
 class Kind(IntEnum):
@@ -69,6 +75,12 @@ ERASABLE = frozenset(
 # All other records are checked against these. So a key rotation encrypts them again first, and
 # from then on they are never accepted under the old key.
 ANCHORS = frozenset({Kind.SETTINGS, Kind.HEAD})
+# Attempts write these without a lock, and only together with their commit. The first four are
+# protected by `Records.pin`, and of the caches the last one written wins.
+_SHARED = frozenset(
+    {Kind.HEAD, Kind.VERSIONS, Kind.TRANSACTION, Kind.THROTTLES}
+    | {Kind.SEGMENT, Kind.SUMMARY, Kind.TALLY, Kind.UPDATED}
+)
 
 
 class StoredRow(NamedTuple):
@@ -99,12 +111,47 @@ class Records:
 
     def lock(self, subject: str) -> None:
         """Keep other attempts away from `subject`. Call it before reading what will change."""
-        if not self.session.database.one_writer:
-            self.session.database.lock(self.session, self._lock_number(subject))
+        if self.session.is_concurrent:
+            self.session.run("SELECT pg_advisory_xact_lock(?::bigint)", self._lock_number(subject))
 
     def try_lock(self, subject: str) -> bool:
         """Lock `subject` unless that would mean waiting, and return whether it was locked."""
-        return self.session.database.try_lock(self.session, self._lock_number(subject))
+        select = "SELECT 1 WHERE pg_try_advisory_xact_lock(?::bigint)"
+        return not self.session.is_concurrent or bool(
+            self.session.rows(select, self._lock_number(subject))
+        )
+
+    def pin(self, kind: Kind, name: str = "", *, to_write: bool = True) -> None:
+        """Let the commit succeed only if this record is still as it was last read.
+
+        This is optimistic locking, for use within `write_last`. It makes nobody wait.
+        """
+        if self.session.is_concurrent and (found := self._seen[kind, name]):
+            self.session.write(
+                "SELECT 1 FROM bioauth_records WHERE kind = ? AND tag = ? AND "
+                f"substr(sealed, 1, {PREFIX}) = ? FOR {'UPDATE' if to_write else 'SHARE'}",
+                int(kind),
+                found.tag,
+                found.ciphertext[:PREFIX],  # random, and new with every write
+                shared=True,
+            )
+
+    def write_last(self, steps: Callable[[], None]) -> None:
+        """Run a transaction's last `steps`, which may write only shared records.
+
+        While others may be writing, this also commits, and repeats the steps for as long as a
+        record that they pinned has changed. They do not see their own writes.
+        """
+        session, held, digest_change = self.session, len(self.session.held), self.digest_change
+        deadline = time.monotonic() + session.database.timeout
+        steps()
+        while session.is_concurrent and not session.commit():
+            if time.monotonic() > deadline:
+                raise busy(session.database.name)
+            del session.held[held:]
+            self.digest_change = digest_change
+            self._seen.clear()
+            steps()
 
     def _lock_number(self, subject: str) -> int:
         return int.from_bytes(self.cipher.tag(b"\0" + subject.encode())[:8], signed=True)
@@ -137,6 +184,18 @@ class Records:
             raise damaged(f"a {kind.name.lower()} record is missing")
         return payload
 
+    def require_together(self, *kinds: Kind) -> list[bytes]:
+        """Return the only record of each kind. One query reads them, so they are of one moment."""
+        select = "SELECT kind, tag, sealed FROM bioauth_records WHERE kind IN "
+        rows = self.session.rows(f"{select}({','.join('?' * len(kinds))})", *map(int, kinds))
+        found = {
+            kind: self.decrypt(kind, as_bytes(tag), as_bytes(ciphertext))[1]
+            for kind, tag, ciphertext in rows
+        }
+        if len(found) != len(kinds) or len(rows) != len(kinds):
+            raise damaged("a record is missing, or is there twice")
+        return [found[kind] for kind in kinds]
+
     def has(self, kind: Kind, name: str) -> bool:
         return self._fetch(kind, name) is not None
 
@@ -148,24 +207,23 @@ class Records:
         """Add or replace a record. `expires` is a minute for `sweep`, or `FLAG`."""
         tag, ciphertext = self.encrypt(kind, name, payload)
         old = self._replace(kind, name, _Found(tag, ciphertext))
-        if old is None:
-            self._insert(kind, tag, expires, ciphertext)
-            return
-        update = "UPDATE bioauth_records SET {} WHERE kind = ? AND tag = ?"
-        if old.tag != tag:  # after a key rotation; changing the tag also rewrites the index
-            self.session.change_one(update.format("tag = ?"), tag, int(kind), old.tag)
-        columns = "sealed = ?, expires = ?"
-        self.session.change_one(update.format(columns), ciphertext, expires, int(kind), tag)
+        if old is not None and old.tag != tag:  # the key is being rotated
+            self._delete(kind, old.tag)
+        self._put(kind, tag, expires, ciphertext)
 
     def put_new(self, kind: Kind, name: str, payload: bytes, expires: int) -> None:
         """Add a disposable record with a random name, without looking for an old one first."""
         tag, ciphertext = self.encrypt(kind, name, payload)
-        self._insert(kind, tag, expires, ciphertext)
+        self._put(kind, tag, expires, ciphertext)
 
-    def _insert(self, kind: Kind, tag: bytes, expires: int | None, ciphertext: bytes) -> None:
+    def _put(self, kind: Kind, tag: bytes, expires: int | None, ciphertext: bytes) -> None:
         filler = self.session.database.filler if kind in ERASABLE else None
-        insert = f"INSERT INTO {RECORD_COLUMNS} VALUES (?, ?, ?, ?, ?)"
-        self.session.change_one(insert, int(kind), tag, expires, filler, ciphertext)
+        values = int(kind), tag, expires, filler, ciphertext
+        self.session.write(_PUT, *values, shared=kind in _SHARED)
+
+    def _delete(self, kind: Kind, tag: bytes) -> None:
+        rows = None if kind in DISPOSABLE else 1  # another attempt may have swept it away
+        self.session.write(_DELETE, int(kind), tag, rows=rows, shared=kind in _SHARED)
 
     def sweep(self, kind: Kind, minute: int) -> None:
         """Delete a few short-lived records that expired before `minute`.
@@ -179,15 +237,15 @@ class Records:
         # "+ 0" steers the planner to the index on expires.
         due = "SELECT id FROM bioauth_records WHERE expires BETWEEN ? AND ? AND kind + 0 = ?"
         delete = f"DELETE FROM bioauth_records WHERE id IN ({due} LIMIT 8{database.skip_locked})"
-        spans = (0, minute - 1), (minute + _MAX_LIFE, self.FLAG - 1)
-        if not any(self.session.run(delete, *span, int(kind)) for span in spans):
-            database.swept[kind] = minute
+        for span in (0, minute - 1), (minute + _MAX_LIFE, self.FLAG - 1):
+            if self.session.rows(f"{due} LIMIT 1", *span, int(kind)):
+                self.session.write(delete, *span, int(kind), rows=None, shared=True)
+                return
+        database.swept[kind] = minute
 
     def delete(self, kind: Kind, name: str) -> None:
         if (old := self._replace(kind, name, None)) is not None:
-            # Another attempt may have swept a disposable record away since it was read.
-            run = self.session.run if kind in DISPOSABLE else self.session.change_one
-            run(_DELETE, int(kind), old.tag)
+            self._delete(kind, old.tag)
 
     def drop_all(self, kind: Kind) -> None:
         for name, _ in self.scan(kind):
@@ -199,7 +257,7 @@ class Records:
             with suppress(TamperError):
                 if not is_due(self.decrypt(kind, tag, ciphertext)[1]):
                     continue
-            self.session.run(_DELETE, int(kind), tag)
+            self._delete(kind, tag)
         self._seen.clear()
 
     def scan(self, kind: Kind, *, skip_damaged: bool = False) -> Iterator[tuple[str, bytes]]:

@@ -6,18 +6,19 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
-from typing import Self
+from typing import Self, TypeVar
 
 from bioauth.errors import TamperError, WrongKeyError
 from bioauth.policy import Policy
 from bioauth.store._records import Kind, Records
 from bioauth.store._settings import Settings
-from bioauth.store._transaction import ReadTransaction, Transaction
+from bioauth.store._transaction import OvertakenError, ReadTransaction, Transaction
 from bioauth.store.audit.answers import Answers
 from bioauth.store.audit.log import SHARDS, AuditLog, Head
 from bioauth.store.audit.signing import signing_key
 from bioauth.store.backends.database import UPKEEP_TIMEOUT, Database, Mode, Session
 from bioauth.store.backends.location import Location, connect, creating
+from bioauth.store.backends.pool import busy
 from bioauth.store.keys.cipher import Cipher, Header, damaged, opens
 from bioauth.store.keys.master import Key, require_still_saved
 from bioauth.store.maintenance import migrations
@@ -26,6 +27,7 @@ from bioauth.store.maintenance.copy import copy_rows
 from bioauth.store.maintenance.reencrypt import Rotation, begin_rotation, migrate
 from bioauth.store.users.roster import put_removed
 
+_Result = TypeVar("_Result")
 _PROBE_TIMEOUT = 2.0  # seconds
 # Long work holds the store for this long at a time, and then pauses to let attempts through.
 _HOLD_SECONDS = 0.1
@@ -115,11 +117,33 @@ class Store:
     def attempt(self) -> AbstractContextManager[Transaction]:
         """Return a transaction that runs at the same time as other attempts.
 
-        To avoid deadlocks, take its locks in this order: the request, the caller, one user, a decoy
-        or the throttles, and the audit head. PostgreSQL ends it after 6 s without a statement, so
-        do no long computation inside it.
+        To avoid deadlocks, take its locks in this order: the request, one user, and a decoy. Never
+        wait for a lock that other users need, since its holder may be frozen. PostgreSQL ends the
+        transaction after 6 s without a statement, so do no long computation inside it.
         """
         return self._transaction(Mode.ATTEMPT)
+
+    def repeat(self, work: Callable[[Transaction], _Result]) -> _Result:
+        """Return what `work` does in an attempt, which is run again if its throttle has changed."""
+        deadline = time.monotonic() + self.database.timeout
+        while time.monotonic() < deadline:
+            with suppress(OvertakenError), self.attempt() as transaction:
+                transaction.is_repeatable = True
+                return work(transaction)
+        raise busy(self.database.name)
+
+    @contextmanager
+    def learning(self) -> Iterator[Transaction]:
+        """Yield an attempt that may also save the site model and publish updated templates.
+
+        It holds up nobody. If another is running, it raises `StoreError` at once.
+        """
+        with self.records(Mode.ATTEMPT) as records:
+            if not records.try_lock("learning"):  # before the settings are read
+                raise busy(self.database.name)
+            transaction = Transaction(records)
+            yield transaction
+            transaction.finish()
 
     def require_writable(self) -> None:
         """Raise `StoreError` within seconds, unless a decision could be written now.
@@ -127,7 +151,7 @@ class Store:
         It commits one small record, as an attempt would, and adds nothing to the audit log.
         """
         with self._transaction(Mode.ATTEMPT, _PROBE_TIMEOUT) as transaction:
-            transaction.audit_log.head(0).require_revision(transaction.settings.revision)
+            transaction.require_current(transaction.audit_log.head(0))
             Answers(transaction.records).write_probe()
 
     @contextmanager

@@ -5,6 +5,7 @@ import json
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,11 +13,16 @@ from bioauth.errors import TamperError
 from bioauth.policy import Policy
 from bioauth.store._records import Kind, Records
 from bioauth.store._settings import Settings
-from bioauth.store.audit.log import AuditLog
+from bioauth.store.audit.log import AuditLog, Head
 from bioauth.store.keys.cipher import damaged
 from bioauth.store.users.table import Users
 
 _parse_settings = lru_cache(maxsize=8)(Settings.from_bytes)
+_LEARNED = ("revision", "calibration", "cursor", "segments")  # what `Store.learning` may change
+
+
+class OvertakenError(Exception):
+    """Another attempt changed what this one decided on. `Store.repeat` then runs it again."""
 
 
 class Throttle(NamedTuple):
@@ -46,8 +52,24 @@ class ReadTransaction:
         """Return the site model, after checking that it is the latest."""
         data = self.records.require(Kind.CALIBRATION)
         if hashlib.sha256(data).hexdigest() != self.settings.calibration:
-            raise damaged("the calibration is not the latest")
+            data = self._follow_learning()
+            if hashlib.sha256(data).hexdigest() != self.settings.calibration:
+                raise damaged("the calibration is not the latest")
         return data
+
+    def _follow_learning(self) -> bytes:
+        """Return the latest site model, and take over the settings that were saved with it.
+
+        That is the only way in which the settings can change during an attempt.
+        """
+        settings, calibration = self.records.require_together(Kind.SETTINGS, Kind.CALIBRATION)
+        latest, stored = _parse_settings(settings), self._stored_settings
+        learned = {name: getattr(latest, name) for name in _LEARNED}
+        is_next = latest.revision > stored.revision and replace(stored, **learned) == latest
+        if is_next and self.records.session.is_concurrent and self.settings == stored:
+            self._stored_settings = latest
+            vars(self.settings).update(learned)
+        return calibration
 
     def throttles(self) -> dict[str, Throttle]:
         """Return the misses by caller. They share one record, so that none can be hidden."""
@@ -76,31 +98,39 @@ class ReadTransaction:
 
 
 class Transaction(ReadTransaction):
-    """A view that also writes. Only an exclusive transaction may change `settings`."""
+    """A view that also writes. An ordinary attempt must not change `settings`."""
 
     def __init__(self, records: Records) -> None:
+        # The head is read first, so that it is never newer than settings that nobody put back.
+        first_head = None if records.session.database.one_writer else AuditLog(records).head(0)
         super().__init__(records)
-        self._corrected: dict[str, Throttle] = {}  # saved last, to keep the order of the locks
+        if first_head is not None:
+            first_head.require_revision(self.settings.revision)
+        self._throttles_read: dict[str, Throttle | None] = {}
+        self._throttles_changed: dict[str, Throttle] = {}
+        self.is_repeatable = False
 
     def put_calibration(self, data: bytes) -> None:
         self.records.put(Kind.CALIBRATION, "", data)
         self.settings.calibration = hashlib.sha256(data).hexdigest()
 
     def throttle(self, caller: str) -> Throttle:
-        """Lock and return one caller's misses in `identify`."""
-        self.records.lock(f"caller {caller}")
-        throttle = self.throttles().get(caller, Throttle())
+        """Return one caller's misses in `identify`. Use it only within `Store.repeat`.
+
+        Nothing is locked. If they change before the commit, the transaction is run again.
+        """
+        if not self.is_repeatable:
+            self.records.lock(f"caller {caller}")
+        stored = self._throttles_read[caller] = self.throttles().get(caller)
+        throttle = stored or Throttle()
         if throttle.last > (now := time.time()):
             # A clock was wrong. Start forgiving now, or it would begin at that future time.
-            throttle = self._corrected[caller] = throttle._replace(last=now)
+            self.put_throttle(caller, throttle := throttle._replace(last=now))
         return throttle
 
     def put_throttle(self, caller: str, throttle: Throttle) -> None:
-        self._corrected.pop(caller, None)
-        self.records.lock("throttles")
-        throttles, now = self.throttles() | {caller: throttle}, time.time()
-        policy = self.settings.policy
-        self.put_throttles({name: t for name, t in throttles.items() if t.outstanding(policy, now)})
+        """Replace the misses that `throttle` returned."""
+        self._throttles_changed[caller] = throttle
 
     def put_throttles(self, throttles: dict[str, Throttle]) -> None:
         self.records.put(Kind.THROTTLES, "", json.dumps(throttles).encode())
@@ -109,8 +139,6 @@ class Transaction(ReadTransaction):
         """Store a segment that was built at `cursor`, unless one of its users changed since."""
         last_change = self.users.feed.last_change(index)
         if not last_change <= cursor <= self.users.feed.cursor:
-            return False
-        if not self.records.try_lock(f"segment {index}"):
             return False
         self.records.put(Kind.SEGMENT, str(index), last_change.to_bytes(8) + data)
         return True
@@ -131,14 +159,36 @@ class Transaction(ReadTransaction):
             self.records.put(Kind.DEVICE_WATCH, name, data)
 
     def finish(self) -> None:
-        """Write what was held back. The audit head comes last, so that it is locked briefly."""
-        for caller, throttle in list(self._corrected.items()):
-            self.put_throttle(caller, throttle)
+        """Write what was held back. An attempt on PostgreSQL also commits here."""
         self.users.roster.save()
         self.users.directory.save()
         self.users.feed.publish()
+        revision = None
         if self.settings != self._stored_settings:
-            self.settings.revision += 1
+            revision = self.settings.revision = self.settings.revision + 1
             self.records.put(Kind.SETTINGS, "", self.settings.to_bytes())
-        uses = list(self.users.uses.values())
-        self.audit_log.flush(self._stored_settings.revision, self.settings.revision, uses)
+
+        def write_shared_records() -> None:
+            if self._throttles_read:
+                self._save_throttles()
+            self.audit_log.flush(list(self.users.uses.values()), self.require_current, revision)
+
+        self.records.write_last(write_shared_records)
+
+    def require_current(self, head: Head) -> None:
+        """Raise `TamperError` if `head` shows that older settings were put back."""
+        if head.revision > self._stored_settings.revision:
+            self._follow_learning()
+        head.require_revision(self._stored_settings.revision)
+
+    def _save_throttles(self) -> None:
+        throttles, changed = self.throttles(), self._throttles_changed
+        if self.is_repeatable and any(
+            throttles.get(caller) != read for caller, read in self._throttles_read.items()
+        ):
+            raise OvertakenError
+        # An acceptance pins it too, or many guesses at once could all use the last free try.
+        self.records.pin(Kind.THROTTLES, to_write=bool(changed))
+        if changed:
+            policy, now, throttles = self.settings.policy, time.time(), throttles | changed
+            self.put_throttles({c: t for c, t in throttles.items() if t.outstanding(policy, now)})

@@ -11,7 +11,7 @@ import pytest
 
 from bioauth import Authenticator
 from bioauth.errors import StoreError
-from bioauth.store import Mode, Transaction
+from bioauth.store import Mode
 from tests.rigs.stores import FORK
 from tests.waiting import eventually
 
@@ -104,22 +104,7 @@ def test_a_waiter_ends_each_queued_connection_of_a_frozen_process(store, monkeyp
         assert waiting_for_locks(store) == 0
 
 
-def test_an_attempt_frozen_just_before_its_commit_soon_frees_its_audit_chain(store, monkeypatch):
-    def work():
-        with store.records(Mode.ATTEMPT) as records:
-            transaction = Transaction(records)
-            transaction.audit_log.record("frozen")
-            transaction.finish()
-            freeze()
-
-    monkeypatch.setattr(SILENCE, 600.0)
-    monkeypatch.setattr(type(store.database), "shards", 1)
-    with frozen_in(work), store.attempt() as transaction:
-        transaction.audit_log.record("went on")
-    assert store.check(None).audit_entries == 2
-
-
-def test_attempts_pass_a_writer_that_waits_for_a_frozen_attempt(store, monkeypatch):
+def test_no_attempt_queues_behind_a_writer_that_waits_for_a_frozen_attempt(store, monkeypatch):
     def work():
         with store.attempt():
             freeze()
@@ -128,13 +113,19 @@ def test_attempts_pass_a_writer_that_waits_for_a_frozen_attempt(store, monkeypat
         with store.records(Mode.EXCLUSIVE, 60):
             pass
 
+    from bioauth.store.backends import postgres_stalls
+
+    looks, holders = [], postgres_stalls.holders
+    monkeypatch.setattr(postgres_stalls, "holders", lambda own: looks.append(1) or holders(own))
     monkeypatch.setattr(SILENCE, 60.0)
     with ThreadPoolExecutor(1) as thread:
         with frozen_in(work):
             writing = thread.submit(write)
-            eventually(lambda: waiting_for_locks(store))
-            with store.attempt():
-                assert not writing.done()
+            eventually(lambda: len(looks) > 2)
+            for _ in range(20):
+                with store.records(Mode.ATTEMPT):
+                    assert waiting_for_locks(store) == 0
+            assert not writing.done()
         writing.result()
 
 

@@ -313,3 +313,16 @@ def test_a_user_whose_records_are_hidden_can_be_removed(auth, rows):
         rows.delete(kind, "bob")
     auth.remove("bob")
     assert auth.users() == ["alice", "carol"]
+
+
+def test_settings_from_before_a_site_model_was_saved_are_refused_on_every_chain(auth, rows, fresh):
+    old = [(kind, "", rows.get(kind)) for kind in (Kind.SETTINGS, Kind.CALIBRATION)]
+    with auth._store.learning() as transaction:
+        auth._engine.note(transaction, ["alice"])
+    for row in old:
+        rows.put(*row)
+    for name in ("alice", "bob", "carol"):
+        with pytest.raises(TamperError, match="older settings"):
+            auth.verify(name, fresh(name))
+    with pytest.raises(TamperError, match="older settings"):
+        auth.add_badge("alice", "7")  # which would otherwise write a new revision to every head

@@ -3,6 +3,7 @@
 import json
 import time
 from contextlib import suppress
+from itertools import count
 from typing import Any, NamedTuple
 
 from bioauth.errors import TamperError
@@ -40,17 +41,15 @@ class Answers:
         return None
 
     def put(self, answer: Answer) -> None:
-        minute = int(
-            time.time() // 60
-        )  # this is stored in the clear, so it is no finer than needed
+        minute = int(time.time() // 60)  # this is stored in the clear, so it is coarse
         expires = minute + KEPT_SECONDS // 60 + 1
         self._records.put(Kind.ANSWER, answer.name, json.dumps(answer).encode(), expires)
         self._records.sweep(Kind.ANSWER, minute)
 
     def write_probe(self) -> None:
         """Write a record that answers nothing, to find out whether the store can be written to."""
-        self.lock("probe")
-        self.put(Answer("probe", time.time(), "", [], None))
+        name = next(f"probe {n}" for n in count() if self._records.try_lock(f"probe {n}"))
+        self.put(Answer(name, time.time(), "", [], None))
 
     def forget(self, user_id: str) -> None:
         """Erase the content of every answer that names a user. It reads them all.

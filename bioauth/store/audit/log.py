@@ -10,7 +10,7 @@ import hashlib
 import secrets
 import struct
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -95,31 +95,46 @@ class AuditLog:
     def move_to_end(self, shard: int, link: Link) -> None:
         """Write an entry again, with its id and time, so that it outlasts a cut above it."""
         extra = link.stored.extra | {"id": link.entry.id, "moved": [shard, link.position]}
-        extra.pop("earlier", None)
         self._pending.append(StoredEntry(link.stored.values, extra))
 
-    def flush(self, revision_read: int, revision: int, uses: Sequence[Use]) -> None:
+    def flush(
+        self, uses: Sequence[Use], require_current: Callable[[Head], None], revision: int | None
+    ) -> None:
         """Write the new entries, and add this transaction's change to the digest.
 
-        It is the last step of a transaction, so that the chain's head is locked only briefly.
+        Args:
+            uses: the people whose versions are to be checked and recorded.
+            require_current: raises if the settings in use are older than a head knows.
+            revision: the settings' new revision, if this transaction changed them.
         """
         if not self._pending and not self._records.digest_change:
             return
-        shards = self._records.session.database.shards
+        session = self._records.session
         by_shard: dict[int, list[Use]] = {}
         for use in uses:
-            by_shard.setdefault(use.number % shards, []).append(use)
-        shard, *others = by_shard or [secrets.randbelow(shards)]
-        self._records.session.is_finishing = True
-        self._records.lock(f"head {shard}")
+            by_shard.setdefault(use.number % session.database.shards, []).append(use)
+        shard, *others = by_shard or [0 if revision else secrets.randbelow(session.database.shards)]
         head = self.head(shard)
-        head.require_revision(revision_read)
+        self._records.pin(Kind.HEAD, str(shard))  # and so also the chain's versions and index
+        require_current(head)
         head.versions = vouched(self._records, head.versions, by_shard.get(shard, ()))
         for other in others:  # only an exclusive transaction changes users of several chains
             its_head = self.head(other)
             its_head.versions = vouched(self._records, its_head.versions, by_shard[other])
             self.save_head(other, its_head)
-        rows = []
+        self._append(shard, head)
+        head.digest += self._records.digest_change
+        head.revision = revision or head.revision
+        self.save_head(shard, head)
+        # A new site model is noted only in the first head, which every writer reads. Any other
+        # change goes to every head, even the unused ones: a copy in PostgreSQL will use them.
+        if revision and not session.is_concurrent:
+            for other in range(SHARDS):
+                self.save_head(other, replace(self.head(other), revision=revision))
+
+    def _append(self, shard: int, head: Head) -> None:
+        """Write the new entries after `head`, and move it to the last of them."""
+        rows, end = [], head.position
         for stored in self._pending:
             if "transaction" in stored.extra:
                 self._index(stored, shard, head.position + 1)
@@ -130,30 +145,22 @@ class AuditLog:
                 LATEST.pack(head.latest) + plain, place(shard, head.position)
             )
             rows.append((shard, head.position, ciphertext))
+            if head.position % SUMMARISED == 0:
+                start = head.position - SUMMARISED
+                new = self._pending[max(start - end, 0) : len(rows)]
+                with suppress(TamperError):  # damage to an older entry is for `check` to report
+                    entries = [link.entry for link in self.links(shard, start, end)]
+                    bloom = bloom_of_entries(entries + [each.entry(b"") for each in new])
+                    self._records.put(Kind.SUMMARY, summary_name(shard, start), head.hash + bloom)
         self._records.session.insert(AUDIT_COLUMNS, rows)
-        head.digest += self._records.digest_change
-        self.save_head(shard, head)
-        for _, position, _ in rows:
-            if position % SUMMARISED == 0:
-                self._put_summary(shard, position - SUMMARISED)
-        if revision != revision_read:
-            self._announce(revision)
-
-    def summary(self, shard: int, start: int) -> bytes:
-        """Make the summary of the full block after `start`: its last hash, and a Bloom filter."""
-        links = list(self.links(shard, start, start + SUMMARISED))
-        return links[0].hash + bloom_of_entries([link.entry for link in links])
-
-    def _put_summary(self, shard: int, start: int) -> None:
-        with suppress(TamperError):  # damage to an older entry is for `check` to report
-            self._records.put(Kind.SUMMARY, summary_name(shard, start), self.summary(shard, start))
 
     def _index(self, stored: StoredEntry, shard: int, position: int) -> None:
         """Point the index at this entry, and this entry at the one that the index pointed at.
 
-        Each chain has its own such list for a transaction id, so the lock on the head protects it.
+        Each chain has its own such list for a transaction id, so it changes only with the head.
         """
         name = _index_name(shard, stored.extra["transaction"])
+        stored.extra.pop("earlier", None)  # it may be from another chain
         if earlier := self._records.get(Kind.TRANSACTION, name):
             stored.extra["earlier"] = int.from_bytes(earlier)
         self._records.put(Kind.TRANSACTION, name, position.to_bytes(8))
@@ -175,11 +182,6 @@ class AuditLog:
         newest = self._records.get(Kind.TRANSACTION, name)
         if newest and int.from_bytes(newest) <= floor:
             self._records.delete(Kind.TRANSACTION, name)
-
-    def _announce(self, revision: int) -> None:
-        """Write the settings' new revision to every head, so that any chain detects a rollback."""
-        for shard in range(SHARDS):  # the unused ones too: a copy in PostgreSQL will use them
-            self.save_head(shard, replace(self.head(shard), revision=revision))
 
     def head(self, shard: int) -> Head:
         return Head.from_bytes(self._records.require(Kind.HEAD, str(shard)))

@@ -11,7 +11,7 @@ from contextlib import suppress
 from bioauth.errors import StoreError, TamperError
 from bioauth.store._records import Kind, Records
 from bioauth.store._store import Store
-from bioauth.store.audit.bloom import bloom
+from bioauth.store.audit.bloom import bloom, bloom_of_entries
 from bioauth.store.audit.log import SUMMARISED, AuditLog, Link, summary_name
 
 _LOOK_UP = 10  # entries that could be read in the time that it takes to consult a summary
@@ -54,7 +54,8 @@ class Summaries:
         with suppress(TamperError):
             summary = self._records.get(Kind.SUMMARY, name) or b""
         if not summary.startswith(last.hash):  # it is missing, or a restore replaced its block
-            summary = self._made.setdefault(shard, {})[name] = self._audit_log.summary(shard, start)
+            entries = [link.entry for link in self._audit_log.links(shard, start, end)]
+            summary = self._made.setdefault(shard, {})[name] = last.hash + bloom_of_entries(entries)
             self.work += SUMMARISED
         held = int.from_bytes(summary[len(last.hash) :])
         return None if held & self._wanted == self._wanted else last
@@ -67,10 +68,7 @@ class Summaries:
         if not self._made:
             return
         with suppress(StoreError), store.attempt() as transaction:
-            transaction.records.lock("summaries")
-            for shard, made in self._made.items():
-                if (
-                    transaction.audit_log.head(shard).floor == self._floors[shard]
-                ):  # not pruned since
-                    for name, summary in made.items():
+            for shard, made in sorted(self._made.items()):
+                if transaction.audit_log.head(shard).floor == self._floors[shard]:  # not pruned
+                    for name, summary in sorted(made.items()):  # in order, to avoid a deadlock
                         transaction.records.put(Kind.SUMMARY, name, summary)

@@ -179,7 +179,6 @@ def _save(store: Store, data: bytes) -> None:
     """The counts are only a cache, so a store that is full or busy is no reason to fail."""
     try:
         with store.records(Mode.ATTEMPT, _SAVE_TIMEOUT) as records:
-            records.lock("tally")
             records.put(Kind.TALLY, "", data)
     except StoreError:
         _unsaved[store] = data

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from enum import Enum, auto
 from itertools import islice
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from bioauth.errors import StoreError, TamperError, _permanent
-from bioauth.store.backends.pool import Connection, Pool
+from bioauth.store.backends.pool import Connection, Pool, busy
 from bioauth.store.keys.cipher import damaged
 
 Row = tuple[Any, ...]
@@ -21,6 +21,14 @@ class Mode(Enum):
     READ = auto()  # reads one snapshot, and blocks nobody
     ATTEMPT = auto()  # writes at the same time as other attempts, so it must lock what it changes
     EXCLUSIVE = auto()  # writes while nobody else does
+
+
+class Write(NamedTuple):
+    """A statement that waits for the commit."""
+
+    sql: str
+    values: Sequence[object]
+    rows: int | None  # how many rows it must find, or None for any number
 
 
 class Database(ABC):
@@ -45,10 +53,10 @@ class Database(ABC):
         connection = self._begin(mode, timeout or self.timeout)
         healthy = True
         try:
-            session = Session(self, connection)
+            session = Session(self, connection, mode is Mode.ATTEMPT and not self.one_writer)
             yield session
-            self._before_commit(connection)
-            session.run("COMMIT")
+            if not session.commit():
+                raise busy(self.name)
         except BaseException:
             healthy = False
             with suppress(*self.errors):
@@ -89,9 +97,10 @@ class Database(ABC):
     @abstractmethod
     def _start(self, connection: Connection, mode: Mode, timeout: float) -> None: ...
 
-    def _before_commit(self, connection: Connection) -> None:
-        """Raise `StoreError` if the transaction can no longer be committed."""
-        return
+    def commit(self, session: "Session") -> bool:
+        """Do the work of `Session.commit`."""
+        session.run("COMMIT")
+        return True
 
     def _finish(self, connection: Connection, mode: Mode) -> None:
         """Release whatever `_start` acquired outside the database."""
@@ -104,14 +113,6 @@ class Database(ABC):
     def dialect(self, sql: str) -> str:
         """Translate SQL with ``?`` placeholders for this database's driver."""
         return sql
-
-    def lock(self, session: "Session", number: int) -> None:
-        """Take the lock with this number. Other attempts wait for it until the transaction ends."""
-        return
-
-    def try_lock(self, session: "Session", number: int) -> bool:
-        """Take the same lock as `lock` if it is free, and return whether it was."""
-        return True
 
     def owe_erasure(self, session: "Session") -> None:
         """Record in this transaction that `erase_journal` is due, so that any process can do it."""
@@ -133,10 +134,12 @@ class Database(ABC):
 class Session:
     """Runs SQL within one transaction, and turns the driver's errors into `StoreError`."""
 
-    def __init__(self, database: Database, connection: Connection) -> None:
+    def __init__(self, database: Database, connection: Connection, is_concurrent: bool) -> None:
         self.database = database
         self._connection = connection
-        self.is_finishing = False  # whether only a few quick statements and the commit remain
+        self.is_concurrent = is_concurrent  # whether others may write during this transaction
+        self.held: list[Write] = []
+        self._is_committed = False
 
     def rows(self, sql: str, *values: object) -> list[Any]:
         try:
@@ -161,16 +164,32 @@ class Session:
         except self.database.errors as error:
             raise self.database.explain(error) from None
 
-    def change_one(self, sql: str, *values: object) -> None:
-        if self.run(sql, *values) != 1:
+    def write(self, sql: str, *values: object, rows: int | None = 1, shared: bool = False) -> None:
+        """Run a statement that must find this many `rows`, or any number for None.
+
+        A row stays locked from its first write until the commit, however long its writer is frozen.
+        So a statement on rows that are `shared` with other users is held back while others may be
+        writing, and is sent in one message with the commit.
+        """
+        if shared and self.is_concurrent:
+            self.held.append(Write(sql, values, rows))
+        elif rows not in (self.run(sql, *values), None):
             raise damaged("a write did not take")
 
     def insert(self, into: str, rows: Iterable[Row]) -> None:
         for page in batches(rows):
             marks = ",".join([f"({','.join('?' * len(page[0]))})"] * len(page))
             values = (value for row in page for value in row)
-            if self.run(f"INSERT INTO {into} VALUES {marks}", *values) != len(page):
-                raise damaged("a write did not take")
+            self.write(f"INSERT INTO {into} VALUES {marks}", *values, rows=len(page), shared=True)
+
+    def commit(self) -> bool:
+        """Run the statements that were held back, and commit.
+
+        Return False if one did not find its rows. None of them has then taken effect, and the
+        transaction is still open, with its locks.
+        """
+        self._is_committed = self._is_committed or self.database.commit(self)
+        return self._is_committed
 
     def stream(self, sql: str, after: int | bytes, *values: object) -> Iterator[Row]:
         """Yield the rows of a query in the order of its first column, starting above `after`.

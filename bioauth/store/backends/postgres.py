@@ -1,5 +1,6 @@
 """A store in PostgreSQL, shared by any number of processes."""
 
+import re
 import threading
 import time
 from collections.abc import Generator, Iterator, Mapping
@@ -13,7 +14,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from bioauth.errors import InputError, StoreError
 from bioauth.store.audit.log import SHARDS
 from bioauth.store.backends import postgres_stalls
-from bioauth.store.backends.database import UPKEEP_TIMEOUT, Database, Mode, Session, no_store
+from bioauth.store.backends.database import UPKEEP_TIMEOUT, Database, Mode, Session, Write, no_store
 from bioauth.store.backends.pool import Connection, busy
 from bioauth.store.backends.postgres_stalls import Evictor, KeepAlive
 from bioauth.store.keys.cipher import damaged
@@ -39,9 +40,15 @@ _BEGIN_WRITE = """
     SET LOCAL lock_timeout = {lock_ms}
 """
 _LOCK = {Mode.ATTEMPT: "pg_advisory_xact_lock_shared", Mode.EXCLUSIVE: "pg_advisory_xact_lock"}
-# New attempts queue behind a writer that is waiting for the store-wide lock. So that writer waits
-# only this many seconds at a time, and then pauses to let the queue through.
-_FIRST_QUEUE_WAIT, _MAX_QUEUE_WAIT, _QUEUE_PAUSE = 0.2, 0.8, 0.1
+# PostgreSQL reads the whole of a message before it runs any of it. So a client that freezes cannot
+# leave the rows of these writes locked. A failure releases them too, as it ends the savepoint.
+_WRITE_AND_COMMIT = "SAVEPOINT held; DO $$DECLARE n bigint; BEGIN {} END$$; COMMIT"
+_REQUIRE_ROWS = """GET DIAGNOSTICS n = ROW_COUNT; IF n <> {} THEN RAISE serialization_failure
+    USING MESSAGE = 'bioauth: another attempt committed first, so this one will retry'; END IF;"""
+# New attempts queue behind a writer that is waiting for the store-wide lock. So that writer joins
+# the queue for only this many seconds at a time.
+_FIRST_QUEUE_WAIT, _MAX_QUEUE_WAIT = 0.2, 0.8
+_POLL = 0.005  # seconds
 _SLOW = 1.0  # seconds of waiting, after which a frozen peer is suspected
 _MAX_COMPUTATION = 120.0  # seconds between the statements of an exclusive transaction
 _SCHEMA = (
@@ -167,28 +174,51 @@ class PostgreSQL(Database):
             ours.start_keep_alive()
 
     def _begin_exclusive(self, connection: Connection, lock_timeout: float) -> None:
-        """Take the store-wide lock in short tries, so that attempts go on in the meantime."""
-        start, wait = time.monotonic(), min(_FIRST_QUEUE_WAIT, lock_timeout)
-        while True:
+        """Take the store-wide lock in short tries, so that attempts go on in the meantime.
+
+        Before each try it waits, outside the queue, until those who hold the lock now have ended.
+        One of them may be frozen, and then nobody should be queueing behind this writer.
+        """
+        start, wait = time.monotonic(), _FIRST_QUEUE_WAIT
+        while (waited := time.monotonic() - start) < lock_timeout:
+            holders = postgres_stalls.holders(connection)
+            while holders and (waited := time.monotonic() - start) < lock_timeout:
+                if waited > _SLOW:
+                    self._evictor.request()
+                time.sleep(max(_POLL, min(waited / 20, 10 * _POLL)))
+                holders &= postgres_stalls.holders(connection)
             try:
+                wait = min(wait, lock_timeout - waited)
                 connection.execute(_begin_write(Mode.EXCLUSIVE, wait, lock_timeout))
                 return
             except psycopg.errors.LockNotAvailable:
-                waited = time.monotonic() - start
-                if waited + _QUEUE_PAUSE >= lock_timeout:
-                    raise
-            connection.execute("ROLLBACK")
-            if waited > _SLOW:
-                self._evictor.request()
-            time.sleep(_QUEUE_PAUSE)
-            wait = min(2 * wait, _MAX_QUEUE_WAIT, lock_timeout - waited - _QUEUE_PAUSE)
+                connection.execute("ROLLBACK")
+                wait = min(2 * wait, _MAX_QUEUE_WAIT)
+        raise busy(self.name)
 
-    def _before_commit(self, connection: Connection) -> None:
-        ours = cast(_Connection, connection)
-        ours.stop_keep_alive()
+    def commit(self, session: Session) -> bool:
+        connection = cast(_Connection, session._connection)
+        connection.stop_keep_alive()
         # After a failed statement, COMMIT would undo the transaction and report no error.
-        if ours.pgconn.transaction_status == psycopg.pq.TransactionStatus.INERROR:
+        if connection.pgconn.transaction_status == psycopg.pq.TransactionStatus.INERROR:
             raise StoreError(f"The store {self.name} gave up a transaction: try again.")
+        if not session.held:
+            return super().commit(session)
+        try:
+            with psycopg.ClientCursor(connection) as cursor:
+                block = "\n".join(self._in_plpgsql(cursor, write) for write in session.held)
+                cursor.execute(_WRITE_AND_COMMIT.format(block))
+        except psycopg.errors.SerializationFailure:
+            session.run("ROLLBACK TO SAVEPOINT held; RELEASE SAVEPOINT held")
+            return False
+        except psycopg.Error as error:
+            raise self.explain(error) from None
+        return True
+
+    def _in_plpgsql(self, cursor: psycopg.ClientCursor[Any], write: Write) -> str:
+        """The values are only numbers and bytes, so none of them can end the block's quotes."""
+        sql = cursor.mogrify(re.sub("^SELECT", "PERFORM", self.dialect(write.sql)), write.values)
+        return f"{sql}; {'' if write.rows is None else _REQUIRE_ROWS.format(write.rows)}"
 
     def _finish(self, connection: Connection, mode: Mode) -> None:
         cast(_Connection, connection).stop_keep_alive()
@@ -199,16 +229,6 @@ class PostgreSQL(Database):
 
     def dialect(self, sql: str) -> str:
         return sql.replace("?", "%s")
-
-    def lock(self, session: Session, number: int) -> None:
-        select = "SELECT pg_advisory_xact_lock(?::bigint)"
-        if session.is_finishing and cast(_Connection, session._connection).keep_alive is None:
-            silence_ms = int(1000 * postgres_stalls.MAX_FINAL_SILENCE)
-            select += f", set_config('idle_in_transaction_session_timeout', '{silence_ms}', true)"
-        session.run(select, number)
-
-    def try_lock(self, session: Session, number: int) -> bool:
-        return bool(session.rows("SELECT pg_try_advisory_xact_lock(?::bigint)", number)[0][0])
 
     def explain(self, error: Exception) -> StoreError:
         if isinstance(error, psycopg.errors.UndefinedTable):

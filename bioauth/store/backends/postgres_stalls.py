@@ -16,29 +16,31 @@ import psycopg
 from bioauth.store.backends.pool import Connection
 
 MAX_SILENCE = 6.0  # seconds
-# The limit for an attempt that holds the head of an audit chain, which other users need too. It is
-# shorter than the 5 s for which a door waits for a server by default.
-MAX_FINAL_SILENCE = 2.0
 # The two numbers of the store-wide advisory lock. The second differs for each schema. PostgreSQL
 # keeps these locks apart from the one-number locks that attempts take.
 LOCK_CLASS = 1651076961
 LOCK_OBJECT = "coalesce(to_regclass('bioauth_header')::oid::int, 0)"
 
 _EVICTION_INTERVAL = 0.5  # seconds
-# Every writer holds the store-wide lock, shared or exclusive, so this finds no other program. The
-# test of state_change spares a live client that has only just been granted a lock after a wait.
+# Every writer holds the store-wide lock, shared or exclusive, so this finds no other program.
+_WRITERS = f"""
+    FROM pg_locks WHERE locktype = 'advisory' AND granted AND objsubid = 2
+        AND classid = {LOCK_CLASS} AND objid = {LOCK_OBJECT}::oid
+        AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
+"""
+# The test of state_change spares a live client that has only just been granted a lock after a wait.
 _EVICT = f"""
     SELECT pg_terminate_backend(pid) FROM pg_stat_activity
-    WHERE datname = current_database()
-        AND wait_event IN ('ClientRead', 'ClientWrite')
+    WHERE wait_event IN ('ClientRead', 'ClientWrite')
         AND query_start < clock_timestamp() - make_interval(secs => %s)
         AND state_change < clock_timestamp() - interval '0.5 s'
-        AND pid IN (
-            SELECT pid FROM pg_locks
-            WHERE locktype = 'advisory' AND granted AND objsubid = 2
-                AND classid = {LOCK_CLASS} AND objid = {LOCK_OBJECT}::oid
-        )
+        AND pid IN (SELECT pid {_WRITERS})
 """
+
+
+def holders(connection: Connection) -> set[tuple[str]]:
+    """Return the transactions that hold the store-wide lock, whether shared or exclusive."""
+    return set(connection.execute(f"SELECT virtualtransaction {_WRITERS}"))
 
 
 class KeepAlive:

@@ -13,7 +13,7 @@ from bioauth.errors import TamperError, WrongKeyError
 from bioauth.store.keys.master import Key, unwrap, wrap
 
 _SALT = 16
-_PREFIX = _SALT + 12  # the salt, and then the nonce
+PREFIX = _SALT + 12  # the salt, and then the nonce
 _TAG = 20
 _PREVIOUS_KEY = b"\xff"  # its associated data; no kind of record has the number 255
 
@@ -76,7 +76,7 @@ class Cipher:
 
     def encrypt(self, plain: bytes, associated: bytes) -> bytes:
         """Encrypt with AES-GCM. The associated data says where in the store the result belongs."""
-        prefix = secrets.token_bytes(_PREFIX)
+        prefix = secrets.token_bytes(PREFIX)
         return prefix + self._cipher(prefix).encrypt(
             prefix[_SALT:], plain, self._binding + associated
         )
@@ -94,8 +94,8 @@ class Cipher:
         """Decrypt with this data key alone. Return None if that fails."""
         try:
             return self._cipher(ciphertext).decrypt(
-                ciphertext[_SALT:_PREFIX],
-                memoryview(ciphertext)[_PREFIX:],
+                ciphertext[_SALT:PREFIX],
+                memoryview(ciphertext)[PREFIX:],
                 self._binding + associated,
             )
         except (InvalidTag, ValueError):
