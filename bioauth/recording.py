@@ -1,7 +1,6 @@
 """A recording as a sensor delivers it."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -9,11 +8,11 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bioauth._device_name import check_device_name as check_device_name
 from bioauth.errors import InputError
 
 _MODALITIES = ("ecg", "pcg")
 MAX_LEADS = 64
-_DEVICE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,39}")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -66,16 +65,6 @@ class Recording:
     def __repr__(self) -> str:
         # The samples are left out, because a repr often ends up in a log.
         return f"<Recording {self.modality}, shape {self.samples.shape}, {self.fs:g} Hz>"
-
-
-def check_device_name(name: object) -> str | None:
-    """Return `name` if it can name a device or is None, and raise `InputError` otherwise."""
-    if name is None or (isinstance(name, str) and _DEVICE_NAME.fullmatch(name)):
-        return name
-    raise InputError(
-        "A device's name must have 1 to 40 letters, digits, dots, hyphens or underscores, and "
-        f"start with a letter or digit, as 'lobby-v2' does; got {name!r:.60}."
-    )
 
 
 def columns_of(recording: Recording) -> NDArray[np.float64]:

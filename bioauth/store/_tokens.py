@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Literal, get_args
 
+from bioauth._device_name import check_device_name
 from bioauth.errors import InputError, _within
 from bioauth.store._records import Kind
 from bioauth.store._store import Store
@@ -22,7 +23,6 @@ PilotMode = Literal["observe", "learn"]
 Usage = dict[str, Any]
 
 _SECRET = re.compile(r"bioauth_[A-Za-z0-9_-]{43}")
-_DEVICE = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,39}")  # The rule is that of `Recording`.
 _FINGERPRINT_DIGITS = 16  # The settings list this much of the hash of each valid token.
 _DECIDING_ROLES = ("terminal", "verify", "confirm", "admin")
 
@@ -151,9 +151,7 @@ def _checked_limits(role: Role, fmr: object, device: object, pilot: object) -> d
         raise InputError(f"A token of role {role} does not verify, so it takes no fmr or pilot.")
     if pilot == "learn" and role not in ("confirm", "admin"):
         raise InputError("A pilot learns by confirming attempts: give it the role confirm.")
-    if not (device is None or (isinstance(device, str) and _DEVICE.fullmatch(device))):
-        raise InputError(f"device must be a device's name, like 'lobby-v2'; got {device!r:.60}.")
-    if device and role not in (*_DECIDING_ROLES, "enroll"):
+    if check_device_name(device) and role not in (*_DECIDING_ROLES, "enroll"):
         raise InputError(f"A token of role {role} sends no recordings, so it takes no device.")
     rate = None if fmr is None else _within("fmr", fmr, 1e-9, 0.5)
     limits = {"fmr": rate, "device": device, "pilot": pilot}

@@ -29,7 +29,7 @@ def test_the_command_saves_and_lists_a_tokens_limits(auth, store, key_file):
         ("verify", {"fmr": 0}, "fmr must be"),
         ("verify", {"pilot": "learn"}, "role confirm"),
         ("verify", {"pilot": True}, "pilot must be"),
-        ("verify", {"device": "two words"}, "device must be"),
+        ("verify", {"device": "two words"}, "device's name must have"),
         ("monitor", {"device": "lobby"}, "no recordings"),
     ],
 )
