@@ -3,6 +3,7 @@
 python -m benchmarks against_release [COMMIT]
 """
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -15,7 +16,7 @@ from tests.rigs.releases import FIRST_RELEASE, installed
 from training.data import data_dir
 from training.tables import print_table
 
-_DEMO = "from bioauth_cli import main; main(['demo'])"
+_COMMAND = "from bioauth_cli import main; main()"
 # Only public names, so that any release can run it. Each line read asks for one timed attempt.
 _DOOR = """
 import csv, sys, time
@@ -37,8 +38,13 @@ with bioauth.Authenticator.create(store, bioauth.Key.generate(), policy=policy) 
 
 
 def _first_demo(environment: dict[str, str]) -> float:
+    # pip compiles the bytecode when it installs, so that is no part of the first run.
+    for package in ("bioauth", "bioauth_cli"):
+        compileall.compile_dir(Path(environment["PYTHONPATH"], package), quiet=1)
     start = time.perf_counter()
-    subprocess.run([sys.executable, "-Pc", _DEMO], env=environment, capture_output=True, check=True)
+    subprocess.run(
+        [sys.executable, "-Pc", _COMMAND, "demo"], env=environment, capture_output=True, check=True
+    )
     return time.perf_counter() - start
 
 
