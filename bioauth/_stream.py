@@ -10,7 +10,7 @@ from bioauth._service.call import Call
 from bioauth._service.caller import Caller
 from bioauth._service.claims import as_subject
 from bioauth._service.engine import Engine
-from bioauth._service.listen import FIRST_LOOK_SECONDS, UNHEARD, Listener
+from bioauth._service.listen import FIRST_DECISION_SECONDS, UNHEARD, Listener
 from bioauth._service.probe import PoorSignal
 from bioauth.capture import CaptureStatus
 from bioauth.decision import Decision
@@ -51,7 +51,7 @@ class StreamedVerification:
         self._new_capture = partial(
             GrowingCapture,
             modality,
-            first_seconds=FIRST_LOOK_SECONDS,
+            first_seconds=FIRST_DECISION_SECONDS,
             timeout=timeout,
             progress=progress,
             cancel=cancel,

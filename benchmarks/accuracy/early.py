@@ -14,7 +14,7 @@ import numpy as np
 
 from bioauth import Authenticator, Outcome, Policy, PoorSignalError, Recording
 from bioauth._service.frontends import measure
-from bioauth._service.listen import EARLY_MARGIN, FIRST_LOOK_SECONDS
+from bioauth._service.listen import EARLY_MARGIN, FIRST_DECISION_SECONDS
 from bioauth.errors import SensorError
 from bioauth.matching import Template
 from bioauth.sensors import Sensor
@@ -83,7 +83,7 @@ def users(people: Sequence[Person]) -> None:
 def looks(auth: Authenticator, recording: Recording) -> list[Template]:
     """The probe of each look, were the attempt never to stop early."""
     found = []
-    takes = interim_recordings(played(recording), _CHECKED, FIRST_LOOK_SECONDS)
+    takes = interim_recordings(played(recording), _CHECKED, FIRST_DECISION_SECONDS)
     with suppress(SensorError):
         for take, _ in takes:
             with suppress(PoorSignalError):

@@ -193,7 +193,7 @@ def portraits(_: Path) -> Iterator[Row]:
 
 def _simd_lanes() -> int:
     """The widest vector on which the kernel multiplies; 1 if it did not vectorise."""
-    kernel = _nearest.mnpd_unchecked.compiled
+    kernel = _nearest.mnpd_unchecked
     signature = kernel.signatures[0]
     # Compiled again, since a cached kernel hides its code.
     again = numba.jit(signature, **kernel.targetoptions)(kernel.py_func)

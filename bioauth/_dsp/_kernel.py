@@ -6,9 +6,8 @@ function or slice assignment inside one. `np.empty` and plain loops compile fast
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import wraps
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
@@ -54,27 +53,21 @@ def _with_numbas_cache(function: Callable[..., Any]) -> Any:
 def light_kernel(function: Callable[_Params, _Result]) -> Callable[_Params, _Result]:
     """Make a kernel that takes only milliseconds as plain Python. See `compiling_less`."""
     compiled, plain = kernel(function), vars(function).get("plain", function)
-
-    @wraps(function)
-    def run(*args: _Params.args, **options: _Params.kwargs) -> _Result:
-        if not _compiling_less.get():
-            return compiled(*args, **options)
-        with np.errstate(all="ignore"):  # compiled code does not warn either
-            return cast(_Result, plain(*args, **options))
-
-    vars(run)["compiled"] = compiled
-    return run
+    with suppress(Exception):  # it is then always compiled
+        _numba_internals.skip_compiling(compiled, plain, when=_compiling_less.get)
+    return compiled
 
 
 @contextmanager
 def compiling_less() -> Iterator[None]:
-    """Run this thread's light kernels as plain Python, which is quicker for a few dozen calls.
+    """Run this thread's light kernels as plain Python, unless this process has compiled them.
 
-    Results can differ in their last digits from those of compiled code.
+    That is quicker for a few dozen calls. Results can differ in their last digits.
     """
     token = _compiling_less.set(True)
     try:
-        yield
+        with np.errstate(all="ignore"):  # compiled code does not warn either
+            yield
     finally:
         _compiling_less.reset(token)
 

@@ -1,7 +1,7 @@
 """Everything that relies on numba's private parts. Without it, kernels only start more slowly.
 
-`_kernel.py` falls back to numba's public interface if importing this module or calling `tuned`
-raises any exception.
+`_kernel.py` falls back to numba's public interface if importing this module or calling one of its
+functions raises any exception.
 """
 
 import gc
@@ -39,6 +39,16 @@ def tuned(compiled: Any) -> Any:
         finally:
             numba.config.CACHE_DIR = chosen
     return compiled
+
+
+def skip_compiling(compiled: Any, plain: Callable[..., Any], when: Callable[[], bool]) -> None:
+    """Make a numba function call `plain` instead of compiling, whenever `when()` is true.
+
+    numba asks this method for the function to call only if it has no code for the arguments' types.
+    So, unlike a wrapper, this adds nothing to a call of compiled code.
+    """
+    compile_for = compiled._compile_for_args
+    compiled._compile_for_args = lambda *args: plain if when() else compile_for(*args)
 
 
 class _TolerantCache(FunctionCache):  # type: ignore[misc]

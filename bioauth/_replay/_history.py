@@ -86,7 +86,7 @@ class History:
         if header and len(data) >= header.size:
             counts = (*header.unpack_from(data), 0, 0, 0)[:6]
             if len(data) == header.size + 8 * sum(counts):
-                words = np.frombuffer(data, "<u8", offset=header.size)
+                words = np.frombuffer(data, "<u8", -1, header.size)
                 parts = [words[a:b] for a, b in pairwise(accumulate(counts, initial=0))]
                 return cls(parts[0], parts[1], parts[2], dict(zip(ROOM, parts[3:], strict=True)))
         raise TamperError("A replay history is damaged or of a newer release: restore or upgrade.")
@@ -122,7 +122,7 @@ def warm() -> None:
         "", (), np.arange(8.0), np.ones(8, np.bool_), beats, 8.0, ReplayTraits()
     )
     History().remember([processed], "refused").has_seen([processed])
-    marks, departures = marks_and_departures(processed)
+    marks, departures = marks_and_departures(processed, stretch=1.1)
     as_crop(marks, departures, marks, 1.0)
     holds_any(ramp := Recording(np.arange(100.0), 100), digests_of(ramp))
     is_looped(processed)

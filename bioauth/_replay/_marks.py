@@ -55,16 +55,24 @@ def _mark(processed: ProcessedRecording, stretch: float) -> tuple[Marks, Vectors
     return _pack(times, bands, processed.clean, processed.traits.envelopes), bands
 
 
+@light_kernel
 def _stretched(beats: Vectors, stretch: float) -> Vectors:
     """Stretch beats about their alignment point, which is the steepest part of the QRS or S1."""
-    length = beats.shape[1]
-    early = beats[:, : length // 2].sum(axis=0)
-    anchor = int(np.abs(early[1:] - early[:-1]).argmax())
-    places = anchor + np.arange(-anchor, length - anchor, dtype=np.float64) / stretch
-    places = np.minimum(np.maximum(places, 0), length - 1.001)
-    left = places.astype(np.intp)
-    before, after = beats.take(left, axis=1), beats.take(left + 1, axis=1)
-    return np.asarray(before + (places - left).astype(np.float32) * (after - before))
+    count, length = beats.shape
+    anchor, steepest, stretched = 0, 0.0, np.empty((count, length), np.float32)
+    for at in range(length // 2 - 1):
+        slope = 0.0
+        for beat in range(count):
+            slope += beats[beat, at + 1] - beats[beat, at]
+        if abs(slope) > steepest:
+            anchor, steepest = at, abs(slope)
+    for at in range(length):
+        place = min(max(anchor + (at - anchor) / stretch, 0.0), length - 1.001)
+        left, share = int(place), np.float32(place - int(place))
+        for beat in range(count):
+            before = beats[beat, left]
+            stretched[beat, at] = before + share * (beats[beat, left + 1] - before)
+    return stretched
 
 
 def recording_starts(marks: Marks) -> NDArray[np.intp]:

@@ -23,7 +23,7 @@ from bioauth.scoring import Scorer, accept_or_refuse
 from bioauth.store import Badge, Transaction, User
 
 # Chosen on the odd-numbered people of Heartprint: `python -m benchmarks early --tuning`.
-FIRST_LOOK_SECONDS = 5.5  # of contact before the first interim decision
+FIRST_DECISION_SECONDS = 5.5  # of contact before the first interim decision
 EARLY_MARGIN = 0.3  # added to the threshold of an interim decision, since there are many of them
 _MIN_BEATS = 6  # with fewer, the replay check cannot judge a recording at all
 _AMPLE_BEATS = 10  # with this many clean beats, the final decision needs only the usual check

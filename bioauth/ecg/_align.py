@@ -72,13 +72,16 @@ def align(signal: Floats, centres: Floats, pattern: Floats) -> None:
             centres[beat] = start + best + 0.5 * (rise - fall) / (rise + fall)
 
 
+@light_kernel
 def untouched(spoiled: Flags, centres: Floats, start: int, stop: int) -> Flags:
     """Tell for each centre whether all samples from `start` to `stop` exist and are unspoiled."""
-    whole, bad = centres.astype(np.intp), spoiled.nonzero()[0]
-    inside = (whole >= -start) & (whole <= len(spoiled) - stop)
-    if len(bad):
-        inside &= bad.searchsorted(whole + start) == bad.searchsorted(whole + stop)
-    return np.asarray(inside)
+    whole = np.empty(len(centres), np.bool_)
+    for beat in range(len(centres)):
+        first, end, faults = int(centres[beat]) + start, int(centres[beat]) + stop, 0
+        for at in range(max(first, 0), min(end, len(spoiled))):
+            faults += spoiled[at]
+        whole[beat] = first >= 0 and end <= len(spoiled) and not faults
+    return whole
 
 
 @light_kernel

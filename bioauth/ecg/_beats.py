@@ -55,6 +55,7 @@ class Beats:
     core: slice  # the part of a window that belongs to this beat and not to its neighbours
     gain: float  # the size of one unit of `signal`, in the recording's unit
     amplitude: float  # of the mean beat's QRS, peak to peak
+    peak: float  # the mean beat's greatest absolute value
 
 
 def filtered(samples: Floats, fs: float) -> Floats:
@@ -106,9 +107,9 @@ def find_beats(signal: Floats, spoiled: Flags, gain: float = 1.0) -> Beats | Non
     period = _usual_interval(centres, clean, period)
     mean = weights @ _without_ectopic_beats(windows, centres, clean, period)
     qrs = mean[_QRS].tolist()
-    amplitude, seconds = max(qrs) - min(qrs), period / RATE
+    amplitude, peak, seconds = max(qrs) - min(qrs), float(np.abs(mean).max()), period / RATE
     return Beats(
-        signal, centres, windows, clean, mean, seconds, noise, whole, core, gain, amplitude
+        signal, centres, windows, clean, mean, seconds, noise, whole, core, gain, amplitude, peak
     )
 
 

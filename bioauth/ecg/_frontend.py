@@ -48,9 +48,9 @@ def _joint_lead(
     Each lead alone is aligned and scaled by itself. Their difference keeps what that loses: how the
     two stand to each other in time and size.
     """
-    pair = sorted(usable, key=lambda name: (name not in ("I", "II"), name))[:2]
-    if len(pair) < 2 or "III" in usable:
+    if len(usable) < 2 or "III" in usable:
         return {}
+    pair = sorted(usable, key=lambda name: (name not in ("I", "II"), name))[:2]
     names = lead_names(recording.leads, recording.samples.shape[1])
     first = round(start * recording.fs)
     excerpt = recording.samples[first : first + round(EXCERPT_SECONDS * recording.fs)]
@@ -63,7 +63,7 @@ def _joint_lead(
 
 
 def _rows(start: float, beats: Beats) -> tuple[Floats, Flags, Vectors]:
-    scaled = (beats.windows / np.abs(beats.mean).max()).astype(np.float32)
+    scaled = (beats.windows / beats.peak).astype(np.float32)
     return start + beats.centres / RATE, beats.clean, scaled
 
 
@@ -111,14 +111,15 @@ def _require_rate(fs: float) -> None:
 
 def _excerpts(length: int, fs: float) -> list[slice]:
     """A few, spread evenly, so that a day-long recording costs no more than a short one."""
-    size = min(length, round(EXCERPT_SECONDS * fs))
-    count = min(math.ceil(length / size), _MAX_EXCERPTS) if size else 1
-    starts = (number * (length - size) // max(count - 1, 1) for number in range(count))
+    if length <= (size := round(EXCERPT_SECONDS * fs)):
+        return [slice(0, length)]
+    count = min(math.ceil(length / size), _MAX_EXCERPTS)
+    starts = (number * (length - size) // (count - 1) for number in range(count))
     return [slice(start, start + size) for start in starts]
 
 
 def lead_features(lead: str, beats: Beats) -> LeadFeatures:
-    shape = (beats.mean / np.abs(beats.mean).max()).astype(np.float32)
+    shape = (beats.mean / beats.peak).astype(np.float32)
     log_amplitude = math.log(beats.amplitude + 1e-300) + math.log(beats.gain)
     quality = 1 / (1 + (beats.noise / _HALF_QUALITY) ** 2)
     return LeadFeatures(lead, shape, beats.period, quality, log_amplitude)

@@ -3,15 +3,10 @@ import os
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 from numba import TypingError
 
 from bioauth._dsp import compiling_less, kernel, light_kernel
-from bioauth._replay import History
-from bioauth._service.frontends import measure
-from bioauth.phasespace import mnpd
-from bioauth.simulate import Person
 
 MODULE = """
 from bioauth._dsp import kernel
@@ -64,12 +59,11 @@ def test_even_a_failed_compilation_leaves_the_garbage_collector_as_it_was(runnin
 
 def test_warming_compiles_every_kernel_of_an_attempt():
     script = """
-import inspect, sys, numba
+import sys, numba
 from bioauth import _replay, ecg
 ecg.warm(), _replay.warm()
 for name in [name for name in sys.modules if name.startswith("bioauth.")]:
     for each in vars(sys.modules[name]).values():
-        each = getattr(each, "compiled", each) if inspect.isfunction(each) else each
         if isinstance(each, numba.core.dispatcher.Dispatcher) and not each.signatures:
             print(each.__name__)
 """
@@ -97,25 +91,33 @@ def test_compiling_less_compiles_no_light_kernel():
     double = light_kernel(lambda x: 2 * x)
     with compiling_less():
         assert double(21) == 42
-    assert not double.compiled.signatures
+    assert not double.signatures
     assert double(21) == 42
-    assert double.compiled.signatures
+    assert double.signatures
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_compiling_less_gives_the_same_beats_and_fingerprints(seed):
-    recording = Person(seed, ectopy=0.15 * seed).ecg()
-    compiled, other = measure(recording), measure(Person(seed).ecg(day=1))
-    history = History().remember([compiled], "accepted")
-    with compiling_less():
-        plain = measure(recording)
-        assert history.has_seen([plain])
-        assert not history.has_seen([other])
-    np.testing.assert_allclose(plain.leads[0].shape, compiled.leads[0].shape, atol=1e-6)
+def test_compiling_less_gives_the_same_beats_fingerprints_and_distances():
+    script = """
+import numpy as np
+from bioauth._dsp import compiling_less, convolve
+from bioauth._replay import History
+from bioauth._service.frontends import measure
+from bioauth.phasespace import mnpd
+from bioauth.simulate import Person
 
-
-def test_compiling_less_gives_the_same_distances_between_portraits():
+def numbers(seed):
+    first, other = (measure(Person(seed, ectopy=0.15 * seed).ecg(day=day)) for day in (0, 1))
+    history = History().remember([first], "accepted")
+    assert history.has_seen([first]) and not history.has_seen([other])
     probe, *gallery = (np.random.default_rng(size).random((size, 3)) for size in (21, 1, 8, 30))
-    with compiling_less():
-        plain = mnpd(probe, gallery)
-    np.testing.assert_allclose(plain, mnpd(probe, gallery), rtol=1e-5)
+    return np.r_[first.leads[0].shape, mnpd(probe, gallery)], history.to_bytes()
+
+with compiling_less():
+    plain = [numbers(seed) for seed in range(3)]
+assert not convolve.signatures
+for seed, (values, fingerprints) in enumerate(plain):
+    np.testing.assert_allclose(values, numbers(seed)[0], atol=1e-6)
+    assert fingerprints == numbers(seed)[1]
+assert convolve.signatures
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)  # where nothing is compiled yet

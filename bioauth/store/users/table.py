@@ -261,7 +261,7 @@ class Users:
         if template:
             self._records.put(Kind.TEMPLATE, user.id, user.template)
         use = self.uses.get(user.number) or self._use(self._state(user.id))
-        self.uses[user.number] = use._replace(left=use.left + 1)
+        self.uses[user.number] = Use(use.number, use.read, use.left + 1)
         self._put_state(user.id, State.of(user, use.left + 1))
 
     def remove(self, user_id: str) -> None:

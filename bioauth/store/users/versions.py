@@ -5,7 +5,6 @@ For the first people that is the head of an audit chain, which an attempt writes
 others it is a bucket record, whose own version is in the head.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -30,12 +29,13 @@ class Use(NamedTuple):
 
 def vouched(records: Records, in_head: bytes, uses: Iterable[Use]) -> bytes:
     """Check `uses` for a rollback and record them. Return the new versions for the head."""
-    versions, buckets = bytearray(in_head), defaultdict[int, list[Use]](list)
+    versions = bytearray(in_head)
+    buckets: dict[int, list[Use]] = {}
     for use in uses:
         if use.number < WIDTH:
             _advance(versions, use.number, use.read, use.left)
         else:
-            buckets[use.number % WIDTH].append(use)
+            buckets.setdefault(use.number % WIDTH, []).append(use)
     for bucket, its_uses in buckets.items():
         try:
             _record_in_bucket(records, versions, bucket, its_uses)
