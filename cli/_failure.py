@@ -23,15 +23,11 @@ from bioauth.errors import (
 
 from ._output import ERROR, POOR_SIGNAL, emit_json, printable
 
-# For each optional module, the extra that installs it.
+# For each extra, the optional modules that it installs.
 _EXTRAS = {
-    **dict.fromkeys(
-        ["fastapi", "prometheus_client", "pydantic", "python_multipart", "starlette", "uvicorn"],
-        "server",
-    ),
-    "websockets": "server",
-    "psycopg": "postgres",
-    **dict.fromkeys(["osdp", "paho", "gpiozero", "serial"], "door"),
+    "server": "fastapi prometheus_client pydantic python_multipart starlette uvicorn websockets",
+    "postgres": "psycopg",
+    "door": "gpiozero osdp paho pydantic serial",
 }
 # Click and the file readers quote an argument that they cannot use, and that may be a store's URL
 # with a password or a key's URI with a PIN.
@@ -47,7 +43,7 @@ def report(error: Exception, arguments: Sequence[str]) -> int:
         return ERROR
     if os.environ.get("BIOAUTH_DEBUG"):
         traceback.print_exception(error)
-    kind, message = _describe(error)
+    kind, message = _describe(error, arguments)
     message = _PASSWORD.sub(r"\1\2***", message)
     click.echo(f"Error: {printable(message)}", err=True)
     # Read from the raw arguments, since parsing them may be what failed.
@@ -99,7 +95,14 @@ def _drop_unwritable_output() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def _describe(error: Exception) -> tuple[str, str]:
+def _extra_for(error: ImportError, arguments: Sequence[str]) -> str | None:
+    """Return the extra that has the missing module. Of several, prefer the command's own."""
+    module = str(error.name).partition(".")[0]
+    extras = [extra for extra, modules in _EXTRAS.items() if module in modules.split()]
+    return max(extras, key=lambda extra: extra in arguments[:1], default=None)
+
+
+def _describe(error: Exception, arguments: Sequence[str]) -> tuple[str, str]:
     """Return the error's name in JSON, and its message."""
     if isinstance(error, BioauthError):
         return _error_code(error), str(error)
@@ -109,7 +112,7 @@ def _describe(error: Exception) -> tuple[str, str]:
         return "usage", " ".join(error.format_message().split()) + hint
     if isinstance(error, click.Abort):
         return "interrupted", "Interrupted."
-    if isinstance(error, ImportError) and (extra := _EXTRAS.get(str(error.name).split(".")[0])):
+    if isinstance(error, ImportError) and (extra := _extra_for(error, arguments)):
         return "missing_extra", f"This needs the {extra} extra. {_how_to_install(extra)}"
     if isinstance(error, OSError):
         where = f"{error.filename}: " if error.filename else ""

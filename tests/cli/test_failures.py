@@ -83,12 +83,20 @@ def test_a_password_is_not_quoted_back(enrolled, tmp_path):
             assert "hunter2" not in enrolled(line, url, status=2).output
 
 
-@pytest.mark.parametrize("module", ["fastapi", "python_multipart", "websockets"])
-def test_a_missing_extra_says_how_to_install_it(module, tmp_path):
+@pytest.mark.parametrize(
+    ("module", "line", "extra"),
+    [
+        ("fastapi", "serve --port 0", "server"),
+        ("python_multipart", "serve --port 0", "server"),
+        ("websockets", "serve --port 0", "server"),
+        ("pydantic", "door door.toml", "door"),
+    ],
+)
+def test_a_missing_extra_says_how_to_install_it(module, line, extra, tmp_path):
     code = f"import sys; sys.modules['{module}'] = None; from bioauth_cli import main; main()"
-    done = python("-c", code, "serve", "--port", "0", cwd=tmp_path)
+    done = python("-c", code, *line.split(), cwd=tmp_path)
     assert done.returncode == 2
-    assert 'pip install ".[server]"' in done.stderr
+    assert f'pip install ".[{extra}]"' in done.stderr
 
 
 def test_a_bug_is_an_error_and_no_traceback(enrolled, monkeypatch):
