@@ -12,7 +12,7 @@ from bioauth.errors import PoorSignalError
 from bioauth.evaluation import equal_error_rate, threshold_for_best_mean
 from bioauth.evaluation._corpus import Item, load, select
 from bioauth.evaluation._protocol import Calendar, by_person
-from bioauth.evaluation._scoring import Method, StoreMethod, run_trials
+from bioauth.evaluation._scoring import AnyMethod, StoreMethod, run_trials
 from bioauth.evaluation._thesis import THESIS_METHODS
 from bioauth.recording import Recording
 from training.data import data_dir
@@ -46,7 +46,7 @@ def first_lead(item: Item[Recording]) -> Item[Recording]:
     )
 
 
-def results(method: Method[Any, Any], items: Items, protocols: Sequence[str]) -> list[str]:
+def results(method: AnyMethod, items: Items, protocols: Sequence[str]) -> list[str]:
     """Return a cell for each protocol of `Calendar`: accuracy, EER and attempts lost."""
 
     def measured(item: Item[Recording]) -> Item[Any]:
@@ -72,7 +72,7 @@ def main() -> None:
     wrists, fingers = recordings("ecg-id"), recordings("heartprint")
     three = recordings("ptb-xl", "split=test", channels=["I", "II", "V2"])
     one = [first_lead(item) for item in three]
-    methods: dict[str, Method[Any, Any]] = {n: THESIS_METHODS[n] for n in (*REPORTED, *OTHERS)}
+    methods: dict[str, AnyMethod] = {n: THESIS_METHODS[n] for n in (*REPORTED, *OTHERS)}
     both, later = ("same_day", "later_day"), ("later_day",)
     header = ["Method", "Thesis, 1 lead", "ecg-id, same day", "later day"]
     header += ["heartprint, same day", "later day", "ptb-xl I, later day"]

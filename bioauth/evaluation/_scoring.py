@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any, Protocol, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -14,25 +14,11 @@ from bioauth._service.frontends import measure, pretrained_model
 from bioauth.errors import PoorSignalError
 from bioauth.evaluation._corpus import Feature, Item, Refusal, usable
 from bioauth.evaluation._protocol import Calendar, Plan, tries
+from bioauth.evaluation._thesis import ThesisMethod
 from bioauth.evaluation._trials import Attempt, Enrolment, Trials
 from bioauth.matching import ProcessedRecording, Template
 from bioauth.recording import Recording
 from bioauth.scoring import Scorer
-
-Enrolled = TypeVar("Enrolled")
-
-
-class Method(Protocol[Feature, Enrolled]):
-    """A way of comparing recordings. `measure` and `enrol` may raise `PoorSignalError`."""
-
-    def measure(self, recording: Recording) -> Feature: ...
-
-    def enrol(self, session: Sequence[Feature], earlier: Enrolled | None) -> Enrolled: ...
-
-    def scores(
-        self, users: Mapping[str, Enrolled], attempts: Sequence[Sequence[Feature]]
-    ) -> Floats:
-        """Return a row of scores for each attempt. Higher is more alike; NaN is not comparable."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +59,8 @@ class StoreMethod:
         return StoreMethod(under_fit(self.matcher, templates, fmr))
 
 
-AnyMethod = Method[Any, Any] | StoreMethod
+# A way of comparing recordings. Its `measure` and `enrol` may raise `PoorSignalError`.
+AnyMethod = StoreMethod | ThesisMethod
 
 
 def enrol_all(

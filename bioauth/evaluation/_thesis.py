@@ -38,6 +38,7 @@ class ThesisMethod:
         return [*(earlier or ()), *session]
 
     def scores(self, users: Mapping[str, list[Floats]], attempts: Sequence[Many]) -> Floats:
+        """Return a row of scores for each attempt, with a column for each user."""
         references = [each for enrolled in users.values() for each in enrolled]
         probes = [each for attempt in attempts for each in attempt]
         if len({each.shape[-1] for each in [*references, *probes]}) > 1:
