@@ -63,16 +63,19 @@ def identify(
     # The ranking is made before the transaction, and again inside it only if the store has changed.
     with engine.store.read() as snapshot:
         revision, ranking = snapshot.settings.revision, _rank(engine, snapshot, shortlist, attempt)
-    with engine.store.attempt() as transaction:
+
+    def decide(transaction: Transaction) -> Identification:
         search = _Search(engine, transaction, call)
         if (first := request.first_answer(transaction)) is not None:
             return search.repeat(first)
         call.require_strict_rate(transaction.settings.policy)
-        if transaction.settings.revision != revision:
-            ranking = _rank(engine, transaction, shortlist, attempt)
-        found = search.decide(attempt, ranking, top)
+        is_current = transaction.settings.revision == revision
+        ranked = ranking if is_current else _rank(engine, transaction, shortlist, attempt)
+        found = search.decide(attempt, ranked, top)
         request.remember(transaction, found, found.user_id)
         return found
+
+    return engine.store.repeat(decide)
 
 
 def _rank(

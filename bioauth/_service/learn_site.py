@@ -12,7 +12,7 @@ from bioauth._calibration import SAMPLE_SIZE, Calibration, Pair, relate, relearn
 from bioauth._service import _device_watch
 from bioauth._service.engine import Engine
 from bioauth._service.frontends import pretrained_model
-from bioauth.errors import StoreError
+from bioauth.errors import StoreError, _is_busy
 from bioauth.matching import Template
 from bioauth.scoring import MAX_DEVICES, Device, Devices, Match, embed_template
 from bioauth.scoring.parameters import MAX_LEARNING_PEOPLE, MIN_LEARNING_PEOPLE
@@ -21,7 +21,7 @@ from bioauth.store import ReadTransaction
 _log = logging.getLogger("bioauth")
 _TRIES = 3
 _WRITE_SECONDS = 10  # between two writes of observations
-# Publishing template updates takes the store-wide lock, so it waits for this time or this many.
+# Publishing template updates rewrites the site model, so it waits for this time or this many.
 _PUBLISH_SECONDS, _PUBLISH_COUNT = 600, 200
 _GROWTH = 1.2  # a device's response is estimated again when it has this many times as many people
 
@@ -76,7 +76,8 @@ def learn_site(engine: Engine, *, now: bool = False) -> None:
             if _learn_once(engine, now):
                 return
     except StoreError as error:
-        _log.warning("The store will learn from its people later: %s", error)
+        level = logging.INFO if _is_busy(error) else logging.WARNING  # as when a peer is learning
+        _log.log(level, "The store will learn from its people later: %s", error)
     except Exception:  # or else one odd template would keep the store from opening
         _log.exception("The store could not learn from its people.")
 
@@ -88,7 +89,7 @@ def _publish_updates(engine: Engine, now: bool) -> None:
     waited = time.monotonic() - engine.updates_published
     is_urgent = now or waited > _PUBLISH_SECONDS or len(updated) >= _PUBLISH_COUNT
     if updated and (is_urgent or calibration.noting(updated).is_due):
-        with engine.store.write() as transaction:
+        with engine.store.learning() as transaction:
             engine.note(transaction, transaction.users.publish_updates())
         engine.updates_published = time.monotonic()
 
@@ -111,7 +112,7 @@ def _learn_once(engine: Engine, now: bool) -> bool:
         learned_device = _learned_device(refilled.site.devices, evidence.get(name, {}))
         refilled = refilled.with_device(name, learned_device)
     learned = relearned(pretrained_model, refilled, people, frozen=not settings.policy.learn_site)
-    with engine.store.write() as transaction:
+    with engine.store.learning() as transaction:
         current = engine.calibration(transaction)
         # Others may have enrolled meanwhile. But whoever was removed or replaced must not return.
         if transaction.settings.policy != settings.policy or current.edition != seen.edition:

@@ -128,7 +128,6 @@ class Store:
         deadline = time.monotonic() + self.database.timeout
         while time.monotonic() < deadline:
             with suppress(OvertakenError), self.attempt() as transaction:
-                transaction.is_repeatable = True
                 return work(transaction)
         raise busy(self.database.name)
 

@@ -108,7 +108,6 @@ class Transaction(ReadTransaction):
             first_head.require_revision(self.settings.revision)
         self._throttles_read: dict[str, Throttle | None] = {}
         self._throttles_changed: dict[str, Throttle] = {}
-        self.is_repeatable = False
 
     def put_calibration(self, data: bytes) -> None:
         self.records.put(Kind.CALIBRATION, "", data)
@@ -119,8 +118,6 @@ class Transaction(ReadTransaction):
 
         Nothing is locked. If they change before the commit, the transaction is run again.
         """
-        if not self.is_repeatable:
-            self.records.lock(f"caller {caller}")
         stored = self._throttles_read[caller] = self.throttles().get(caller)
         throttle = stored or Throttle()
         if throttle.last > (now := time.time()):
@@ -183,9 +180,7 @@ class Transaction(ReadTransaction):
 
     def _save_throttles(self) -> None:
         throttles, changed = self.throttles(), self._throttles_changed
-        if self.is_repeatable and any(
-            throttles.get(caller) != read for caller, read in self._throttles_read.items()
-        ):
+        if any(throttles.get(caller) != read for caller, read in self._throttles_read.items()):
             raise OvertakenError
         # An acceptance pins it too, or many guesses at once could all use the last free try.
         self.records.pin(Kind.THROTTLES, to_write=bool(changed))

@@ -35,4 +35,4 @@ def test_a_frozen_server_delays_only_the_user_that_it_held():
     with server_fleet.running_fleet() as fleet:
         outcomes, _, held_seconds = server_fleet.with_frozen_server(fleet)
     assert outcomes == ["accepted", "locks held", "accepted"]
-    assert held_seconds < 20  # It is at most 10 s on an idle machine.
+    assert held_seconds <= 10
