@@ -36,9 +36,10 @@ class Observation(NamedTuple):
         if not (self.trusted and probe and reference and self.match.tables):
             return None
         for lead in self.match.tables.leads:
-            new = probe.channels[lead.probed][0]._replace(tag=reference.entries[0].tag)
-            enrolled = [e for e in reference.channels[lead.channel] if not e.is_learned]
+            new, visits = probe.channels[lead.probed][0], reference.channels[lead.channel]
+            enrolled = [e for e in visits if e.device != new.device and not e.is_learned]
             for old in sorted(enrolled, key=lambda entry: -entry.features.quality):
+                new = new._replace(tag=reference.entries[0].tag)
                 known, other = (old, new) if _is_known(devices, old.device) else (new, old)
                 learning = _is_known(devices, known.device) and _is_learning(devices, other.device)
                 if new.modality == "ecg" and learning and similar_heart_rates(old, new):

@@ -83,6 +83,8 @@ def into_band(
     entries: Sequence[TemplateEntry], band: str, model: Model, devices: Devices
 ) -> Sequence[TemplateEntry]:
     """Filter the entries of one modality into a band, and embed them again."""
+    if not devices.named:
+        return entries
     filtered: dict[int, TemplateEntry] = {}
     for device in dict.fromkeys(entry.device for entry in entries):
         response = devices.filter_into(band, device, model.modality)

@@ -121,6 +121,8 @@ class Fit:
 
     def name_of(self, channel: Channel, siblings: Collection[Channel]) -> Channel:
         """Return the name under which this fit has a lead, which may be its position."""
+        if channel in self.cohorts:
+            return channel
         return counterpart(channel, siblings, self._channels) or channel
 
     @cached_property
@@ -157,6 +159,8 @@ class SiteModel:
 
     def band_of(self, probe_device: str, visit_device: str, modality: str) -> str:
         """Return the band in which a probe is compared with a visit."""
+        if probe_device == visit_device == ORIGINAL:
+            return ORIGINAL
         own = self.devices.canonical(visit_device)
         same_device = own == self.devices.canonical(probe_device)
         if same_device and self.fit(own).people >= p.MIN_OWN_BAND_PEOPLE:
