@@ -68,11 +68,11 @@ def _as_points(given: object, dimensions: int) -> NDArray[np.float32]:
 def _mnpd_by_definition(
     probe: NDArray[np.float32], gallery: NDArray[np.float32], sizes: NDArray[np.int32]
 ) -> NDArray[np.float32]:
-    tables = (
-        np.linalg.norm(probe[:, None] - points[:size], axis=2)
-        for points, size in zip(gallery, sizes, strict=True)
-    )
-    return np.array([np.append(d.min(axis=0), d.min(axis=1)).mean() for d in tables], np.float32)
+    differences = probe.T[:, None, :, None] - gallery.transpose(2, 0, 1)[:, :, None]
+    distances = np.sqrt(np.square(differences).sum(axis=0))  # by portrait, probe point, its point
+    back = distances.min(axis=1) * (np.arange(gallery.shape[1]) < sizes[:, None])
+    total = distances.min(axis=2).sum(axis=1) + back.sum(axis=1)
+    return np.asarray(total / (len(probe) + sizes), np.float32)
 
 
 @light_kernel
