@@ -34,7 +34,8 @@ def digests_of(recording: Recording) -> Digests:
 
 def holds_any(recording: Recording, known: Digests) -> bool:
     """Tell whether any second of any lead has one of the `known` digests."""
-    candidates = _candidate_digests(columns_of(recording), int(recording.fs), known)
+    bloom = np.zeros(2**12, np.uint64)  # made here, as np.zeros is slow to compile
+    candidates = _candidate_digests(columns_of(recording), int(recording.fs), known, bloom)
     if not len(candidates):
         return False
     candidates.sort()  # a crafted signal can make every sample a candidate, so bisect them
@@ -74,10 +75,13 @@ def _bloom_bits(digest: np.uint64) -> tuple[np.uint64, np.uint64]:
 
 
 @kernel
-def _candidate_digests(leads: Floats, width: int, known: Digests) -> Digests:
-    """Hash the second at every offset, and keep the digests that pass a Bloom filter of `known`."""
+def _candidate_digests(leads: Floats, width: int, known: Digests, bloom: Digests) -> Digests:
+    """Hash the second at every offset, and keep the digests that pass a Bloom filter of `known`.
+
+    `bloom` must be 4,096 zeros.
+    """
     candidates, count = np.empty(leads.size, np.uint64), 0
-    bloom, oldest = np.zeros(2**12, np.uint64), np.uint64(1)
+    oldest = np.uint64(1)
     for digest in known:
         word, bits = _bloom_bits(digest)
         bloom[word] |= bits

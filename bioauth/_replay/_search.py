@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from bioauth._dsp import Floats, light_kernel, subkernel
+from bioauth._dsp import Floats, Vectors, light_kernel, same_as, subkernel
 from bioauth._replay._crop import as_crop
 from bioauth._replay._marks import (
     BANDS,
@@ -103,6 +103,15 @@ def _timing(miss: np.float32, on_time: np.float32) -> np.float32:
     return max(noised, exact) if on_time > 1 else noised
 
 
+@subkernel
+@same_as(np.argmax)
+def _highest(values: Vectors) -> int:
+    best = 0
+    for at in range(len(values)):
+        best = at if values[at] > values[best] else best
+    return best
+
+
 @light_kernel
 def _chance_variances(marks: Marks) -> Floats:
     """Estimate the variance of each beat's agreement with others. Breathing and hum raise it."""
@@ -149,17 +158,19 @@ def _in_order(probe: Marks, seen: Marks, worth: float, variances: Floats) -> flo
             this[1, at + 1] = max(inverted, zero)
             this[2, at + 1] = max(rhythm, zero)
             best[at] = max(max(best[at], rhythm), max(upright, inverted))
-    return float(best[best.argmax()])
+    return float(best[_highest(best)])
 
 
 @light_kernel
 def _at_any_speed(probe: Marks, seen: Marks, worth: float) -> tuple[float, float]:
     """Score the best run of proportional intervals. Also return the stretch at its end."""
     zero, on_time = np.float32(0), np.float32(worth)
-    growth, runs = np.zeros(len(seen), np.float32), np.zeros((2, len(seen) + 1), np.float32)
-    best, lengths = np.zeros(len(seen), np.float32), np.ones(len(seen), np.float32)
-    for at in range(1, len(seen)):
-        if not (probe[0] ^ seen[at]) & IS_ENVELOPE:
+    growth, runs = np.empty(len(seen), np.float32), np.empty((2, len(seen) + 1), np.float32)
+    best, lengths = np.empty(len(seen), np.float32), np.empty(len(seen), np.float32)
+    runs[0, 0] = runs[1, 0] = 0
+    for at in range(len(seen)):
+        growth[at], best[at], lengths[at], runs[0, at + 1] = 0, 0, 1, 0
+        if at and not (probe[0] ^ seen[at]) & IS_ENVELOPE:
             growth[at] = interval(seen[at]) / max(interval(seen[at - 1]), np.float32(1))
             best[at] = 1e-9 * at  # with no rhythm to go by, the latest beat gives the speed
             lengths[at] = interval(probe[1]) + interval(probe[2])
@@ -173,7 +184,7 @@ def _at_any_speed(probe: Marks, seen: Marks, worth: float) -> tuple[float, float
                 max(run, best_yet),
                 before + own if run > best_yet else length,
             )
-    end = best.argmax()
+    end = _highest(best)
     ticks = interval(seen[end - 1]) + interval(seen[end])
     return float(best[end]), np.float64(ticks) / lengths[end]
 

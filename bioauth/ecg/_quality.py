@@ -146,13 +146,13 @@ def _zone_curvatures(beat: Floats, lags: Positions, edges: Positions) -> Floats:
 @light_kernel
 def _asymmetry(beat: Floats, reach: int) -> float:
     """Find the least distance from an upright or inverted mirror image about the QRS."""
-    least, mirrored, ones = math.inf, beat[::-1].copy(), np.ones(len(beat))
+    least, mirrored, ones = math.inf, np.empty(len(beat)), np.empty(len(beat))
+    for at in range(len(beat)):
+        mirrored[at], ones[at] = beat[-1 - at], 1.0
     for twice_axis in range(2 * (BEFORE - _AXIS_REACH), 2 * (BEFORE + _AXIS_REACH) + 1):
         count = min(reach, twice_axis // 2)
-        early, late = (
-            mirrored[-1 - twice_axis // 2 :][:count],
-            beat[(twice_axis + 1) // 2 :][:count],
-        )
+        early, late = mirrored[-1 - twice_axis // 2 :], beat[(twice_axis + 1) // 2 :]
+        early, late = early[:count], late[:count]
         powers, shared = dot(early, early) + dot(late, late), 2 * dot(early, late)
         total = dot(early, ones[:count]) + dot(late, ones[:count])
         differences, sums = powers - shared, powers + shared

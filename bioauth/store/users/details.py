@@ -2,7 +2,7 @@
 
 import json
 import time
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple
 
 Restriction = Literal["suspended", "expired", "exempt"]
 
@@ -33,9 +33,9 @@ class Details(NamedTuple):
         return b"" if self == NO_DETAILS else json.dumps(self, ensure_ascii=False).encode()
 
     @classmethod
-    def from_bytes(cls, data: bytes) -> Self:
+    def from_bytes(cls, data: bytes) -> "Details":
         if not data:
-            return cls()
+            return NO_DETAILS
         name, valid_until, suspended, exempt, badges, unproven = json.loads(data)
         return cls(name, valid_until, suspended, exempt, tuple(badges), tuple(unproven))
 
