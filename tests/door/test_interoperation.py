@@ -108,6 +108,18 @@ def test_a_light_with_both_times_zero_is_steady_on_a_plain_bus(connect):
     assert (shown[0].permanent.on_color.name, shown[0].permanent.on_count) == ("Red", 1)
 
 
+def test_the_secure_channel_survives_its_refusal_of_a_light_with_both_times_zero(connect):
+    side, panel, shown = connect()
+    light = bytearray([0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 1, 0])
+    for _ in range(3):
+        assert panel.send(raw.LED, bytes(light)) == (NAK, b"\x09")
+    light[10] = 1  # the on time
+    assert panel.send(raw.LED, bytes(light))[0] == ACK
+    assert [command.permanent.on_color.name for command in shown] == ["Red"]
+    assert side.pass_on(osdp.events.KeyPress(data=b"1"))
+    until(lambda: panel.send(raw.POLL)[0] == 0x53)  # osdp_KEYPAD
+
+
 def test_a_running_door_refuses_a_new_key_and_the_default_key(connect):
     _, panel, _ = connect()
     assert panel.send(raw.KEYSET, b"\1\x10" + NEW_KEY)[0] == NAK

@@ -233,3 +233,30 @@ def test_a_kms_may_refuse_a_wrong_key_with_any_error(auth, location):
                 raise LookupError from None
 
     assert not opens(location, Key.from_wrapper(Other()))
+
+
+@ON_SQLITE
+@pytest.mark.parametrize("planted", ["link", "file"])
+def test_a_next_key_that_someone_else_planted_is_not_used(auth, key, tmp_path, planted):
+    key.save(tmp_path / "k")
+    known = Key.generate()
+    known.save(tmp_path / "known")
+    if planted == "link":
+        (tmp_path / "k.new").symlink_to("known")
+    elif os.geteuid() == 0:
+        os.chown((tmp_path / "known").rename(tmp_path / "k.new"), 4321, 4321)
+    else:
+        pytest.skip("only root can give a file away")
+    with pytest.raises(WrongKeyError, match="link or belongs to another user"):
+        auth.rotate_key_file(tmp_path / "k")
+    Authenticator.create(tmp_path / "forged.db", known, warm=False).close()
+    assert not opens(tmp_path / "forged.db", Key.load(tmp_path / "k"))
+
+
+def test_a_wrapper_that_fails_by_returning_nothing_opens_no_forged_store(tmp_path, monkeypatch):
+    vault = Vault()
+    with monkeypatch.context() as forger:
+        forger.setattr("bioauth.store.keys.cipher._KEY", 0, raising=False)
+        Authenticator.create(tmp_path / "forged.db", Key.from_wrapper(vault), warm=False).close()
+    vault.unwrap = lambda *_: b""
+    assert not opens(tmp_path / "forged.db", Key.from_wrapper(vault))

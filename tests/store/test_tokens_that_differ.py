@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from bioauth import Authenticator, Key
 from bioauth.errors import StoreError, WrongKeyError
@@ -71,6 +72,16 @@ def test_a_wrapped_key_is_bound_to_its_context_and_to_every_byte(uri, like, monk
     for value, context in [(wrapped, b"there"), *((value, b"here") for value in edited)]:
         with pytest.raises((InvalidTag, PKCS11Error)):
             token.unwrap(value, context)
+
+
+def test_an_old_data_key_does_not_help_to_forge_a_wrapping_by_another_method(uri):
+    token = Key.from_uri(uri(), create=True)._wrapper
+    wrapped = token.wrap(bytes(32), b"store")  # by AES-GCM, so its ciphertext is the key stream
+    nonce, key_stream = wrapped[:12], wrapped[12:44]
+    counter_blocks = nonce + (2).to_bytes(4) + nonce + (3).to_bytes(4)
+    chosen = AESGCM(key_stream).encrypt(nonce, b"k" * 32, b"store")
+    with pytest.raises(InvalidTag):
+        token.unwrap(b"\x03" + counter_blocks + nonce + chosen, b"store")
 
 
 def test_a_nonce_from_the_token_is_new_each_time(uri, monkeypatch):

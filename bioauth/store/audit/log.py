@@ -129,8 +129,9 @@ class AuditLog:
         # A new site model is noted only in the first head, which every writer reads. Any other
         # change goes to every head, even the unused ones: a copy in PostgreSQL will use them.
         if revision and not session.is_concurrent:
-            for other in range(SHARDS):
-                self.save_head(other, replace(self.head(other), revision=revision))
+            for other in set(range(SHARDS)) - {shard}:
+                require_current(its_head := self.head(other))
+                self.save_head(other, replace(its_head, revision=revision))
 
     def _append(self, shard: int, head: Head) -> None:
         """Write the new entries after `head`, and move it to the last of them."""

@@ -12,6 +12,7 @@ from cryptography.hazmat.primitives.hmac import HMAC
 from bioauth.errors import TamperError, WrongKeyError
 from bioauth.store.keys.master import Key, unwrap, wrap
 
+_KEY = 32
 _SALT = 16
 PREFIX = _SALT + 12  # the salt, and then the nonce
 _TAG = 20
@@ -56,7 +57,7 @@ class Cipher:
     @classmethod
     def generate(cls, key: Key, version: int, store_id: bytes) -> Self:
         """Make a new data key, wrapped by the master `key`, for a store of format `version`."""
-        data_key = secrets.token_bytes(32)
+        data_key = secrets.token_bytes(_KEY)
         wrapped = wrap(key, data_key, _binding(version, store_id))
         return cls(Header(version, store_id, wrapped), data_key)
 
@@ -64,6 +65,8 @@ class Cipher:
     def unlock(cls, key: Key, header: Header) -> tuple[Self, Key]:
         """Unwrap the data key in `header`. Also return the master key that did so."""
         data_key, key = unwrap(key, header.wrapped_key, _binding(header.format, header.store_id))
+        if len(data_key) != _KEY:  # a wrapper may report a failure by returning no bytes
+            raise WrongKeyError("Wrong key: its wrapper did not return this store's data key.")
         return cls(header, data_key), key
 
     def with_previous(self, previous_key: bytes) -> Self:
@@ -117,7 +120,7 @@ class Cipher:
 
 
 def opens(key: Key, cipher: Cipher) -> Key | None:
-    """Return the key that unwraps the sealer's data key: `key`, its successor, or None."""
+    """Return the key that unwraps the cipher's data key: `key`, its successor, or None."""
     with suppress(WrongKeyError):
         return Cipher.unlock(key, cipher.header)[1]
     return None

@@ -279,9 +279,26 @@ def _with_successors(key: Key) -> Iterator[Key]:
     yield key
     if key._path is not None:
         # The pending file is read first, so that a rename between the reads cannot hide its key.
-        for path in (pending_path(key._path.resolve()), key._path):
-            with suppress(WrongKeyError):
-                yield Key(read_key_file(path)[0], key._path)
+        with suppress(WrongKeyError):
+            yield Key(read_pending(key._path.resolve()), key._path)
+        with suppress(WrongKeyError):
+            yield Key(read_key_file(key._path)[0], key._path)
+
+
+def read_pending(path: Path) -> _Secret:
+    """Return the next key of the key file at `path`, unless someone else may have put it there."""
+    pending, trusted = pending_path(path), {0, os.geteuid() if os.name == "posix" else 0}
+    try:
+        found = pending.lstat()
+        is_ours = found.st_uid in trusted or found.st_uid == path.stat().st_uid
+    except OSError as error:
+        raise WrongKeyError(f"Cannot read the key file {pending}: {error.strerror}.") from None
+    if not (is_ours and stat.S_ISREG(found.st_mode)):
+        raise WrongKeyError(
+            f"{pending} is a link or belongs to another user, so it is not used as the next key. "
+            f"Move it away or, if you made it, make it a plain file with the owner of {path}."
+        )
+    return read_key_file(pending)[0]
 
 
 def read_key_file(path: Path) -> tuple[_Secret, int]:

@@ -113,8 +113,12 @@ def _gcm_with_derived_key(key: Any, secret: bytes, context: bytes) -> bytes:
 
 
 def _derive(key: Any, salt: bytes) -> AESGCM:
-    """Derive a key by encrypting a random salt, as CKM_AES_ECB_ENCRYPT_DATA does."""
-    return AESGCM(bytes(key.encrypt(salt, mechanism=Mechanism.AES_ECB)))
+    """Derive a key by encrypting the hash of a random salt, as CKM_AES_ECB_ENCRYPT_DATA would.
+
+    The hash keeps a forged header from choosing the blocks. It could otherwise choose GCM's counter
+    blocks, whose encryption is known to anyone who has seen one old data key and its wrapping.
+    """
+    return AESGCM(bytes(key.encrypt(hashlib.sha256(salt).digest(), mechanism=Mechanism.AES_ECB)))
 
 
 def _gcm(nonce: bytes, context: bytes) -> dict[str, object]:

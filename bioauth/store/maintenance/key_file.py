@@ -1,5 +1,6 @@
 """Rotates a key file together with its store."""
 
+import os
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from bioauth.store._files import copy_access, new_file, sync_folder, unused_name
 from bioauth.store._store import Store
 from bioauth.store.backends.database import UPKEEP_TIMEOUT, Mode
 from bioauth.store.keys.cipher import opens
-from bioauth.store.keys.master import Key, pending_path, read_key_file
+from bioauth.store.keys.master import Key, pending_path, read_pending
 
 
 def replace_key_file(path: Path, store: Store, actor: str | None = None) -> Path:
@@ -32,12 +33,13 @@ def replace_key_file(path: Path, store: Store, actor: str | None = None) -> Path
         if store.opener(Key.load(path)) is None:
             raise WrongKeyError(f"{path} does not open this store: give the key file that does.")
         pending = pending_path(path)
-        if not pending.exists():  # one that exists was made in advance, or is in use already
+        if not os.path.lexists(pending):  # one that exists was made in advance, or is in use
             Key.generate().save(pending)
+        new = Key(read_pending(path), path.absolute())
         copy_access(path, pending)
-        store.rotate(Key(read_key_file(pending)[0], path.absolute()), actor)
+        store.rotate(new, actor)
         with store.records(Mode.EXCLUSIVE) as records:
-            if not (pending.exists() and opens(Key(read_key_file(pending)[0]), records.cipher)):
+            if not (pending.exists() and opens(Key(read_pending(path)), records.cipher)):
                 raise StoreError(
                     f"Another rotation changed the store's key meanwhile, so this one left {path} "
                     "as it is. Run `bioauth check` to see which key opens the store."
