@@ -1,10 +1,8 @@
 """Reads and prunes the audit log."""
 
-import math
 import warnings
 from collections.abc import Iterator
 from datetime import datetime
-from typing import Any
 
 from bioauth.store import AuditEntry, Store, audit_page, clean_name, oldest_first
 from bioauth.store.audit.follow import AuditBatch as AuditBatch
@@ -62,14 +60,3 @@ def left_behind(pruned: Pruned) -> str:
         f"Audit entries that are old enough but were left: {pruned.left:,}. They were written "
         "after newer ones, so a clock was wrong. They will go when those newer entries are pruned."
     )
-
-
-def entry_json(entry: AuditEntry) -> dict[str, Any]:
-    """Return an entry in JSON's types, with times in ISO 8601."""
-    fields = dict(vars(entry))
-    for name, value in fields.items():
-        if isinstance(value, datetime):
-            fields[name] = value.isoformat()
-        elif isinstance(value, float) and not math.isfinite(value):
-            fields[name] = None
-    return fields

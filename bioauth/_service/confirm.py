@@ -12,7 +12,7 @@ from bioauth._service.pause import pad
 from bioauth.errors import InputError
 from bioauth.matching import Template
 from bioauth.store import Attempts, Failures, PendingAttempt, Transaction, clean_name
-from bioauth.store.audit.log import attempt_reference
+from bioauth.store.audit.entry import attempt_reference
 
 # A terminal is answered on a multiple of this, or the time spent learning would show who is real.
 _TICK_SECONDS = 0.25

@@ -1,8 +1,5 @@
 """Exchanges secure channel base keys. Whoever taps the wires meanwhile learns the key."""
 
-import os
-import stat
-import tempfile
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -16,7 +13,8 @@ from bioauth.door._config import BusConfig, UnpairedConfig, read_bus_key
 from bioauth.door._panel import Responder
 from bioauth.door._reader import HANDSHAKE_SECONDS
 from bioauth.door._toml import Mistake
-from bioauth.errors import InputError
+from bioauth.errors import InputError, StoreError
+from bioauth.store import replace_file
 
 
 def give_key_to_reader(config: BusConfig, key: bytes) -> None:
@@ -58,11 +56,12 @@ def take_keys_from_panel(config: UnpairedConfig, seconds: float) -> None:
             problems.append("The panel has a key for each address: set fallback.key_file too.")
         else:
             try:
-                _save_key(file, key)
+                replace_file(file.resolve(), f"{key.hex()}\n".encode())
                 received[address] = key
                 return None
-            except OSError as error:
-                problems.append(f"Cannot save the panel's key in {file}: {error.strerror}.")
+            except (OSError, StoreError) as error:
+                cause = f"{error.strerror}." if isinstance(error, OSError) else error
+                problems.append(f"Cannot save the panel's key in {file}: {cause}")
         raise osdp.NakError
 
     with closing(Bus(config.panel)) as bus, ExitStack() as stack:
@@ -109,24 +108,3 @@ def _present_key(file: Path) -> bytes | None:
         if file.exists() and file.stat().st_size:  # it may be another secret, named by mistake
             raise InputError(f"{file} would be overwritten, but {mistake.problem}") from None
         return None
-
-
-def _save_key(file: Path, key: bytes) -> None:
-    """Replace the file atomically and durably. It keeps its owner and mode; a new one is 0600."""
-    file = file.resolve()
-    with tempfile.TemporaryDirectory(dir=file.parent) as folder:
-        draft = Path(folder, "key")
-        draft.touch(0o600)
-        if file.exists():
-            old = file.stat()
-            os.chown(draft, old.st_uid, old.st_gid)
-            draft.chmod(stat.S_IMODE(old.st_mode))
-        with draft.open("w") as stream:
-            print(key.hex(), file=stream, flush=True)
-            os.fsync(stream.fileno())
-        draft.replace(file)
-    directory = os.open(file.parent, os.O_RDONLY)
-    try:
-        os.fsync(directory)
-    finally:
-        os.close(directory)

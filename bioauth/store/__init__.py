@@ -1,6 +1,7 @@
 """The encrypted store and its keys. It handles bytes, and knows nothing of signals."""
 
 from bioauth.store._files import new_file as new_file
+from bioauth.store._files import replace_file as replace_file
 from bioauth.store._store import Store as Store
 from bioauth.store._text import clean_name as clean_name
 from bioauth.store._text import visible as visible
@@ -13,8 +14,8 @@ from bioauth.store._tokens import update_usage as update_usage
 from bioauth.store._transaction import ReadTransaction as ReadTransaction
 from bioauth.store._transaction import Throttle as Throttle
 from bioauth.store._transaction import Transaction as Transaction
+from bioauth.store.audit.entry import AuditEntry
 from bioauth.store.audit.log import SHARDS as SHARDS
-from bioauth.store.audit.log import AuditEntry
 from bioauth.store.audit.reader import audit_page as audit_page
 from bioauth.store.audit.reader import is_wanted as is_wanted
 from bioauth.store.audit.reader import oldest_first as oldest_first
@@ -46,7 +47,6 @@ from bioauth.store.users.details import Details as Details
 from bioauth.store.users.directory import Listing as Listing
 from bioauth.store.users.feed import SEGMENT as SEGMENT
 from bioauth.store.users.listing import listings as listings
-from bioauth.store.users.listing import user_ids as user_ids
 from bioauth.store.users.profile import Profile as Profile
 from bioauth.store.users.user import Failures as Failures
 from bioauth.store.users.user import User as User

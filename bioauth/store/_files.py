@@ -41,6 +41,20 @@ def new_file(path: Path) -> Iterator[Path]:
         raise StoreError(f"Cannot write {path}: {error.strerror}.") from None
 
 
+def replace_file(path: Path, data: bytes) -> None:
+    """Write a file atomically and durably. It keeps its owner and mode, and a new one is private.
+
+    Raises `OSError` or `StoreError` if it cannot be written.
+    """
+    with draft_in(path.parent) as draft:
+        draft.write_bytes(data)
+        sync_file(draft)
+        if path.exists():
+            copy_access(path, draft)
+        draft.replace(path)
+    sync_folder(path.parent)
+
+
 @contextmanager
 def draft_in(folder: Path) -> Iterator[Path]:
     """Yield an empty private file, alone in a new subfolder that is deleted afterwards.

@@ -34,26 +34,13 @@ _HOLD_SECONDS = 0.1
 _YIELD_SECONDS = 0.03
 
 
-def _unlock(database: Database, key: Key) -> tuple[Cipher, Key]:
-    refused = None
-    while True:
-        with database.session(Mode.READ) as session:
-            header = migrations.read_header(session)
-        try:
-            return Cipher.unlock(key, header)
-        except WrongKeyError:
-            if header == refused:
-                raise
-            refused = header  # its key may have been rotated away since, so read it again
-
-
 class Store:
     """An open store. Threads and processes may use it at once. Never nest its transactions."""
 
-    def __init__(self, database: Database, key: Key, cipher: Cipher) -> None:
+    def __init__(self, database: Database, key: Key) -> None:
         self.database = database
         self._key = key
-        self._cipher = cipher
+        self._cipher: Cipher | None = None  # the first transaction unlocks it
         self._rekeying = threading.Lock()
 
     @staticmethod
@@ -80,21 +67,19 @@ class Store:
     @classmethod
     def open(cls, location: Location, key: Key) -> Self:
         """Open a store, and first migrate it if it is of an older format."""
-        database = connect(location)
+        store = cls(connect(location), key)
         try:
-            cipher, key = _unlock(database, key)
-            store = cls(database, key, cipher)
-            if cipher.header.format < migrations.current():
+            if store._current_cipher().header.format < migrations.current():
                 store._migrate()
         except BaseException:
-            database.close()
+            store.close()
             raise
         return store
 
     @property
     def header(self) -> Header:
         """The store's header, as it was last read."""
-        return self._cipher.header
+        return (self._cipher or self._current_cipher()).header
 
     @property
     def key(self) -> Key:
@@ -131,18 +116,12 @@ class Store:
                 return work(transaction)
         raise busy(self.database.name)
 
-    @contextmanager
-    def learning(self) -> Iterator[Transaction]:
-        """Yield an attempt that may also save the site model and publish updated templates.
+    def learning(self) -> AbstractContextManager[Transaction]:
+        """Return an attempt that may also save the site model and publish updated templates.
 
         It holds up nobody. If another is running, it raises `StoreError` at once.
         """
-        with self.records(Mode.ATTEMPT) as records:
-            if not records.try_lock("learning"):  # before the settings are read
-                raise busy(self.database.name)
-            transaction = Transaction(records)
-            yield transaction
-            transaction.finish()
+        return self._transaction(Mode.ATTEMPT, lock="learning")
 
     def require_writable(self) -> None:
         """Raise `StoreError` within seconds, unless a decision could be written now.
@@ -154,8 +133,12 @@ class Store:
             Answers(transaction.records).write_probe()
 
     @contextmanager
-    def _transaction(self, mode: Mode, timeout: float | None = None) -> Iterator[Transaction]:
+    def _transaction(
+        self, mode: Mode, timeout: float | None = None, lock: str | None = None
+    ) -> Iterator[Transaction]:
         with self.records(mode, timeout) as records:
+            if lock and not records.try_lock(lock):  # before the settings are read
+                raise busy(self.database.name)
             transaction = Transaction(records)
             yield transaction
             transaction.finish()
@@ -183,14 +166,16 @@ class Store:
         cipher = self._follow(migrations.read_header(session), self._cipher)
         return Records(session, cipher, writable=False)
 
-    def _follow(self, header: Header, known: Cipher) -> Cipher:
+    def _follow(self, header: Header, known: Cipher | None) -> Cipher:
         """Return the data key for `header`, which another thread or process may have rotated."""
-        if header == known.header:
+        if known and header == known.header:
             return known
-        if header.store_id != known.header.store_id or header.format < known.header.format:
+        if known and (
+            header.store_id != known.header.store_id or header.format < known.header.format
+        ):
             raise damaged("another store has taken its place")
         with self._rekeying:
-            if header.wrapped_key != self._cipher.header.wrapped_key:
+            if self._cipher is None or header.wrapped_key != self._cipher.header.wrapped_key:
                 self._cipher, self._key = Cipher.unlock(self._key, header)
             elif header != self._cipher.header:
                 self._cipher = self._cipher.with_previous(header.previous_key)

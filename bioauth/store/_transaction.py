@@ -161,7 +161,7 @@ class Transaction(ReadTransaction):
         self.users.directory.save()
         self.users.feed.publish()
         revision = None
-        if self.settings != self._stored_settings:
+        if vars(self.settings) != vars(self._stored_settings):
             revision = self.settings.revision = self.settings.revision + 1
             self.records.put(Kind.SETTINGS, "", self.settings.to_bytes())
 

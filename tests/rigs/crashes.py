@@ -21,7 +21,7 @@ from unittest.mock import patch
 from bioauth import Authenticator, Key, Policy, Recording
 from bioauth._service.reports._site import site
 from bioauth._service.upkeep import restore_backup
-from bioauth.store import _store, audit_page, user_ids
+from bioauth.store import _store, audit_page, listings
 from bioauth.store.backends import database
 from tests.fixtures.make_release import folder_of
 from tests.rigs.releases import RELEASES
@@ -257,7 +257,7 @@ def _desk(auth: Authenticator) -> tuple[list[str], int, int]:
         found = audit_page(store, 100, cursor=found.cursor, matching={"action": "verify"})
         attempts += len(found.entries)
     counted = sum(sum(door.outcomes.values()) for door in site(store).doors)
-    return sorted(user_ids(store) or ()), counted, attempts
+    return sorted(each.id for each in listings(store) or () if each.is_enrolled), counted, attempts
 
 
 def _after(users: set[str], acts: list[Act]) -> set[str]:

@@ -17,7 +17,8 @@ from typing import NamedTuple
 
 from bioauth.errors import InputError
 from bioauth.store._store import Store
-from bioauth.store.audit.log import SHARDS, AuditEntry, AuditLog, Link
+from bioauth.store.audit.entry import AuditEntry
+from bioauth.store.audit.log import SHARDS, AuditLog, Link
 from bioauth.store.backends.database import Mode
 
 MAX_BATCH = 5000

@@ -19,9 +19,7 @@ from typing import NamedTuple, Self, Unpack
 from bioauth.errors import TamperError
 from bioauth.store._records import DIGEST_MODULUS, Kind, Records
 from bioauth.store.audit.bloom import bloom_of_entries
-from bioauth.store.audit.entry import AuditEntry as AuditEntry
-from bioauth.store.audit.entry import EntryFields, StoredEntry
-from bioauth.store.audit.entry import attempt_reference as attempt_reference
+from bioauth.store.audit.entry import AuditEntry, EntryFields, StoredEntry
 from bioauth.store.backends.database import Session, as_bytes
 from bioauth.store.keys.cipher import damaged
 from bioauth.store.users.versions import Use, vouched

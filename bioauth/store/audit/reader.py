@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from bioauth.errors import InputError
 from bioauth.store._store import Store
-from bioauth.store.audit.log import SHARDS, AuditEntry, AuditLog, Link
+from bioauth.store.audit.entry import AuditEntry
+from bioauth.store.audit.log import SHARDS, AuditLog, Link
 from bioauth.store.audit.summaries import Summaries
 from bioauth.store.backends.database import Mode
 
@@ -41,22 +42,18 @@ def audit_page(
         raise InputError("cursor must be the value that came with the page before.")
     entries, matching = [], matching or {}
     with store.records(Mode.READ) as records:
-        audit_log, summaries, shards = (
-            AuditLog(records),
-            Summaries(records, matching),
-            range(SHARDS),
-        )
-        floors = [audit_log.seek(shard, since) for shard in shards]
-        tops = [audit_log.head(shard).position for shard in shards]
+        audit_log, summaries = AuditLog(records), Summaries(records, matching)
+        floors = [audit_log.seek(shard, since) for shard in range(SHARDS)]
+        tops = [audit_log.head(shard).position for shard in range(SHARDS)]
         if cursor is not None:
             tops = list(map(min, tops, map(int, cursor.split("."))))
         elif until is not None and until < datetime.now(UTC):
-            tops = [audit_log.seek_end(shard, until + _CLOCK_SLACK) for shard in shards]
+            tops = [audit_log.seek_end(shard, until + _CLOCK_SLACK) for shard in range(SHARDS)]
 
         def chain(shard: int) -> Iterator[tuple[int, Link]]:
             return ((shard, link) for link in summaries.links(shard, floors[shard], tops[shard]))
 
-        merged = heapq.merge(*map(chain, shards), key=_order, reverse=True)
+        merged = heapq.merge(*map(chain, range(SHARDS)), key=_order, reverse=True)
         for read, (shard, link) in enumerate(merged, 1):
             tops[shard] = link.position - 1
             if is_wanted(link.entry, since, until, matching):

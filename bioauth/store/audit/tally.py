@@ -19,7 +19,8 @@ from weakref import WeakKeyDictionary
 from bioauth.errors import StoreError, TamperError
 from bioauth.store._records import Kind, Records
 from bioauth.store._store import Store
-from bioauth.store.audit.log import SHARDS, AuditEntry, AuditLog, Link
+from bioauth.store.audit.entry import AuditEntry
+from bioauth.store.audit.log import SHARDS, AuditLog, Link
 from bioauth.store.audit.visits import HonestVisit, HonestVisits
 from bioauth.store.backends.database import Mode
 

@@ -51,14 +51,13 @@ class Database(ABC):
     def session(self, mode: Mode, timeout: float | None = None) -> Iterator["Session"]:
         """Yield a transaction, which is committed when the block ends and undone if it raises."""
         connection = self._begin(mode, timeout or self.timeout)
-        healthy = True
+        healthy = False
         try:
             session = Session(self, connection, mode is Mode.ATTEMPT and not self.one_writer)
             yield session
-            if not session.commit():
+            if not (healthy := session.commit()):
                 raise busy(self.name)
         except BaseException:
-            healthy = False
             with suppress(*self.errors):
                 connection.execute("ROLLBACK")
                 healthy = True

@@ -10,7 +10,6 @@ POSIX locks for the whole process.
 import os
 import sys
 import time
-from contextlib import suppress
 from pathlib import Path
 
 from bioauth.errors import StoreError
@@ -72,6 +71,7 @@ class Journal:
             self._descriptor = None
 
     def _find(self) -> int | None:
-        with suppress(OSError):
+        try:
             return self._path.stat().st_ino
-        return None
+        except OSError:
+            return None

@@ -110,12 +110,6 @@ class _Connection(psycopg.Connection[Any]):
             "and its synchronous standby if it has one."
         )
 
-    def start_keep_alive(self) -> None:
-        limit = max(self.timeout, _MAX_COMPUTATION)
-        self.keep_alive = KeepAlive(
-            cast(Connection, self), lambda: time.monotonic() < self.last_used + limit
-        )
-
     def stop_keep_alive(self) -> None:
         if self.keep_alive is not None:
             self.keep_alive.stop()
@@ -171,7 +165,10 @@ class PostgreSQL(Database):
             connection.execute(_begin_write(mode, lock_timeout, lock_timeout))
         else:
             self._begin_exclusive(connection, lock_timeout)
-            ours.start_keep_alive()
+            limit = max(timeout, _MAX_COMPUTATION)
+            ours.keep_alive = KeepAlive(
+                connection, lambda: time.monotonic() < ours.last_used + limit
+            )
 
     def _begin_exclusive(self, connection: Connection, lock_timeout: float) -> None:
         """Take the store-wide lock in short tries, so that attempts go on in the meantime.
@@ -179,21 +176,25 @@ class PostgreSQL(Database):
         Before each try it waits, outside the queue, until those who hold the lock now have ended.
         One of them may be frozen, and then nobody should be queueing behind this writer.
         """
-        start, wait = time.monotonic(), _FIRST_QUEUE_WAIT
+        start, wait, earlier = (
+            time.monotonic(),
+            _FIRST_QUEUE_WAIT,
+            postgres_stalls.holders(connection),
+        )
         while (waited := time.monotonic() - start) < lock_timeout:
-            holders = postgres_stalls.holders(connection)
-            while holders and (waited := time.monotonic() - start) < lock_timeout:
-                if waited > _SLOW:
-                    self._evictor.request()
-                time.sleep(max(_POLL, min(waited / 20, 10 * _POLL)))
-                holders &= postgres_stalls.holders(connection)
+            if waited > _SLOW:
+                self._evictor.request()
+            if earlier:
+                time.sleep(_POLL if waited < _SLOW else 10 * _POLL)
+                earlier &= postgres_stalls.holders(connection)
+                continue
             try:
                 wait = min(wait, lock_timeout - waited)
                 connection.execute(_begin_write(Mode.EXCLUSIVE, wait, lock_timeout))
                 return
             except psycopg.errors.LockNotAvailable:
                 connection.execute("ROLLBACK")
-                wait = min(2 * wait, _MAX_QUEUE_WAIT)
+                wait, earlier = min(2 * wait, _MAX_QUEUE_WAIT), postgres_stalls.holders(connection)
         raise busy(self.name)
 
     def commit(self, session: Session) -> bool:
