@@ -285,6 +285,7 @@ def test_a_revoked_token_put_back_does_not_authenticate(auth, rows):
 
 
 def test_every_head_knows_the_latest_settings(auth):
+    auth.tokens.create("door", "terminal")  # unlike an enrolment, no refit follows it
     with auth._store.read() as view:
         assert {view.audit_log.head(shard).revision for shard in range(16)} == {
             view.settings.revision
