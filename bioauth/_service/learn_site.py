@@ -32,6 +32,8 @@ def observe(
     """Note a comparison with a real user. What follows from it is done in the background."""
     if match is None:
         return
+    for lead in match.tables.leads if match.tables else ():
+        lead.stages.clear()  # only an explanation needs them, and the match is kept for seconds
     observation = _device_watch.Observation(caller or "", user_id, match, accepted)
     engine.observations.append(observation)
     is_overdue = time.monotonic() - engine.observations_written > _WRITE_SECONDS
