@@ -138,9 +138,10 @@ def _fill_histories(auth: Authenticator, people: set[str]) -> None:
     rng = np.random.default_rng(0)
     with auth._store.write() as transaction:
         for user in map(transaction.users.require, sorted(people)):
-            filled = {kind: rng.integers(2**63, size=ROOM[kind], dtype=np.uint64) for kind in ROOM}
+            words = {kind: rng.integers(2**63, size=ROOM[kind], dtype=np.uint64) for kind in ROOM}
             known = History.from_bytes(user.history)
-            digests = {kind: marks[::_BEATS_A_DIGEST] for kind, marks in filled.items()}
+            filled = {kind: marks.tobytes() for kind, marks in words.items()}
+            digests = {kind: marks[::_BEATS_A_DIGEST].tobytes() for kind, marks in words.items()}
             filled["enrolled"], digests["enrolled"] = known.enrolled, known.digests["enrolled"]
             full = History(**filled, digests=digests)
             transaction.users.save(replace(user, history=full.to_bytes()))

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from bioauth._replay._crop import as_crop
-from bioauth._replay._digests import Digests, digests_of, holds_any
+from bioauth._replay._digests import digests_of, holds_any
 from bioauth._replay._loop import is_looped
 from bioauth._replay._marks import Marks, mark_beats, marks_and_departures, recording_starts
 from bioauth._replay._search import is_copy, is_suspect
@@ -21,44 +21,45 @@ Kind = Literal["enrolled", "accepted", "refused"]
 
 # Beats kept, at 8 bytes each. Each kind has its own room, so refusals cannot flush the rest.
 ROOM: dict[Kind, int] = {"enrolled": 4096, "accepted": 4096, "refused": 512}
+_WORD, _STORED = 8, np.dtype("<u8")
 _SHORTEST_KEPT = 8
 _BEATS_A_DIGEST = 2  # of room
 # By format: the numbers of marks of each kind, and then of digests.
 _HEADERS = {b"\1": struct.Struct("<xIII"), b"\2": struct.Struct("<xIIIIII")}
 
 
-def _no_marks() -> Marks:
-    return np.empty(0, np.uint64)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class History:
-    """Fingerprints of one user's recordings, oldest first. Immutable, and at most 105 kB."""
+    """Fingerprints of one user's recordings, oldest first. Immutable, and at most 105 kB.
 
-    enrolled: Marks = field(default_factory=_no_marks)
-    accepted: Marks = field(default_factory=_no_marks)
-    refused: Marks = field(default_factory=_no_marks)
-    digests: Mapping[Kind, Digests] = field(
-        default_factory=lambda: dict.fromkeys(ROOM, _no_marks())
-    )
+    Marks and digests are kept as they are stored, in little-endian words of 8 bytes.
+    """
+
+    enrolled: bytes = b""
+    accepted: bytes = b""
+    refused: bytes = b""
+    digests: Mapping[Kind, bytes] = field(default_factory=lambda: dict.fromkeys(ROOM, b""))
 
     def remember(self, recordings: Sequence[ProcessedRecording], kind: Kind) -> "History":
         """Attempts push out the oldest of their own kind. Enrolments stay."""
-        marks = np.concatenate([getattr(self, kind), *map(_fingerprint, recordings)])
-        digests = np.concatenate([self.digests[kind], *(each.digests for each in recordings)])
-        room = ROOM[kind] // _BEATS_A_DIGEST
+        marks, digests, room = (
+            getattr(self, kind),
+            self.digests[kind],
+            ROOM[kind] // _BEATS_A_DIGEST,
+        )
+        for processed in recordings:
+            marks += _as_bytes(_fingerprint(processed))
+            digests += _as_bytes(processed.digests)
         if kind == "enrolled":
-            marks = _shorten_longest(marks, ROOM[kind])
-            if len(digests) > room:
-                digests = digests[np.arange(room) * len(digests) // room]
-        kept: dict[str, Marks] = {
-            name: marks[-ROOM[kind] :] if name == kind else getattr(self, name) for name in ROOM
-        }
-        return History(**kept, digests={**self.digests, kind: digests[-room:]})
+            marks = _as_bytes(_shorten_longest(_as_words(marks), ROOM[kind]))
+            if (count := len(digests) // _WORD) > room:
+                digests = _as_bytes(_as_words(digests)[np.arange(room) * count // room])
+        kept = {**vars(self), "digests": {**self.digests, kind: digests[-_WORD * room :]}}
+        return History(**kept | {kind: marks[-_WORD * ROOM[kind] :]})
 
     def has_samples_of(self, recordings: Sequence[Recording]) -> bool:
         """Whether any of `recordings` shares a stretch, sample for sample, with one remembered."""
-        known = np.concatenate([*self.digests.values()])
+        known = _as_words(*self.digests.values())
         return any(holds_any(recording, known) for recording in recordings)
 
     def has_seen(self, recordings: Sequence[ProcessedRecording]) -> bool:
@@ -77,22 +78,30 @@ class History:
 
     def to_bytes(self) -> bytes:
         parts = [self.enrolled, self.accepted, self.refused, *self.digests.values()]
-        header = struct.pack("<B6I", 2, *map(len, parts))
-        return header + np.concatenate(parts, dtype="<u8").tobytes()
+        return struct.pack("<B6I", 2, *[len(part) // _WORD for part in parts]) + b"".join(parts)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "History":
         header = _HEADERS.get(bytes(data[:1]))
         if header and len(data) >= header.size:
             counts = (*header.unpack_from(data), 0, 0, 0)[:6]
-            if len(data) == header.size + 8 * sum(counts):
-                words = np.frombuffer(data, "<u8", -1, header.size)
-                parts = [words[a:b] for a, b in pairwise(accumulate(counts, initial=0))]
+            ends = list(accumulate([_WORD * count for count in counts], initial=header.size))
+            if len(data) == ends[-1]:
+                parts = [data[start:end] for start, end in pairwise(ends)]
                 return cls(parts[0], parts[1], parts[2], dict(zip(ROOM, parts[3:], strict=True)))
         raise TamperError("A replay history is damaged or of a newer release: restore or upgrade.")
 
     def _marks(self) -> Marks:
-        return np.concatenate([self.enrolled, self.accepted, self.refused])
+        return _as_words(self.enrolled, self.accepted, self.refused)
+
+
+def _as_words(*parts: bytes) -> Marks:
+    # The array is always writable, so that each kernel is compiled only once.
+    return np.frombuffer(bytearray().join(parts), _STORED).astype(np.uint64, copy=False)
+
+
+def _as_bytes(words: Marks) -> bytes:
+    return words.astype(_STORED, copy=False).tobytes()
 
 
 def _fingerprint(processed: ProcessedRecording) -> Marks:

@@ -102,7 +102,8 @@ def test_a_replayed_or_looped_lead_cannot_hide_behind_a_clearer_one():
 
 def test_further_leads_of_one_heart_take_no_room():
     leads = ["I", "II", "V2", "V5"]
-    assert len(enrolled(Person(7).ecg(leads=leads)).enrolled) < 1.5 * len(Person(7).beat_times())
+    marks = len(enrolled(Person(7).ecg(leads=leads)).enrolled) // 8
+    assert marks < 1.5 * len(Person(7).beat_times())
 
 
 def test_the_end_of_a_long_recording_is_remembered_too():
@@ -157,8 +158,8 @@ def test_bytes_keep_every_kind_apart(takes):
     for kind, reading in zip(ROOM, takes, strict=False):
         history = history.remember([reading], kind)
     restored = History.from_bytes(history.to_bytes())
-    assert all(np.array_equal(getattr(restored, kind), getattr(history, kind)) for kind in ROOM)
-    assert [restored.digests[kind].tolist() for kind in ROOM] == [
+    assert all(getattr(restored, kind) == getattr(history, kind) for kind in ROOM)
+    assert [np.frombuffer(restored.digests[kind], "<u8").tolist() for kind in ROOM] == [
         reading.digests.tolist() for reading in takes[:3]
     ]
     assert not History.from_bytes(History().to_bytes()).has_seen(takes[:1])
@@ -172,7 +173,7 @@ def test_damaged_bytes_are_refused(takes, damage):
 
 def test_a_history_from_before_digests_is_read(takes):
     marks = History().remember(takes[:1], "accepted").accepted
-    old = History.from_bytes(struct.pack("<BIII", 1, 0, len(marks), 0) + marks.tobytes())
+    old = History.from_bytes(struct.pack("<BIII", 1, 0, len(marks) // 8, 0) + marks)
     assert old.has_seen(takes[:1])
     assert not old.has_samples_of([Person(3).ecg()])
 
