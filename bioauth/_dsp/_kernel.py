@@ -1,8 +1,9 @@
 """Decorators that compile a function with numba. Such a function is called a kernel.
 
-Write a kernel only if it saves at least 3% of a `verify`, or if it matters for long recordings or
-large galleries, because each one adds a fraction of a second to the first run. So does each numpy
-function or slice assignment inside one. `np.empty` and plain loops compile fastest.
+Write a kernel only if it replaces a dozen small numpy calls in every `verify`, or if it matters for
+long recordings or large galleries, because each one adds a fraction of a second to the first run.
+So does each numpy function or slice assignment inside one, and a kernel that calls another compiles
+that one again. `np.empty` and plain loops compile fastest.
 """
 
 from collections.abc import Callable, Iterator

@@ -1,8 +1,10 @@
 """The inner loops that kernels share. numba's own versions would take seconds to compile."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bioauth._dsp._arrays import Floats
 from bioauth._dsp._kernel import same_as, subkernel
@@ -19,14 +21,13 @@ def dot(one: Floats, other: Floats) -> float:
 
 @subkernel
 @same_as(lambda signal, taps, result: np.copyto(result, np.correlate(signal, taps)))
-def correlate(signal: Floats, taps: Floats, result: Floats) -> None:
+def correlate(signal: NDArray[Any], taps: NDArray[Any], result: NDArray[Any]) -> None:
     """Fill `result` with the dot product of `taps` and `signal` at each offset where they fit."""
     for at in range(len(result)):
-        result[at] = 0.0
-    for tap in range(len(taps)):
-        weight = taps[tap]
-        for at in range(len(result)):
-            result[at] += weight * signal[at + tap]
+        total = taps.dtype.type(0)
+        for tap in range(len(taps)):
+            total += taps[tap] * signal[np.uint64(at + tap)]
+        result[at] = total
 
 
 @subkernel

@@ -20,18 +20,26 @@ def _copy_span(signal: Floats, start: int, span: Floats) -> None:
         span[offset] = signal[np.uint64(min(max(start + offset, 0), len(signal) - 1))]
 
 
+@subkernel
+@same_as(lambda span, taps, result: correlate(span, np.array(taps), result))
+def _four_taps(span: Floats, taps: tuple[float, float, float, float], result: Floats) -> None:
+    """Do what `correlate` does. With the taps written out, the loop is vectorised."""
+    w0, w1, w2, w3 = taps
+    for at in range(len(result)):
+        result[at] = w0 * span[at] + w1 * span[at + 1] + w2 * span[at + 2] + w3 * span[at + 3]
+
+
 @light_kernel
 def excerpts(signal: Floats, centres: Floats, start: int, stop: int) -> Floats:
     """Cut from `start` to `stop` around each fractional centre, by cubic interpolation."""
     windows, span = np.empty((len(centres), stop - start)), np.empty(stop - start + 3)
-    taps = np.empty(4)
     for beat in range(len(centres)):
         whole = math.floor(centres[beat])
         t = centres[beat] - whole
-        taps[0], taps[1] = -t * (t - 1) * (t - 2) / 6, (t + 1) * (t - 1) * (t - 2) / 2
-        taps[2], taps[3] = -(t + 1) * t * (t - 2) / 2, (t + 1) * t * (t - 1) / 6
+        w0, w1 = -t * (t - 1) * (t - 2) / 6, (t + 1) * (t - 1) * (t - 2) / 2
+        w2, w3 = -(t + 1) * t * (t - 2) / 2, (t + 1) * t * (t - 1) / 6
         _copy_span(signal, whole + start - 1, span)
-        correlate(span, taps, windows[beat])
+        _four_taps(span, (w0, w1, w2, w3), windows[beat])
     return windows
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bioauth._dsp import Floats, Vectors, kernel, median, unit
+from bioauth._dsp import Floats, Vectors, correlate, light_kernel, median, unit
 from bioauth.pcg._hsmm import Runs, decode
 from bioauth.pcg._network import FRAME_RATE, HOP, S1, band_powers, state_probabilities
 from bioauth.pcg._signal import FS, excerpts
@@ -111,7 +111,7 @@ def around(signal: Vectors, centres: Floats, half: int) -> Vectors:
     return excerpts(signal, np.round(centres).astype(np.intp) - half, 2 * half + 1)
 
 
-@kernel
+@light_kernel
 def best_lags(spans: Vectors, pattern: Vectors) -> tuple[Floats, Floats]:
     """Find where `pattern` fits each span best, as a lag from its middle, and the dot product."""
     count = spans.shape[1] - len(pattern) + 1
@@ -119,13 +119,9 @@ def best_lags(spans: Vectors, pattern: Vectors) -> tuple[Floats, Floats]:
     fits = np.empty(count, np.float32)
     for row in range(len(spans)):
         best = 0
+        correlate(spans[row], pattern, fits)
         for lag in range(count):
-            span = spans[row, lag : lag + len(pattern)]
-            total = np.float32(0)
-            for index in range(len(pattern)):
-                total += span[index] * pattern[index]
-            fits[lag] = total
-            if total > fits[best]:
+            if fits[lag] > fits[best]:
                 best = lag
         lags[row], heights[row] = best - count // 2, fits[best]
         if 0 < best < count - 1:
