@@ -14,13 +14,11 @@ from bioauth._dsp import Floats, Vectors
 from bioauth.matching import Channel, Template, as_stored, counterpart
 from bioauth.scoring import Centroid, Cohort, CurveKey, Curves, Fit, Models, Scale
 
-_MIN_RETURNING = 15  # people with several visits, before changes between days are learned
 _MAX_CHANGES = 2  # of one person between recordings, and as many between visits
 _MAX_LEAD_SETS = 3  # that get a calibration curve; any others keep Stouffer's z-score as it is
 # A limit is imposed if it is needed by this many standard errors. A fit has had trials of its own,
 # so it takes more to overrule one.
 _EVIDENCE_FOR_LIMIT, _EVIDENCE_AGAINST_FIT = 0.5, 1.5
-_USUAL_THRESHOLDS = (2.0, 3.5)  # in z units
 
 
 def fit_band(models: Models, people: People) -> Fit:
@@ -30,7 +28,7 @@ def fit_band(models: Models, people: People) -> Fit:
     curves: dict[CurveKey, Scale] = {}
     for channel, group in _trials.by_lead(people).items():
         if len(group) >= MIN_COHORT:
-            cohorts[channel] = _best_cohort(models, channel, group)
+            cohorts[channel] = cohort_of(group)
             curves |= _lead_curves(models, channel, cohorts[channel], group)
     by_lead = Fit(cohorts, dict(curves))
     for key, users in _usual_lead_sets(people, list(cohorts)):
@@ -49,10 +47,10 @@ def fit_limits(models: Models, fit: Fit, people: People) -> Curves:
     return limits
 
 
-def cohort_of(people: Mapping[str, Template], *, with_days: bool = False) -> Cohort:
-    """Make a cohort from templates of one lead, with or without the changes between visits."""
+def cohort_of(people: Mapping[str, Template]) -> Cohort:
+    """Make a cohort from templates of one lead."""
     centroids = [Centroid.of(template.entries) for template in people.values()]
-    changes = [_changes(template, with_days) for template in people.values()]
+    changes = [_changes(template) for template in people.values()]
     tags = np.array([each.tag for each in centroids], np.int64)
     return Cohort(
         tuple(people),
@@ -65,35 +63,18 @@ def cohort_of(people: Mapping[str, Template], *, with_days: bool = False) -> Coh
     )
 
 
-def _changes(template: Template, with_days: bool) -> Vectors:
+def _changes(template: Template) -> Vectors:
+    """Return the differences between a person's first recordings, and between their visits."""
     visits = template.by_visit()
-    series = [[entry.vector for entry in visits[0].entries]]
-    if with_days:
-        series.append([Centroid.of(visit.entries).vector for visit in visits])
-    return np.vstack([np.diff(vectors, axis=0)[-_MAX_CHANGES:] for vectors in series])
+    recordings = [entry.vector for entry in visits[0].entries]
+    means = [Centroid.of(visit.entries).vector for visit in visits]
+    return np.vstack([np.diff(vectors, axis=0)[-_MAX_CHANGES:] for vectors in (recordings, means)])
 
 
 def _without_duplicates(models: Models, people: People) -> People:
     """Leave out anyone who seems to be enrolled twice, since such a pair are not impostors."""
     doubled = {name for pair in _trials.duplicates(models, people) for name in pair[:2]}
     return {name: template for name, template in people.items() if name not in doubled}
-
-
-def _best_cohort(models: Models, channel: Channel, people: People) -> Cohort:
-    """Use the changes between visits only if cross-validation shows that they help."""
-    visits = {name: template.by_visit() for name, template in people.items()}
-    later = {name: own[-1] for name, own in visits.items() if len(own) > 1}
-    if len(later) < _MIN_RETURNING:
-        return cohort_of(people)
-    first = {name: own[0] for name, own in visits.items()}
-
-    def genuine_z(cohort: Cohort) -> float:
-        fit = Fit({channel: cohort})
-        z_scores, mated = _trials.as_strangers(models, fit, first, _trials.latest(later))
-        curve = calibration_curve(z_scores[~mated], len(people))
-        return float(np.clip(curve.z_scores(z_scores[mated]), *_USUAL_THRESHOLDS).mean())
-
-    return max(cohort_of(people), cohort_of(people, with_days=True), key=genuine_z)
 
 
 def _lead_curves(models: Models, channel: Channel, cohort: Cohort, people: People) -> Curves:

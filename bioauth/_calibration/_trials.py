@@ -6,7 +6,6 @@ and flatters the FMR. So each fold of people is tried under a fit from which the
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -78,10 +77,7 @@ def latest(people: People) -> list[tuple[str, Template]]:
 
 
 def without_amplitude(probe: Template) -> Template:
-    entries = (
-        e._replace(features=replace(e.features, log_amplitude=math.nan)) for e in probe.entries
-    )
-    return Template(tuple(entries))
+    return Template(tuple(entry._replace(amplitude=math.nan) for entry in probe.entries))
 
 
 def as_strangers(

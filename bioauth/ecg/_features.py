@@ -6,18 +6,25 @@ from functools import cache
 import numpy as np
 
 from bioauth._dsp import Floats, Vectors
-from bioauth.ecg._beats import BEFORE, RATE
+from bioauth.ecg._beats import AFTER, BEFORE, RATE
 from bioauth.matching import LeadFeatures
 from bioauth.phasespace import mnpd_unchecked
 from bioauth.scoring import parameters as p
 
 TIMES = np.linspace(-0.28, 0.48, 96)  # seconds from the QRS centre, at the usual period
+_SAMPLES = np.arange(BEFORE + AFTER, dtype=np.float64)
+# `TIMES` as samples of a mean beat: the part that stays, and the part that stretches by `_POWERS`.
+_FIXED = BEFORE + RATE * TIMES.clip(-p.QRS_HALF_WIDTH, p.QRS_HALF_WIDTH)
+_STRETCHED = BEFORE + RATE * TIMES - _FIXED
+_POWERS = np.where(TIMES > 0, p.T_STRETCH_POWER, p.P_STRETCH_POWER)
 # The samples of a mean beat that form each point of its phase-space portrait.
 _PORTRAIT = np.add.outer(
     BEFORE + np.arange(-p.PORTRAIT_HALF_WIDTH, p.PORTRAIT_HALF_WIDTH - 2 * p.PORTRAIT_DELAY + 1),
     p.PORTRAIT_DELAY * np.arange(3),
 )
 _AT_REST, _QRS = np.array([26, 27, 28, 29, 86, 87, 88, 89]), slice(25, 46)  # columns of `TIMES`
+_P_WAVE, _T_WAVE = slice(10, 27), slice(45, 82)  # columns of a beat that is smoothed over three
+_STARTS = np.array([0, 17, 38])  # of P, QRS and T, when they are put side by side
 
 
 def stacked(leads: Sequence[LeadFeatures]) -> tuple[Vectors, Vectors]:
@@ -26,28 +33,17 @@ def stacked(leads: Sequence[LeadFeatures]) -> tuple[Vectors, Vectors]:
 
 
 def standard(shapes: Vectors, periods: Vectors) -> Vectors:
-    """Return standard beats: stretched to the usual period, sampled at `TIMES`, and levelled."""
-    return levelled(at_usual_period(shapes, periods, TIMES))
-
-
-def at_usual_period(shapes: Vectors, periods: Vectors, times: Floats) -> Vectors:
-    columns = np.arange(shapes.shape[1])
-    rows = zip(BEFORE + real_times(times, periods) * RATE, shapes, strict=True)
-    return np.array([np.interp(places, columns, shape) for places, shape in rows], np.float32)
-
-
-def real_times(times: Floats, periods: Vectors, power: float = 1.0) -> Floats:
-    """Map times at the usual period to times at each of `periods`, or back if `power` is -1.
+    """Return standard beats: stretched to the usual period, sampled at `TIMES`, and levelled.
 
     The T side stretches as in Bazett's rule, the P side less, and the QRS not at all.
     """
     shortest, longest = p.STRETCH_PERIODS
-    pace = np.minimum(np.maximum(periods, shortest), longest)[:, None] / p.USUAL_PERIOD
-    fixed = np.minimum(np.maximum(times, -p.QRS_HALF_WIDTH), p.QRS_HALF_WIDTH)
-    stretch = np.where(
-        times > 0, pace ** (power * p.T_STRETCH_POWER), pace ** (power * p.P_STRETCH_POWER)
-    )
-    return np.asarray(fixed + (times - fixed) * stretch)
+    paces = [min(max(period, shortest), longest) / p.USUAL_PERIOD for period in periods.tolist()]
+    beats = [
+        np.interp(_FIXED + _STRETCHED * pace**_POWERS, _SAMPLES, shape)
+        for pace, shape in zip(paces, shapes, strict=True)
+    ]
+    return levelled(np.array(beats, np.float32))
 
 
 def levelled(beats: Vectors) -> Vectors:
@@ -65,6 +61,19 @@ def polarity_features(beats: Vectors) -> Vectors:
 def wavelet_features(beats: Vectors) -> Vectors:
     """Return the stationary wavelet transform of standard beats, compressed by arcsinh."""
     return np.asarray(np.arcsinh(beats @ _wavelet_matrix()))
+
+
+def amplitude_offsets(beats: Vectors) -> Floats:
+    """Return what to add to the log of the QRS amplitude, so that it also counts P and T.
+
+    When posture or exercise turns the heart's axis, the QRS changes in size far more than the other
+    waves do. A weighted geometric mean of all three is steadier from day to day.
+    """
+    smooth = beats[:, :-2] + beats[:, 1:-1] + beats[:, 2:]
+    waves = np.concatenate((smooth[:, _P_WAVE] / 3, beats[:, _QRS], smooth[:, _T_WAVE] / 3), axis=1)
+    sizes = np.maximum.reduceat(waves, _STARTS, 1) - np.minimum.reduceat(waves, _STARTS, 1)
+    ratios = sizes[:, ::2] / (sizes[:, 1:2] + 1e-9)
+    return np.asarray(np.log(ratios + p.AMPLITUDE_WAVE_FLOORS) @ p.AMPLITUDE_WAVE_POWERS)
 
 
 def portrait_distances(shapes: Vectors, probes: int) -> Vectors:

@@ -26,9 +26,9 @@ class EcgModel:
 
     def __init__(self, weights: Mapping[str, Vectors]) -> None:
         self.id = model_id(self.modality, weights)
-        self.scale = Scale(weights["scale"].astype(np.float64))
+        self.scale = Scale(weights["scale"].astype(np.float64)).stricter(p.ECG_PRETRAINED_MARGIN)
         self.site_scale = Scale(weights["site_scale"].astype(np.float64))
-        self.separation = float(weights["separation"])
+        self.separation = float(weights["separation"]) - p.ECG_PRETRAINED_MARGIN
         self._embedder = Embedder(weights)
         self._cohort_similarity = Estimator(weights, "cohort_similarity")
         self._bandwidth_loss = Estimator(weights, "bandwidth_loss")
@@ -39,7 +39,9 @@ class EcgModel:
         inputs = estimator_input(beats, vectors)
         # The estimator predicts a warped cosine, so the warp is undone here.
         similarity = np.expm1(-self._cohort_similarity(inputs)) / -p.PRETRAINED_WARP["ecg"]
-        return Embeddings(vectors, np.asarray(similarity, np.float32), self._bandwidth_loss(inputs))
+        amplitude = [lead.log_amplitude for lead in leads] + _features.amplitude_offsets(beats)
+        loss = self._bandwidth_loss(inputs)
+        return Embeddings(vectors, similarity.astype("f4"), loss, amplitude.astype("f4"))
 
     def distance_term(
         self, probes: Sequence[LeadFeatures], references: Sequence[LeadFeatures]

@@ -35,10 +35,11 @@ class TemplateEntry(NamedTuple):
     session: int  # numbers the visits: from 0 upwards if enrolled, from -1 downwards if learned
     recording: int  # the entries of one recording have the same number
     features: LeadFeatures
-    model_id: str = ""  # of the model that computed the next three fields
+    model_id: str = ""  # of the model that computed the next four fields
     vector: Vectors = _NOT_EMBEDDED
     cohort_similarity: float = math.nan
     bandwidth_loss: float = math.nan
+    amplitude: float = math.nan  # of the whole beat, as a natural log; NaN if unknown
     day: int = 0  # of the visit, in days since 1970; 0 if unknown
     device: str = ""  # empty for the store's original device
     tag: int = 0  # 24 bits that are the same throughout a template, by which a cohort knows it
@@ -53,10 +54,10 @@ class TemplateEntry(NamedTuple):
         return 60 / self.features.period
 
     def embedded(
-        self, model_id: str, vector: Vectors, similarity: float, loss: float
+        self, model_id: str, vector: Vectors, similarity: float, loss: float, amplitude: float
     ) -> "TemplateEntry":
         """Return the entry with a model's output in it."""
-        return TemplateEntry(*self[:4], model_id, vector, similarity, loss, *self[8:])
+        return TemplateEntry(*self[:4], model_id, vector, similarity, loss, amplitude, *self[9:])
 
     def __repr__(self) -> str:
         return f"<TemplateEntry {self.modality} {self.features.lead}>"  # no signals in logs
@@ -206,9 +207,8 @@ class Template:
             lead, source = e.features, (e.modality, e.session, e.recording)
             header.append((*source, lead.lead, e.model_id, len(e.vector), e.device))
             measures = lead.period, lead.quality, lead.log_amplitude
-            numbers.append(
-                (*measures, e.cohort_similarity, e.bandwidth_loss, e.day, e.tag, e.resemblance)
-            )
+            estimates = e.cohort_similarity, e.bandwidth_loss
+            numbers.append((*measures, *estimates, e.day, e.tag, e.resemblance, e.amplitude))
             rows.append(np.concatenate((e.vector, lead.shape)).astype(np.float16))
         return pack(header, [np.array(numbers, np.float32), *rows])
 
@@ -216,14 +216,14 @@ class Template:
     def from_bytes(cls, record: bytes) -> "Template":
         """Read what `to_bytes` wrote, in any store format. Older ones have fewer fields."""
         header, (numbers, *rows) = unpack(record, _parse_header)
-        defaults = [math.nan, math.nan, math.nan, 0, 0, math.nan][numbers.shape[1] - 2 :]
+        defaults = [math.nan, math.nan, math.nan, 0, 0, math.nan, math.nan][numbers.shape[1] - 2 :]
         entries = []
         for fields, measures, row in zip(header, numbers.tolist(), rows, strict=True):
             modality, session, recording, lead, model_id, width, *device = fields
-            period, quality, height, similarity, loss, day, tag, resemblance = measures + defaults
+            *of_lead, similarity, loss, day, tag, resemblance, amplitude = measures + defaults
             values = row.astype(np.float32)
-            features = LeadFeatures(lead, values[width:], period, quality, height)
-            embedding = model_id, values[:width], similarity, loss
+            features = LeadFeatures(lead, values[width:], *of_lead)
+            embedding = model_id, values[:width], similarity, loss, amplitude
             origin = int(day), "".join(device), int(tag), resemblance
             entries.append(
                 TemplateEntry(modality, session, recording, features, *embedding, *origin)

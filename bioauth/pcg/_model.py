@@ -57,7 +57,8 @@ class SoundModel:
     def embed(self, leads: Sequence[LeadFeatures]) -> Embeddings:
         vectors = unit(self.describe(leads))
         bandwidth_loss = np.zeros(len(vectors), np.float32)  # nothing here tells stethoscopes apart
-        return Embeddings(vectors, self.cohort_similarity(vectors), bandwidth_loss)
+        amplitude = np.full(len(vectors), np.nan, np.float32)  # loudness says little about a person
+        return Embeddings(vectors, self.cohort_similarity(vectors), bandwidth_loss, amplitude)
 
     def describe(self, leads: Sequence[LeadFeatures]) -> Vectors:
         return (features(shapes_of(leads)) - self.centre) @ self.projection

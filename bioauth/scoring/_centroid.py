@@ -25,7 +25,7 @@ class Centroid(NamedTuple):
     def of(cls, entries: Sequence[TemplateEntry]) -> "Centroid":
         first = entries[0]
         if len(entries) == 1:
-            estimates = first.cohort_similarity, first.bandwidth_loss, first.features.log_amplitude
+            estimates = first.cohort_similarity, first.bandwidth_loss, first.amplitude
             return cls(first.features, first.vector, *estimates, first.tag)
         visits = [entry.session for entry in entries]
         weights = [e.features.quality / visits.count(e.session) + 1e-6 for e in entries]
@@ -47,7 +47,7 @@ def _mean_amplitude(entries: Sequence[TemplateEntry], weights: Sequence[float]) 
     """Average the amplitudes that are in the same unit as the first one that is known."""
     first, total, total_weight = math.nan, 0.0, 0.0
     for entry, weight in zip(entries, weights, strict=True):
-        amplitude = entry.features.log_amplitude
+        amplitude = entry.amplitude
         first = first if math.isfinite(first) else amplitude
         if abs(amplitude - first) < p.OTHER_GAIN:
             total, total_weight = total + weight * amplitude, total_weight + weight

@@ -21,6 +21,7 @@ class Embeddings(NamedTuple):
     vectors: Vectors  # unit vectors
     cohort_similarity: Vectors  # a cautious estimate of the cosine that the nearest strangers reach
     bandwidth_loss: Vectors  # how alike the device makes everyone look, as -log(cosine distance)
+    amplitude: Vectors  # of the whole beat, as a natural log; NaN if unknown
 
 
 class Model(Protocol):
@@ -59,8 +60,8 @@ def model_id(modality: str, weights: Mapping[str, Any]) -> str:
 
 def embed_entries(model: Model, entries: Sequence[TemplateEntry]) -> list[TemplateEntry]:
     """Return the entries with their features embedded by `model`."""
-    vectors, similarity, loss = model.embed([entry.features for entry in entries])
-    rows = zip(entries, as_stored(vectors), similarity.tolist(), loss.tolist(), strict=True)
+    vectors, *numbers = model.embed([entry.features for entry in entries])
+    rows = zip(entries, as_stored(vectors), *(each.tolist() for each in numbers), strict=True)
     return [entry.embedded(model.id, *embedding) for entry, *embedding in rows]
 
 

@@ -50,7 +50,7 @@ PCG_DISTANCE_WEIGHT = 2.0
 # A mean of unit vectors is shorter than 1. Scaling it back brings it nearer to strangers too, so
 # its cohort similarity is divided by its length to this power. Tuned, so that the FMR stays level.
 CENTROID_LENGTH_POWER = 0.75
-# QRS amplitudes that lie further apart were recorded in another unit or gain. Natural log; assumed.
+# Amplitudes that lie further apart were recorded in another unit or gain. Natural log; assumed.
 OTHER_GAIN = 1.2
 
 # --- Cohort normalisation -------------------------------------------------------------------------
@@ -82,8 +82,11 @@ WCCN_HALF_STRENGTH = 40
 # these above the cohort's median. A loss of 0.69 halves the cosine distance between people. Tuned.
 DEVICE_MISMATCH_RANGE = (0.26, 0.46)
 
-# --- QRS amplitude --------------------------------------------------------------------------------
+# --- Amplitude ------------------------------------------------------------------------------------
 
+# A beat's amplitude is its QRS amplitude, times the relative sizes of P and T to these powers. The
+# floors are added to those sizes, so that the noise on a flat wave does not count. Tuned.
+AMPLITUDE_WAVE_POWERS, AMPLITUDE_WAVE_FLOORS = (0.4, 0.15), (0.02, 0.05)
 # The standard deviation of the log amplitude between days, and between people. Measured.
 AMPLITUDE_SD_DAYS, AMPLITUDE_SD_PEOPLE = 0.14, 0.4
 # The prior above is worth this many people. A site's own figure is capped, so that a mixture of
@@ -94,22 +97,26 @@ AMPLITUDE_DEGREES = 4
 # Bounds on the log likelihood ratio, and on its bonus for an unusual amplitude. Nats; assumed.
 AMPLITUDE_MIN_RATIO, AMPLITUDE_MAX_RARITY = -4.0, 2.0
 # The similarity that each nat of that ratio adds. Tuned.
-AMPLITUDE_WEIGHT = 0.5
+AMPLITUDE_WEIGHT = 0.65
 
 # --- Score calibration ----------------------------------------------------------------------------
 
+# The pretrained ECG score is lowered by this much, since it was calibrated on one kind of device
+# and must hold on others. z units; tuned on stores of one user behind twenty filters.
+ECG_PRETRAINED_MARGIN = 0.11
 # Gaussian-process prior, in z units: the SD of the offset, the SD of the RBF term, and its length
 # scale. Tuned.
-PRIOR_OFFSET_SD, PRIOR_RBF_SD, PRIOR_LENGTH_SCALE = 0.25, 0.2, 1.5
+PRIOR_OFFSET_SD, PRIOR_RBF_SD, PRIOR_LENGTH_SCALE = 0.22, 0.12, 1.5
 # Only quantiles above this z-score, with this many pairs of people beyond them, are used. Assumed.
 MIN_QUANTILE_Z, MIN_PAIRS_BEYOND = 1.0, 3
 # Pairs share people, which adds this variance, divided by the number of people. z units; tuned.
-PERSON_VARIANCE = 0.5
+PERSON_VARIANCE = 0.2
 # If impostors' z-scores spread wider than a standard normal's by more than chance explains, the
 # prior expects this share of the excess in the tail. With this many pairs, half of it. Tuned.
 WIDENING_SHARE, WIDENING_BY_CHANCE, WIDENING_HALF_PAIRS = 0.7, 0.1, 25
-# The safety margin is this multiple of the calibration's variance, up to a limit in z units. Tuned.
-MARGIN_PER_VARIANCE, MAX_MARGIN = 2.7, 0.15
+# The safety margin is this multiple of the calibration's variance, up to a limit in z units. At an
+# FMR of 1e-3, a multiple of 1.7 cancels what a noisy threshold adds to the mean FMR. Tuned.
+MARGIN_PER_VARIANCE, MAX_MARGIN = 2.0, 0.15
 
 # --- Several visits and leads ---------------------------------------------------------------------
 

@@ -169,7 +169,7 @@ def compare_lead(
         stages["site_reference_cohort_similarity"] = of_reference
         similarity = _normalise(cosine, of_probe, of_reference, p.SITE_WARP, p.SITE_COHORT_SHARE)
 
-        # g. Add the evidence of the QRS amplitude, where both sides have one in the site's unit.
+        # g. Add the evidence of the amplitude, where both sides have one in the site's unit.
         evidence = _amplitude_evidence(probes, references, cohort)
         no_amplitude = np.isnan(evidence)
         evidence[no_amplitude] = 0
@@ -234,7 +234,7 @@ def _soft_maximum(mean_closeness: Floats) -> Floats:
 def _amplitude_evidence(
     probes: Sequence[Centroid], references: Sequence[Centroid], cohort: Cohort
 ) -> Floats:
-    """Return the weighted log likelihood ratio that two QRS amplitudes are one person's.
+    """Return the weighted log likelihood ratio that two beats' amplitudes are one person's.
 
     The result is NaN where an amplitude is unknown, or seems to be in another unit or gain.
     """
