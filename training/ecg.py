@@ -39,7 +39,6 @@ Visits = dict[tuple[str, str], list[ProcessedRecording]]  # by person and sessio
 
 STEPS = 10_000
 _WAVELET_WIDTH = 32
-_SAFETY = 0.11  # the pretrained scale is made stricter by this many z units
 
 
 def fit_polarity(corpus: Corpus, seed: int) -> Vectors:
@@ -90,7 +89,7 @@ def fit_scales(model: EcgModel, visits: Visits, seed: int) -> Weights:
     )["similarity"]
     same = np.array([key for key, _ in probes])[:, None] == np.array(list(visits))
     same_person, same_visit = same[..., 0], same[..., 1]
-    scale = Scale.fit(similarities[~same_person]).stricter(_SAFETY)
+    scale = Scale.fit(similarities[~same_person])
     people: dict[str, list[Template]] = {}
     for (person, _), reference in references.items():
         people.setdefault(person, []).append(reference)

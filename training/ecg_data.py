@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioauth import read
-from bioauth._dsp import Vectors
+from bioauth._dsp import Floats, Vectors
 from bioauth.ecg._beats import AFTER, BEFORE, RATE, cut, filtered
-from bioauth.ecg._features import at_usual_period
 from bioauth.ecg._gate import beats_of
 from bioauth.ecg._repair import repair
 from bioauth.io import Entry, read_manifest
+from bioauth.scoring import parameters as p
 from training.data import data_dir
 
 LEADS = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")
@@ -47,6 +47,26 @@ def unit_height(beats: Vectors) -> Vectors:
     """Subtract each beat's median, and scale it to an RMS of 1 over the QRS."""
     level = beats - np.sort(beats[..., ::6], axis=-1)[..., 19:20]
     return np.asarray(level / np.sqrt((level[..., QRS] ** 2).mean(axis=-1, keepdims=True) + 1e-9))
+
+
+def at_usual_period(shapes: Vectors, periods: Vectors, times: Floats) -> Vectors:
+    columns = np.arange(shapes.shape[1])
+    rows = zip(BEFORE + real_times(times, periods) * RATE, shapes, strict=True)
+    return np.array([np.interp(places, columns, shape) for places, shape in rows], np.float32)
+
+
+def real_times(times: Floats, periods: Vectors, power: float = 1.0) -> Floats:
+    """Map times at the usual period to times at each of `periods`, or back if `power` is -1.
+
+    This is the stretch of `bioauth.ecg._features.standard`, for any times.
+    """
+    shortest, longest = p.STRETCH_PERIODS
+    pace = np.minimum(np.maximum(periods, shortest), longest)[:, None] / p.USUAL_PERIOD
+    fixed = np.minimum(np.maximum(times, -p.QRS_HALF_WIDTH), p.QRS_HALF_WIDTH)
+    stretch = np.where(
+        times > 0, pace ** (power * p.T_STRETCH_POWER), pace ** (power * p.P_STRETCH_POWER)
+    )
+    return np.asarray(fixed + (times - fixed) * stretch)
 
 
 def load(entries: Sequence[Entry]) -> Corpus:

@@ -15,7 +15,8 @@ from training.ecg_pairs import Pairs
 
 _CONVOLUTIONS = ((24, 7, 2), (48, 5, 2), (80, 5, 2))  # outputs, taps, stride
 _HIDDEN, _WIDTH = 256, 64
-_BATCH, _TEMPERATURE, _RATE = 256, 0.07, 4e-3
+_BATCH, _TEMPERATURE, _RATE = 256, 0.06, 4e-3
+_ROBUSTNESS = 0.2  # the power q of the generalised cross-entropy; 0 would give the usual one
 
 
 def build() -> nn.Sequential:
@@ -55,11 +56,16 @@ def train(pairs: Pairs, steps: int, seed: int) -> nn.Sequential:
 
 
 def _contrastive(vectors: torch.Tensor, patients: torch.Tensor) -> torch.Tensor:
-    """The InfoNCE loss. Other pairs of the same patient do not count as negatives."""
+    """The InfoNCE loss, as a generalised cross-entropy (Zhang and Sabuncu, 2018).
+
+    That gives less weight to pairs that cannot be matched, such as those on either side of an
+    infarct. Other pairs of the same patient do not count as negatives.
+    """
     own = torch.arange(len(patients))
     related = (patients[:, None] == patients) & (own[:, None] != own)
     logits = (vectors[::2] @ vectors[1::2].T / _TEMPERATURE).masked_fill(related, -1e4)
-    return functional.cross_entropy(logits, own) + functional.cross_entropy(logits.T, own)
+    log_chances = logits.diagonal() - torch.stack((logits.logsumexp(0), logits.logsumexp(1)))
+    return 2 * (1 - torch.exp(_ROBUSTNESS * log_chances)).mean() / _ROBUSTNESS
 
 
 def export(network: nn.Sequential) -> dict[str, Any]:

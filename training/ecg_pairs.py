@@ -12,14 +12,9 @@ from numpy.typing import NDArray
 
 from bioauth._dsp import Floats, Vectors, unit
 from bioauth.ecg._beats import BEFORE, RATE
-from bioauth.ecg._features import (
-    TIMES,
-    levelled,
-    polarity_features,
-    real_times,
-)
+from bioauth.ecg._features import TIMES, levelled, polarity_features
 from bioauth.scoring.parameters import QRS_HALF_WIDTH
-from training.ecg_data import LEADS, QRS, WINDOW, Corpus, unit_height
+from training.ecg_data import LEADS, QRS, WINDOW, Corpus, real_times, unit_height
 from training.ecg_sensors import Sensor
 
 _NORMAL_WEIGHT = 3  # the people at a door are healthier than a hospital's
@@ -32,16 +27,24 @@ _SPANS = np.array([np.minimum(_TIMES - _IN_QRS, 0), _IN_QRS, np.maximum(_TIMES -
 _P_AND_T = 1 / (1 + np.exp(np.array([(_TIMES + 0.065) / 0.01, (0.08 - _TIMES) / 0.015])))
 # Standard deviations of log factors: first between simulated people, then between one's days.
 _STRETCH = np.array([0.1, 0.07, 0.06]), np.array([0.032, 0.012, 0.028])  # P side, QRS, T side
-_HEIGHT = np.array([0.2, 0.3]), np.array([0.13, 0.13])  # P, T
-_NOISE = 0.02
+_HEIGHT = np.array([0.2, 0.3]), np.array([0.08, 0.13])  # P, T
+_NOISE = 0.008
+_MAX_LENT_CHANGE = 0.2  # the share of a returning patient's change that is lent to another
+# Posture turns the axis of the QRS, which mixes in the lead at right angles. Its weight follows a
+# Student t of this scale and these degrees of freedom.
+_AXIS_SCALE, _AXIS_DEGREES = 0.06, 4
+_AROUND_QRS = np.exp(-((WINDOW / 0.06) ** 4)).astype(np.float32)
 _SITE_KINDS = (0.6, 0.26, 0.14)  # the shares of analogue, firmware and arbitrary filters
 # Further effects that some sites have, with the share of sites that have each.
-_QUIRKS = (Sensor.ringing, 0.25), (Sensor.echoing, 0.15), (Sensor.distorting, 0.15)
+_QUIRKS = (Sensor.ringing, 0.25), (Sensor.echoing, 0.15), (Sensor.distorting, 0.2)
 _HARSH_SITES = 0.8  # the share of analogue filters that are harsh
 _YOUNG, _YOUNG_WITH_ALL_LEADS = 45, 65  # years; few young patients have all leads here
 _OWN_WAVES = (-0.24, 0.44)  # seconds from the QRS, at the usual period
 # This share of the beats come from a fast heart, with a period in this range of seconds.
-_RACING, _RACING_PERIODS = 0.1, (0.36, 0.62)
+_FAST, _FAST_PERIODS = 0.15, (0.36, 0.62)
+# After exercise, a fast heart's waves also come earlier and grow. These are the largest log factors
+# at 150 beats a minute, laid out as `_STRETCH` and `_HEIGHT`.
+_EXERTED_STRETCH, _EXERTED_HEIGHT = np.array([0.05, 0, 0.22], "f4"), np.array([0.3, 0.6], "f4")
 
 
 def centred(beats: Vectors, times: Vectors = _TIMES) -> Vectors:
@@ -82,6 +85,12 @@ class Pairs:
         self._corpus, self._polarity, self._rng = corpus, polarity, np.random.default_rng(seed)
         self._first_lead = unit_height(corpus.leads[:, 0])
         self._unit_noise = (corpus.noise / (corpus.noise.std(axis=1)[:, None] + 1e-6))[:, 20:212:2]
+        first, second = corpus.leads[corpus.has_all_leads, :2].transpose(1, 0, 2)
+        vertical = (2 * second - first) / 3**0.5  # the lead at right angles to lead I
+        vertical -= np.median(vertical, axis=1, keepdims=True)
+        self._vertical_qrs = (
+            vertical * _AROUND_QRS / np.sqrt(vertical[:, QRS].var(1)[:, None] + 0.3)
+        )
         self._one_each = np.zeros(len(corpus.patients), bool)  # a recording, normal if any is
         order = np.argsort(~corpus.normal, stable=True)
         self._one_each[order[np.unique(corpus.patients[order], return_index=True)[1]]] = True
@@ -143,6 +152,10 @@ class Pairs:
         blend = (self._rng.random(count) < _BLENDED) * self._rng.uniform(-0.3, 1, count)
         others = self._first_lead[self._draw(self._row_odds, count)]
         pairs += (blend[:, None].astype(np.float32) * others)[:, None]
+        turns = _AXIS_SCALE * self._rng.standard_t(_AXIS_DEGREES, (count, 2, 1)).astype(np.float32)
+        pairs += (
+            turns * self._vertical_qrs[self._rng.integers(0, len(self._vertical_qrs), (count, 1))]
+        )
         return pairs, np.concatenate((first, second))
 
     def _draw(self, cumulative: Floats, count: int) -> NDArray[np.intp]:
@@ -163,7 +176,8 @@ class Pairs:
         rows, lenders = self._draw(self._row_odds, count), self._returning(count, 0)[0]
         change = (lenders[:, 0] - lenders[:, 1]) / 2
         change *= np.minimum(1, 0.15 / (change[:, QRS].std(axis=1, keepdims=True) + 1e-6))
-        change = change * self._rng.uniform(0, 0.6, (count, 1)) + 0.7 * self._corpus.noise[rows]
+        change *= self._rng.uniform(0, _MAX_LENT_CHANGE, (count, 1))
+        change += 0.7 * self._corpus.noise[rows]
         pairs = np.stack((self._first_lead[rows] + change, self._first_lead[rows] - change), axis=1)
         return pairs.astype(np.float32), self._corpus.patients[rows]
 
@@ -178,14 +192,16 @@ class Pairs:
         def column(values: Floats) -> Vectors:
             return values.astype(np.float32)[:, None]
 
-        times = np.exp(self._jitter(count, _STRETCH)) @ _SPANS + column(rng.normal(0, 6e-4, count))
-        racing = rng.random(count) < _RACING
-        neighbours = _neighbours(beats[racing], rng.uniform(*_RACING_PERIODS, racing.sum()))
-        beats = centred(beats, times)
-        beats[racing] += neighbours
+        fast, periods = rng.random(count) < _FAST, rng.uniform(*_FAST_PERIODS, count)
+        exertion = column(fast * rng.random(count) * (0.7 - periods) / 0.3)
+        times = np.exp(self._jitter(count, _STRETCH) + exertion * _EXERTED_STRETCH) @ _SPANS
+        neighbours = _neighbours(beats[fast], periods[fast])
+        beats = centred(beats, times + column(rng.normal(0, 6e-4, count)))
+        beats[fast] += neighbours
         beats = levelled(beats)
         taller_t = np.array([0, 0.2], np.float32)  # as in the young
-        beats *= np.exp((self._jitter(count, _HEIGHT) + taller_t) @ _P_AND_T)
+        heights = self._jitter(count, _HEIGHT) + taller_t + exertion * _EXERTED_HEIGHT
+        beats *= np.exp(heights @ _P_AND_T)
         noise = self._unit_noise[rng.integers(0, len(self._unit_noise), count)]
         wander = np.sin(
             _TIMES * column(rng.uniform(4, 14, count)) + column(rng.uniform(0, 7, count))

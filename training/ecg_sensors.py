@@ -30,6 +30,7 @@ _NOTCH_QUALITY = (0.7, 20.0)
 _RING_CENTRE, _RING_QUALITY = (6.0, 45.0), (0.7, 8.0)  # hertz, and Q
 _ECHO_DELAY, _DECAY, _BASELINE = (0.012, 0.1), (0.008, 0.04), (0.08, 0.4)  # seconds
 _BEND = (-1.0, 0.5)
+_GAIN_MEMORY, _GAIN_FLOOR = (0.02, 0.4), (0.1, 1.5)  # seconds; a share of the QRS's RMS
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Sensor:
     median: int = 1  # samples of a running median, which takes off spikes and the R wave's tip
     baseline: int = 0  # samples of a running median that is taken off
     bend: float = 0  # power by which the gain grows with the signal; −1 is saturation
+    gain_control: tuple[float, float] | None = None  # its time constant, and the envelope's floor
 
     @classmethod
     def draw(cls, rng: np.random.Generator, harsh_share: float = _HARSH_SHARE) -> "Sensor":
@@ -133,19 +135,25 @@ class Sensor:
     @classmethod
     def distorting(cls, rng: np.random.Generator) -> "Sensor":
         """Draw a nonlinear effect: removal of a median baseline, or a gain that varies."""
-        flat = np.ones(len(_HERTZ), complex)
-        if rng.random() < 0.4:
+        flat, kind = np.ones(len(_HERTZ), complex), rng.random()
+        if kind < 0.3:
             return cls(flat, baseline=int(_log_uniform(*_BASELINE, rng) * RATE))
+        if kind < 0.6:
+            memory, floor = _log_uniform(*_GAIN_MEMORY, rng), _log_uniform(*_GAIN_FLOOR, rng)
+            return cls(flat, gain_control=(memory, floor))
         return cls(flat, bend=rng.uniform(*_BEND))
 
     def then(self, other: "Sensor") -> "Sensor":
         ranked = max(self.median, other.median), max(self.baseline, other.baseline)
-        return Sensor(self.response * other.response, *ranked, self.bend + other.bend)
+        gains = self.bend + other.bend, self.gain_control or other.gain_control
+        return Sensor(self.response * other.response, *ranked, *gains)
 
     def record(self, beats: Vectors) -> Vectors:
         """Filter mean beats of unit height, which lie along the last axis."""
         if self.bend:
             beats = beats * (1 + beats**2) ** (self.bend / 2)
+        if self.gain_control:
+            beats = _gain_controlled(beats, *self.gain_control)
         if self.median > 1:
             beats = _running_median(beats, self.median)
         if self.baseline:
@@ -153,6 +161,14 @@ class Sensor:
         level = (beats[..., :8].mean(axis=-1) + beats[..., -8:].mean(axis=-1))[..., None] / 2
         spectra = fft.rfft(((beats - level) * _TAPER).astype(np.float32), _PADDED)
         return fft.irfft(spectra * self.response.astype(np.complex64), _PADDED)[..., : len(WINDOW)]
+
+
+def _gain_controlled(beats: Vectors, memory: float, floor: float) -> Vectors:
+    """Divide beats by their own envelope, as automatic gain control does."""
+    level, kept = beats - beats.mean(axis=-1, keepdims=True), np.exp(-1 / (memory * RATE))
+    start = kept * np.abs(level).mean(axis=-1, keepdims=True)
+    envelope, _ = signal.lfilter([1 - kept], [1, -kept], np.abs(level), zi=start)
+    return np.asarray(level / (envelope + floor))
 
 
 def _running_median(beats: Vectors, size: int) -> Vectors:

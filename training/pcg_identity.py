@@ -175,7 +175,7 @@ def _templates(model: SoundModel, rows: Vectors) -> list[Template]:
         Template(
             (TemplateEntry("pcg", 0, 0, lead, "", vector, float(similarity), float(loss)),)
         ).tagged()
-        for lead, vector, similarity, loss in zip(leads, *model.embed(leads), strict=True)
+        for lead, vector, similarity, loss, _ in zip(leads, *model.embed(leads), strict=True)
     ]
 
 
