@@ -34,11 +34,11 @@ VARIANTS = {
     "All three": (only(*parameters.ECG_EMBEDDING_SHARES, parameters.MNPD_WEIGHT), False, False),
     "and the predicted cohort similarity": (nullcontext(), False, False),
     "and the site model": (nullcontext(), True, False),
-    "and the QRS amplitude": (nullcontext(), True, True),
+    "and the amplitude": (nullcontext(), True, True),
 }
 
 
-def figures(people: list[Person], model: EcgModel, learn: bool, height: bool) -> list[str]:
+def figures(people: list[Person], model: EcgModel, learn: bool, with_amplitude: bool) -> list[str]:
     matcher, users = Scorer(lambda _: model), {}
     for person in people:
         if entries := [take.probe.entries[0] for take in person.enrolment if take.probe]:
@@ -46,7 +46,10 @@ def figures(people: list[Person], model: EcgModel, learn: bool, height: bool) ->
                 Template(tuple(e._replace(recording=n) for n, e in enumerate(entries))).tagged()
             )
     probes = [
-        (person.name, matcher.refresh(take.probe if height else without_amplitude(take.probe)))
+        (
+            person.name,
+            matcher.refresh(take.probe if with_amplitude else without_amplitude(take.probe)),
+        )
         for person in people
         for visit in person.visits
         for take in visit

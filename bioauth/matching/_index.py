@@ -20,7 +20,7 @@ _AXES = 64  # the dimensions that an approximate index keeps
 _LISTS, _MIN_LISTS_SEARCHED = 512, 28  # the inverted lists of an approximate index
 _CODES_SEARCHED = 55_000  # about as many as faiss scans in 0.2 ms
 _SHORTLIST = 320  # vectors that faiss proposes, which are then ranked exactly
-_ROWS_A_LIST = 40  # training vectors for each list's centre
+_ROWS_PER_LIST = 40  # training vectors for each list's centre
 
 
 def pack_vectors(vectors: Vectors) -> Packed:
@@ -49,8 +49,9 @@ class Index:
     """Holds packed vectors under distinct ids that are not negative. It is not thread safe.
 
     A slot is a row in the arrays here, and a code is faiss's compressed form of a vector.
-    faiss proposes a shortlist of slots, and the vectors kept here rank it exactly. faiss
-    holds our slot numbers itself, since an id map over its inverted lists goes wrong on removal.
+    faiss proposes a shortlist of slots, and the vectors kept here rank it exactly. The approximate
+    index keeps the slot numbers in its inverted lists, since an id map over those lists goes wrong
+    on removal.
     """
 
     def __init__(self, ids: Ids, vectors: Packed, exact_up_to: int = EXACT_UP_TO) -> None:
@@ -59,13 +60,14 @@ class Index:
         self._build()
 
     def __len__(self) -> int:
-        return int(self._finder.ntotal)
+        return int(self._faiss.ntotal)
 
     @property
     def exact(self) -> bool:
         return self._axes is None
 
     def upsert(self, ids: Ids, vectors: Packed) -> None:
+        """Add vectors, and replace those whose ids are already there."""
         self.remove(ids)
         slots = self._vacant_slots(len(ids))
         self._ids[slots], self._vectors[slots] = ids, vectors
@@ -83,7 +85,7 @@ class Index:
         self._ids[slots], self._vectors[slots] = _VACANT, 0
         if self.exact:
             with _one_thread():
-                self._finder.remove_ids(slots)
+                self._faiss.remove_ids(slots)
         else:
             self._refill_lists()
 
@@ -93,7 +95,7 @@ class Index:
             return {}
         wanted = min(len(self), k if self.exact else max(_SHORTLIST, 4 * k))
         with _one_thread():
-            slots = self._finder.search(self._project(vector[None]), wanted)[1][0]
+            slots = self._faiss.search(self._project(vector[None]), wanted)[1][0]
         slots = slots[slots >= 0]
         products = _unpack(self._vectors[slots]) @ vector
         best = np.argsort(-products)[:k]
@@ -111,20 +113,20 @@ class Index:
         self._built_for = len(slots)
         self._axes: Vectors | None = None
         if len(slots) <= self._exact_up_to:
-            self._finder: Any = faiss.IndexIDMap(faiss.IndexFlatIP(self._vectors.shape[1]))
+            self._faiss: Any = faiss.IndexIDMap(faiss.IndexFlatIP(self._vectors.shape[1]))
         else:
-            chosen = np.random.default_rng(0).permutation(slots)[: _LISTS * _ROWS_A_LIST]
+            chosen = np.random.default_rng(0).permutation(slots)[: _LISTS * _ROWS_PER_LIST]
             members = _unpack(self._vectors[chosen])
             self._axes = _main_axes(members)
-            self._finder = _trained_finder(self._project(members))
-            self._finder.nprobe = max(_MIN_LISTS_SEARCHED, _LISTS * _CODES_SEARCHED // len(slots))
+            self._faiss = _trained_faiss_index(self._project(members))
+            self._faiss.nprobe = max(_MIN_LISTS_SEARCHED, _LISTS * _CODES_SEARCHED // len(slots))
         self._add(slots)
 
     def _add(self, slots: Ids) -> None:
         with _one_thread():
             for start in range(0, len(slots), _BATCH):
                 batch = slots[start : start + _BATCH]
-                self._finder.add_with_ids(self._project(_unpack(self._vectors[batch])), batch)
+                self._faiss.add_with_ids(self._project(_unpack(self._vectors[batch])), batch)
 
     def _refill_lists(self) -> None:
         """Empty each list that holds a vacant slot, and add its other members again.
@@ -133,14 +135,14 @@ class Index:
         """
         import faiss
 
-        lists, vacant, others = self._finder.invlists, self._ids == _VACANT, []
+        lists, vacant, others = self._faiss.invlists, self._ids == _VACANT, []
         for number in range(lists.nlist):
             if size := lists.list_size(number):
                 slots = faiss.rev_swig_ptr(lists.get_ids(number), size)
                 if vacant[slots].any():
                     others.append(slots[~vacant[slots]])
                     lists.resize(number, 0)
-                    self._finder.ntotal -= size
+                    self._faiss.ntotal -= size
         self._add(np.concatenate(others))
 
     def _project(self, vectors: Vectors) -> Vectors:
@@ -156,20 +158,23 @@ class Index:
 
 
 def _main_axes(members: Vectors) -> Vectors:
-    """Return the principal axes, rotated at random so that each holds a like share of variance."""
+    """Return the principal axes, rotated at random.
+
+    The rotation spreads the variance evenly, since each pair of axes gets the same four bits.
+    """
     axes = np.linalg.eigh(members.T @ members)[1][:, ::-1][:, :_AXES]
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(_AXES, _AXES)))[0]
     return np.asarray(axes @ turn[: axes.shape[1]], np.float32)
 
 
-def _trained_finder(members: Vectors) -> Any:
+def _trained_faiss_index(members: Vectors) -> Any:
     """Train inverted lists of 4-bit codes, which faiss scans in SIMD registers."""
     import faiss
 
-    lists = max(1, min(_LISTS, len(members) // _ROWS_A_LIST))
-    # Among near neighbours, coded distances err far less than coded dot products.
-    finder: Any = faiss.index_factory(_AXES, f"IVF{lists},PQ{_AXES // 2}x4fs", faiss.METRIC_L2)
-    finder.cp.niter = 6
+    lists = max(1, min(_LISTS, len(members) // _ROWS_PER_LIST))
+    # Among near neighbours, coded distances err far less than coded dot products, so use L2.
+    index: Any = faiss.index_factory(_AXES, f"IVF{lists},PQ{_AXES // 2}x4fs", faiss.METRIC_L2)
+    index.cp.niter = 6
     with _one_thread():
-        finder.train(members)
-    return finder
+        index.train(members)
+    return index

@@ -1,13 +1,18 @@
 """How a score is computed, from top to bottom. docs/reference/scoring.md follows an example.
 
-A *probe* is the template of one attempt, and a *reference* is an enrolled person's template.
-A *z-score* is the standard normal value that impostors exceed as rarely as they exceed this match.
-The *score* is the same thing as -log10 of the false-match rate (FMR).
-A *channel* is a modality and a lead, such as ("ecg", "II"). A *band* is the frequency range in
-which two devices are compared. It is named after the narrower device, and "" is the original one.
+- A *probe* is the template of one attempt, and a *reference* is an enrolled person's template.
+- A *visit* is the recordings that a person gave on one occasion. A `Centroid` is the mean of some
+  recordings: their embedding, and what the model estimated from them.
+- A *z-score* is the standard normal value that impostors exceed as rarely as they exceed this
+  match. The *score* is the same thing as -log10 of the false-match rate (FMR).
+- The *site model* is what a store has learned from its own users. Its *cohort* is a sample of them.
+- A *channel* is a modality and a lead, such as ("ecg", "II").
+- A *band* is the frequency range in which two devices are compared. It is named after the narrower
+  device. The device that the store began with is called `ORIGINAL`, and so is its band.
 
-Both functions compare many probes with many references at once. So each value below is a table
-with a row for each probe and a column for each reference, or something that broadcasts to one.
+`score` and `compare_lead` compare many probes with many references at once. So each value below is
+a table with a row for each probe and a column for each reference, or broadcasts to one. The names
+in capitals are explained in parameters.py.
 """
 
 import math
@@ -32,8 +37,8 @@ Stages = dict[str, Floats | Vectors]
 class LeadScores(NamedTuple):
     """How one lead was scored."""
 
-    probed: Channel
-    channel: Channel  # the reference's name for it
+    probed: Channel  # the probe's name for the lead
+    channel: Channel  # the reference's name for the lead
     candidates: list[Candidate]  # of all references, one after another
     stages: dict[str, tuple[list[int], Stages]]  # for each band: its candidates, and their stages
     z_scores: Floats  # a column for each candidate
@@ -81,7 +86,7 @@ def score(
         z_scores, stages = np.empty((len(probes), len(candidates))), {}
         for band in dict.fromkeys(candidate.band for candidate in candidates):
             columns = [n for n, candidate in enumerate(candidates) if candidate.band == band]
-            lead_model = site.lead_model(band, enrolled, siblings=references[0].channels)
+            lead_model = site.lead_model(band, enrolled, references[0].channels)
             found = compare_lead(
                 [probe_in_band(probe, probed, band, model, site) for probe in probes],
                 [candidates[n].centroid for n in columns],
@@ -92,8 +97,9 @@ def score(
             uses_site |= lead_model.is_calibrated
 
         # 3. Keep the best candidate of each reference, less a penalty for the extra chances.
-        #    People look more alike after exercise. So a visit after exercise also loses
-        #    EXERCISE_PENALTY, which is read off at the slower of the two heart rates.
+        #    People look more alike after exercise. So a visit after exercise loses a further
+        #    penalty, which grows with the slower of the two heart rates. A visit at rest counts as
+        #    a rate of 0, and loses nothing.
         best, starts = z_scores, np.arange(len(references))
         if len(candidates) > len(references):
             rates = np.minimum.outer(
@@ -111,6 +117,7 @@ def score(
     if len(leads) > 1:
         weights = np.array([_fusion_weights(probe, pairs, models) for probe in probes])
         fused = np.einsum("pl,lpr->pr", weights, np.array([lead.best for lead in leads]))
+        # The curve belongs to the band that the probe's device shares with the original one.
         (modality, _), device = probes[0].layout[0]
         band = site.band_of(device, ORIGINAL, modality)
         curve = site.fusion_curve(band, [lead.channel for lead in leads], references[0].channels)
@@ -121,9 +128,12 @@ def score(
 
 
 def compare_lead(
-    probes: Sequence[Centroid], references: Sequence[Centroid], model: Model, site: LeadModel
+    probes: Sequence[Centroid], references: Sequence[Centroid], model: Model, local: LeadModel
 ) -> Stages:
-    """Compare one lead within one band. Return each stage by name; the last one is "z"."""
+    """Compare one lead within one band. Return each stage by name; the last one is "z".
+
+    `model` is the pretrained model, and `local` is the site model's part for this lead and band.
+    """
     stages: Stages = {}
     both, split = (*probes, *references), len(probes)
     vectors: Vectors = np.array([each.vector for each in both])
@@ -152,7 +162,7 @@ def compare_lead(
     # d. Look up how rarely impostors reached this similarity when the model was trained.
     z = pretrained_z = stages["pretrained_z"] = model.scale.z_scores(similarity)
 
-    cohort = site.cohort
+    cohort = local.cohort
     if cohort is not None:
         # e. Take the cosine again, centred on the site's people, and with less weight on the
         #    directions in which one person's recordings vary (WCCN).
@@ -160,7 +170,7 @@ def compare_lead(
         cosine = stages["site_cosine"] = whitened[:split] @ whitened[split:].T
 
         # f. Subtract the soft maximum (log-mean-exp) of each side's cosines with the site's
-        #    people. The claimed user, who is found by their template's tag, is left out of them.
+        #    people. `others` holds the weights of that mean, which leave out the claimed user.
         closeness = np.exp((whitened @ cohort.members * p.COHORT_CONCENTRATION).astype(np.float64))
         others = cohort.weights_without([each.tag for each in references])
         of_probe = _soft_maximum(closeness[:split] @ others.T)
@@ -177,28 +187,28 @@ def compare_lead(
         similarity = stages["site_similarity"] = similarity + distance_term + evidence
         site_z = stages["site_z"] = model.site_scale.z_scores(similarity)
 
-        # h. Blend the two z-scores. The more people the site has, the more its own one counts.
+        # h. Blend the two z-scores. The more people the site has, the more the site's counts.
         weight = len(cohort) / (len(cohort) + p.EQUAL_WEIGHT_COHORT)
         blended = stages["blended_z"] = weight * site_z + (1 - weight) * pretrained_z
 
         # i. Calibrate by how the site's own people score as each other's impostors.
-        z = site.curve.z_scores(blended) if site.curve else blended
+        z = local.curve.z_scores(blended) if local.curve else blended
         if np.count_nonzero(no_amplitude):
             plain = (
-                site.curve_without_amplitude.z_scores(blended)
-                if site.curve_without_amplitude
+                local.curve_without_amplitude.z_scores(blended)
+                if local.curve_without_amplitude
                 else blended
             )
             z = np.where(no_amplitude, plain, z)
         stages["calibrated_z"] = z
 
-    # j. If the site model is frozen or was fitted to other people, and has proved too lax for the
-    #    present users, cap the z-score by a curve that was fitted to them.
-    if site.limit is not None:
-        z = stages["limited_z"] = np.minimum(z, site.limit.z_scores(z))
+    # j. A site model may be out of date, because the operator stopped its learning or fitted it to
+    #    other people. If it has proved too lax for the present users, their own curve caps it.
+    if local.limit is not None:
+        z = stages["limited_z"] = np.minimum(z, local.limit.z_scores(z))
 
-    # k. To the site, a reference from a narrower device would look like a rare heart, and everyone
-    #    on that device would match it. Such a reference gets no more than the pretrained z-score.
+    # k. A reference from a narrower device is far from all the site's people, so step f subtracts
+    #    little, and anyone on that device would match it. It gets at most the pretrained z-score.
     if cohort is not None:
         excess = [each.bandwidth_loss - cohort.usual_bandwidth_loss for each in references]
         if max(excess) > p.DEVICE_MISMATCH_RANGE[0]:
@@ -236,7 +246,8 @@ def _amplitude_evidence(
 ) -> Floats:
     """Return the weighted log likelihood ratio that two beats' amplitudes are one person's.
 
-    The result is NaN where an amplitude is unknown, or seems to be in another unit or gain.
+    Amplitudes are logarithms. The result is NaN where one is unknown, or so far from the site's
+    usual one that it seems to be in another unit or gain.
     """
     usual, spread = cohort.amplitude_statistics
     offsets = [each.amplitude - usual for each in (*probes, *references)]
@@ -257,7 +268,8 @@ def _fusion_weights(
 ) -> Floats:
     """Weigh each lead by its quality and its model's accuracy, so that the sum has unit variance.
 
-    Leads that look alike are taken to be correlated, so sending a lead twice gains nothing.
+    A model's accuracy is its `separation`, the z-score that a person typically reaches. Leads that
+    look alike are taken to be correlated, so sending a lead twice gains nothing.
     """
     leads = [(channel[0], Centroid.of(probe.channels[channel])) for channel, _ in pairs]
     weights = np.array(
