@@ -18,6 +18,7 @@ from training.ecg_data import LEADS, QRS, WINDOW, Corpus, real_times, unit_heigh
 from training.ecg_sensors import Sensor
 
 _NORMAL_WEIGHT = 3  # the people at a door are healthier than a hospital's
+_RETURNING = 0.6  # the share of pairs that are real visits on two days
 _OTHER_LEADS, _BLENDED = 0.35, 0.5  # shares of people on a mixed lead, and blended with another
 _ALIKE, _SHARED_TRAIT = 0.6, 0.5  # shares of batches with similar people, and a common trait
 
@@ -28,11 +29,11 @@ _P_AND_T = 1 / (1 + np.exp(np.array([(_TIMES + 0.065) / 0.01, (0.08 - _TIMES) / 
 # Standard deviations of log factors: first between simulated people, then between one's days.
 _STRETCH = np.array([0.1, 0.07, 0.06]), np.array([0.032, 0.012, 0.028])  # P side, QRS, T side
 _HEIGHT = np.array([0.2, 0.3]), np.array([0.08, 0.13])  # P, T
-_NOISE = 0.008
-_MAX_LENT_CHANGE = 0.2  # the share of a returning patient's change that is lent to another
+_NOISE = 0.01
+_MAX_LENT_CHANGE = 0.3  # the share of a returning patient's change that is lent to another
 # Posture turns the axis of the QRS, which mixes in the lead at right angles. Its weight follows a
 # Student t of this scale and these degrees of freedom.
-_AXIS_SCALE, _AXIS_DEGREES = 0.06, 4
+_AXIS_SCALE, _AXIS_DEGREES = 0.04, 4
 _AROUND_QRS = np.exp(-((WINDOW / 0.06) ** 4)).astype(np.float32)
 _SITE_KINDS = (0.6, 0.26, 0.14)  # the shares of analogue, firmware and arbitrary filters
 # Further effects that some sites have, with the share of sites that have each.
@@ -146,8 +147,8 @@ class Pairs:
         return levelled(centred(recorded)).astype(np.float32)
 
     def _people(self, count: int) -> tuple[Vectors, NDArray[np.int64]]:
-        returning, first = self._returning(count // 2, _OTHER_LEADS)
-        seen_once, second = self._seen_once(count - count // 2)
+        returning, first = self._returning(round(_RETURNING * count), _OTHER_LEADS)
+        seen_once, second = self._seen_once(count - len(returning))
         pairs = np.concatenate((returning, seen_once))
         blend = (self._rng.random(count) < _BLENDED) * self._rng.uniform(-0.3, 1, count)
         others = self._first_lead[self._draw(self._row_odds, count)]

@@ -58,7 +58,7 @@ OTHER_GAIN = 1.2
 # A cosine c becomes -log(1 - warp * c) / warp, which spreads out the cosines near 1. Then this
 # share of the cohort similarity is subtracted. For each modality's pretrained score; tuned.
 PRETRAINED_WARP = {"ecg": 0.998, "pcg": 0.0}
-PRETRAINED_COHORT_SHARE = {"ecg": 0.97, "pcg": 0.65}
+PRETRAINED_COHORT_SHARE = {"ecg": 0.92, "pcg": 0.65}
 # The same two, for the site score. Tuned.
 SITE_WARP, SITE_COHORT_SHARE = 0.83, 0.9
 # This factor only brings a similarity near to the size of a z-score.
