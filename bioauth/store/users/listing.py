@@ -39,8 +39,3 @@ def listings(store: Store, seconds: float = math.inf) -> list[Listing] | None:
                 if unchanged and transaction.records.try_lock(f"directory {segment}"):
                     directory.write(segment, part)
     return found if complete else None
-
-
-def user_ids(store: Store) -> list[str]:
-    """Return the ids of the enrolled users according to the directory, in no order."""
-    return [listing.id for listing in listings(store) or () if listing.is_enrolled]
