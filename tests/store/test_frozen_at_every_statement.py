@@ -13,7 +13,7 @@ from bioauth import Authenticator, Caller, Outcome
 from bioauth._service.confirm import confirm
 from bioauth._service.learn_site import learn_site
 from bioauth.errors import StoreError
-from bioauth.store import Attempts
+from bioauth.store import SHARDS, Attempts
 from tests.rigs.stores import POLICY, in_processes
 from tests.store.fixtures import NAMES
 
@@ -124,8 +124,7 @@ def test_other_users_never_wait_for_it_and_it_can_finish_afterwards(site, call):
             yield transaction
             raise StoreError("The work is left for the peer.")
 
-    if call == "refit":
-        site.other._store.learning = learning_in_vain
+    site.other._store.learning = learning_in_vain
 
     def stop(connection, sql):
         nonlocal is_retrying
@@ -163,16 +162,17 @@ def test_the_user_that_it_held_waits_at_most_ten_seconds(site, call):
     assert site.other.check()
 
 
-def test_an_attempt_follows_a_site_model_that_is_saved_at_any_of_its_statements(site):
+@pytest.mark.parametrize("call", ["verify", "identify", "confirm"])
+def test_an_attempt_follows_a_site_model_that_is_saved_at_any_of_its_statements(site, call):
     statements = []
 
     def stop(_connection, sql):
-        if not any(earlier.startswith("ROLLBACK") for earlier in statements):
+        if not any(earlier.endswith("COMMIT") and "SAVEPOINT" in earlier for earlier in statements):
             with site.other._store.learning() as transaction:
                 site.other._engine.note(transaction, ["bob"])
         statements.append(sql)
 
-    assert run_with_stops(site.prepare("verify"), stop)
+    assert run_with_stops(site.prepare(call), stop)
     assert site.other.check()
 
 
@@ -188,7 +188,9 @@ def test_a_frozen_sweep_does_not_hold_another_users_expired_attempt(site, clock)
     assert run_with_stops(site.prepare("verify"), stop)
 
 
-def test_an_acceptance_cannot_use_the_free_try_that_a_miss_took_meanwhile(site):
+def test_an_acceptance_cannot_use_the_free_try_that_a_miss_took_meanwhile(site, monkeypatch):
+    # On one chain, its head alone would make the peer retry.
+    monkeypatch.setattr(type(site.peer._store.database), "shards", SHARDS)
     site.other.set_policy(replace(site.other.policy, max_failures=1, misses_per_hour=1))
     for _ in range(9):
         site.identify(site.other, "mallory")
