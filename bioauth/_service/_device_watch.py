@@ -19,7 +19,6 @@ from bioauth.store import ReadTransaction, Transaction
 
 _PAIRS, _DRIFT = "pairs ", "drift "  # the records' names go on with a device's and a caller's
 _MAX_DEVICES_A_CALLER = 4
-_BLENDED_ATTEMPTS = 20  # in a mean of this many, no single attempt weighs more than a twentieth
 
 
 class Observation(NamedTuple):
@@ -96,14 +95,14 @@ def usable_pairs(snapshot: ReadTransaction, devices: Devices) -> dict[str, dict[
 def forget_user(transaction: Transaction, user_id: str) -> list[str]:
     """Erase a user's pairs, and return the devices that had one.
 
-    A drift does not say whose attempts it holds, so every one that holds only a few starts again.
+    A drift does not say whose attempts it holds, so every one starts again.
     """
     for caller, data in list(_records(transaction, _DRIFT)):
         by_device = _unpack_drift(data)
         emptied = {
             device: (basis, Drift())
             for device, (basis, drift) in by_device.items()
-            if 0 < drift.attempts < _BLENDED_ATTEMPTS
+            if drift.attempts
         }
         if emptied:
             transaction.put_device_watch(_DRIFT + caller, _pack_drift(by_device | emptied))

@@ -128,6 +128,7 @@ class _Search:
         """Answer a retry as before, but name nobody who may no longer be named."""
         found = None if first.fields is None else parse_identification(first.fields)
         if found is not None and found.user_id is not None:
+            self._users.lock(found.user_id)  # which also checks that their state is the latest
             user = self._users.get(found.user_id)
             if not (first.still_accepts(user, self._policy) and self._may_name(found.user_id)):
                 found = None

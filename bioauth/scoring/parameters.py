@@ -106,14 +106,14 @@ AMPLITUDE_WEIGHT = 0.65
 ECG_PRETRAINED_MARGIN = 0.11
 # Gaussian-process prior, in z units: the SD of the offset, the SD of the RBF term, and its length
 # scale. Tuned.
-PRIOR_OFFSET_SD, PRIOR_RBF_SD, PRIOR_LENGTH_SCALE = 0.22, 0.12, 1.5
+PRIOR_OFFSET_SD, PRIOR_RBF_SD, PRIOR_LENGTH_SCALE = 0.22, 0.15, 1.5
 # Only quantiles above this z-score, with this many pairs of people beyond them, are used. Assumed.
 MIN_QUANTILE_Z, MIN_PAIRS_BEYOND = 1.0, 3
 # Pairs share people, which adds this variance, divided by the number of people. z units; tuned.
 PERSON_VARIANCE = 0.2
 # If impostors' z-scores spread wider than a standard normal's by more than chance explains, the
 # prior expects this share of the excess in the tail. With this many pairs, half of it. Tuned.
-WIDENING_SHARE, WIDENING_BY_CHANCE, WIDENING_HALF_PAIRS = 0.7, 0.1, 25
+WIDENING_SHARE, WIDENING_BY_CHANCE, WIDENING_HALF_PAIRS = 0.7, 0.05, 25
 # The safety margin is this multiple of the calibration's variance, up to a limit in z units. At an
 # FMR of 1e-3, a multiple of 1.7 cancels what a noisy threshold adds to the mean FMR. Tuned.
 MARGIN_PER_VARIANCE, MAX_MARGIN = 2.0, 0.15

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from bioauth import Authenticator, InputError, Key, Outcome
+from bioauth import Authenticator, Caller, InputError, Key, Outcome
 from bioauth.errors import StoreError, TamperError
 from bioauth.store import Failures
 from bioauth.store._records import Kind
@@ -106,6 +106,16 @@ def test_an_old_counter_is_found_when_it_is_used(auth, rows, fresh):
     assert auth.verify("bob", fresh("bob"))
     auth.repair()
     assert auth.verify("alice", fresh("alice"))
+
+
+def test_a_retry_does_not_name_a_suspended_user_whose_old_state_was_put_back(auth, rows, fresh):
+    probe, door = fresh("alice"), Caller("door", terminal=True, request_id="r-1")
+    assert auth.identify(probe, caller=door)
+    old = rows.get(Kind.USER_STATE, "alice")
+    auth.update_user("alice", suspended=True)
+    rows.put(Kind.USER_STATE, "alice", old)
+    with pytest.raises(TamperError, match="put back"):
+        auth.identify(probe, caller=door)
 
 
 def test_an_old_counter_is_found_however_many_have_failed_since(auth, rows, fresh):
