@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from bioauth._dsp import Floats, Vectors
+from bioauth._dsp import Floats, Vectors, light_kernel
 from bioauth.ecg._beats import AFTER, BEFORE, RATE
 from bioauth.matching import LeadFeatures
 from bioauth.phasespace import mnpd_unchecked
@@ -23,8 +23,8 @@ _PORTRAIT = np.add.outer(
     p.PORTRAIT_DELAY * np.arange(3),
 )
 _AT_REST, _QRS = np.array([26, 27, 28, 29, 86, 87, 88, 89]), slice(25, 46)  # columns of `TIMES`
-_P_WAVE, _T_WAVE = slice(10, 27), slice(45, 82)  # columns of a beat that is smoothed over three
-_STARTS = np.array([0, 17, 38])  # of P, QRS and T, when they are put side by side
+# The columns in which P, QRS and T are sought, and over how many on each side they are smoothed.
+_WAVES = np.array([(11, 28, 1), (25, 46, 0), (46, 83, 1)])
 
 
 def stacked(leads: Sequence[LeadFeatures]) -> tuple[Vectors, Vectors]:
@@ -69,11 +69,23 @@ def amplitude_offsets(beats: Vectors) -> Floats:
     When posture or exercise turns the heart's axis, the QRS changes in size far more than the other
     waves do. A weighted geometric mean of all three is steadier from day to day.
     """
-    smooth = beats[:, :-2] + beats[:, 1:-1] + beats[:, 2:]
-    waves = np.concatenate((smooth[:, _P_WAVE] / 3, beats[:, _QRS], smooth[:, _T_WAVE] / 3), axis=1)
-    sizes = np.maximum.reduceat(waves, _STARTS, 1) - np.minimum.reduceat(waves, _STARTS, 1)
-    ratios = sizes[:, ::2] / (sizes[:, 1:2] + 1e-9)
-    return np.asarray(np.log(ratios + p.AMPLITUDE_WAVE_FLOORS) @ p.AMPLITUDE_WAVE_POWERS)
+    ratios = _wave_ratios(beats) + p.AMPLITUDE_WAVE_FLOORS
+    return np.asarray(np.log(ratios) @ p.AMPLITUDE_WAVE_POWERS)
+
+
+@light_kernel
+def _wave_ratios(beats: Vectors) -> Floats:
+    """Return the peak-to-peak sizes of P and T, as shares of the QRS's."""
+    ratios, sizes = np.empty((len(beats), 2)), np.empty(len(_WAVES))
+    for row in range(len(beats)):
+        for wave in range(len(_WAVES)):
+            low, high, reach = np.inf, -np.inf, _WAVES[wave, 2]
+            for at in range(_WAVES[wave, 0], _WAVES[wave, 1]):
+                value = (beats[row, at - reach] + beats[row, at] + beats[row, at + reach]) / 3
+                low, high = min(low, value), max(high, value)
+            sizes[wave] = high - low
+        ratios[row, 0], ratios[row, 1] = sizes[0] / (sizes[1] + 1e-9), sizes[2] / (sizes[1] + 1e-9)
+    return ratios
 
 
 def portrait_distances(shapes: Vectors, probes: int) -> Vectors:
@@ -94,11 +106,19 @@ def portrait_distances(shapes: Vectors, probes: int) -> Vectors:
     return table
 
 
+@light_kernel
 def portraits(shapes: Vectors) -> Vectors:
     """Return `phasespace.portrait` of each beat's QRS."""
-    points = shapes.take(_PORTRAIT, axis=1)
-    points -= points.min(axis=(1, 2), keepdims=True)
-    return np.asarray(points / (points.max(axis=(1, 2), keepdims=True) + 1e-9))
+    points = np.empty((len(shapes), len(_PORTRAIT), 3), np.float32)
+    for row in range(len(shapes)):
+        low = high = shapes[row, BEFORE]
+        for at in range(_PORTRAIT[0, 0], _PORTRAIT[-1, -1] + 1):
+            low, high = min(low, shapes[row, at]), max(high, shapes[row, at])
+        for at in range(len(_PORTRAIT)):
+            for axis in range(3):
+                above = shapes[row, _PORTRAIT[at, axis]] - low
+                points[row, at, axis] = above / (high - low + 1e-9)
+    return points
 
 
 @cache

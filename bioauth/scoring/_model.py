@@ -67,10 +67,14 @@ def embed_entries(model: Model, entries: Sequence[TemplateEntry]) -> list[Templa
 
 def embed_template(models: Models, template: Template) -> Template:
     """Return the template embedded by the current models, or itself if it already is."""
-    entries = template.entries
     stale = {modality for modality, used in template.model_ids if models(modality).id != used}
+    if not stale:
+        return template
+    entries = list(template.entries)
     for modality in stale:
-        own = [entry for entry in entries if entry.modality == modality]
-        fresh = iter(embed_entries(models(modality), own))
-        entries = tuple(next(fresh) if entry.modality == modality else entry for entry in entries)
-    return Template(entries) if stale else template
+        # A row's rounding depends on its place in the batch, so the leads are put in a fixed order.
+        rows = sorted((e.features.lead, n) for n, e in enumerate(entries) if e.modality == modality)
+        embedded = embed_entries(models(modality), [entries[n] for _, n in rows])
+        for (_, n), entry in zip(rows, embedded, strict=True):
+            entries[n] = entry
+    return Template(tuple(entries))

@@ -103,7 +103,7 @@ AMPLITUDE_WEIGHT = 0.65
 
 # The pretrained ECG score is lowered by this much, since it was calibrated on one kind of device
 # and must hold on others. z units; tuned on stores of one user behind twenty filters.
-ECG_PRETRAINED_MARGIN = 0.11
+ECG_PRETRAINED_MARGIN = 0.2
 # Gaussian-process prior, in z units: the SD of the offset, the SD of the RBF term, and its length
 # scale. Tuned.
 PRIOR_OFFSET_SD, PRIOR_RBF_SD, PRIOR_LENGTH_SCALE = 0.22, 0.15, 1.5
@@ -124,9 +124,10 @@ MARGIN_PER_VARIANCE, MAX_MARGIN = 2.0, 0.15
 # with an enrolled visit, and with a learned one, loses this multiple of log(n). The enrolment loses
 # less, so that learned visits cannot shut its owner out. z units; tuned.
 ENROLLED_VISIT_PENALTY, LEARNED_VISIT_PENALTY = 0.1, 0.3
-# Impostors score higher when both hearts are fast. A visit after exercise loses this many z units,
-# interpolated at the slower of the two heart rates, in beats a minute. Measured.
-EXERCISE_PENALTY = {"ecg": ((110, 135), (0.0, 0.45)), "pcg": ((85, 100, 130), (0.0, 1.0, 1.8))}
+# Impostors' heart sounds score higher when both hearts are fast, though their ECGs do not. A visit
+# after exercise loses this many z units, interpolated at the slower of the two heart rates, in
+# beats a minute. Measured.
+EXERCISE_PENALTY = {"pcg": ((85, 100, 130), (0.0, 1.0, 1.8))}
 # The correlation of one impostor's z-scores between leads, and between modalities. Assumed.
 LEAD_CORRELATION, MODALITY_CORRELATION = 0.3, 0.1
 

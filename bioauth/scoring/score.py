@@ -97,16 +97,16 @@ def score(
             uses_site |= lead_model.is_calibrated
 
         # 3. Keep the best candidate of each reference, less a penalty for the extra chances.
-        #    People look more alike after exercise. So a visit after exercise loses a further
-        #    penalty, which grows with the slower of the two heart rates. A visit at rest counts as
-        #    a rate of 0, and loses nothing.
+        #    Heart sounds are more alike after exercise. So such a visit loses a further penalty,
+        #    which grows with the slower of the two heart rates. A visit at rest has a rate of 0.
         best, starts = z_scores, np.arange(len(references))
         if len(candidates) > len(references):
-            rates = np.minimum.outer(
-                [probe.channels[probed][0].heart_rate for probe in probes],
-                [candidate.exercise_rate for candidate in candidates],
-            )
-            z_scores -= np.interp(rates, *p.EXERCISE_PENALTY[modality])
+            if modality in p.EXERCISE_PENALTY:
+                rates = np.minimum.outer(
+                    [probe.channels[probed][0].heart_rate for probe in probes],
+                    [candidate.exercise_rate for candidate in candidates],
+                )
+                z_scores -= np.interp(rates, *p.EXERCISE_PENALTY[modality])
             z_scores -= [candidate.penalty for candidate in candidates]
             starts = np.cumsum([0, *map(len, each[:-1])])
             best = np.maximum.reduceat(z_scores, starts, axis=1)  # over each reference's columns
@@ -227,8 +227,11 @@ def _normalise(
 
     Unlike AS-norm, this does not divide by the cohort's spread, which overrates rare pairs.
     """
-    cohort = warped(of_probe, warp) + warped(of_reference, warp)
-    return p.SIMILARITY_GAIN * (warped(cosine, warp) - share / 2 * cohort)
+    if not warp:
+        return p.SIMILARITY_GAIN * (cosine - share / 2 * (of_probe + of_reference))
+    # This is the same formula on `warped` values, with their three logarithms taken as one.
+    cohort = ((1 - warp * of_probe) * (1 - warp * of_reference)) ** (share / 2)
+    return np.log(cohort / (1 - warp * cosine.astype(np.float64))) * (p.SIMILARITY_GAIN / warp)
 
 
 def warped(cosines: Floats | Vectors | float, warp: float) -> Floats:

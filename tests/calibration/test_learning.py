@@ -41,7 +41,8 @@ def status(users, **options):
 
 def changed(probe, **fields):
     (entry,) = probe.entries
-    return Template((entry._replace(features=replace(entry.features, **fields)),))
+    features = replace(entry.features, **fields)
+    return PLAIN.refresh(Template((entry._replace(features=features, model_id=""),)))
 
 
 def behind_an_echo(seed):

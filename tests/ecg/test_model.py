@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -63,6 +65,16 @@ def test_another_heart_rate_is_nearer_than_another_person():
     slow, fast = ([trace(seed, heart_rate=rate) for seed in range(10)] for rate in (60, 100))
     cosines = pretrained_model().embed(slow).vectors @ pretrained_model().embed(fast).vectors.T
     assert (cosines.argmax(axis=1) == np.arange(10)).mean() >= 0.9
+
+
+def test_the_amplitude_follows_the_gain_fully_and_the_qrs_alone_only_in_part():
+    lead, shrink = trace(1), np.log(0.6)
+    in_qrs = np.abs(np.arange(len(lead.shape)) - BEFORE) < 15
+    quieter = replace(lead, log_amplitude=lead.log_amplitude + shrink)
+    turned = replace(quieter, shape=np.where(in_qrs, lead.shape, lead.shape / 0.6))
+    usual, *changed = pretrained_model().embed([lead, quieter, turned]).amplitude
+    assert changed[0] - usual == pytest.approx(shrink, abs=1e-4)
+    assert 0.7 * shrink < changed[1] - usual < 0.3 * shrink
 
 
 def test_the_id_changes_with_any_weight_or_parameter(monkeypatch):

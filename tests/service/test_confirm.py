@@ -26,7 +26,8 @@ def eager(monkeypatch):
 
 def test_a_refused_attempt_is_learned_once_by_any_process(auth, location, key, fresh):
     auth.set_policy(replace(auth.policy, fmr=1e-9, max_failures=1))
-    probe = fresh("alice", day=30)
+    probe, later = fresh("alice", day=30), fresh("alice", day=30)
+    unlearned = auth.matcher().compare(auth.template("alice"), later).score
     refused = auth.verify("alice", probe)
     assert refused.outcome is Outcome.NO_MATCH
     assert refused.attempt_id not in repr(refused)
@@ -36,7 +37,7 @@ def test_a_refused_attempt_is_learned_once_by_any_process(auth, location, key, f
     assert auth.confirm(refused.attempt_id) is False
     confirmations = [(e.user_id, e.outcome, e.actor) for e in auth.audit() if e.action == "confirm"]
     assert confirmations == [("alice", "learned", "guard"), (None, "unknown_attempt", None)]
-    assert auth.verify("alice", fresh("alice", day=30)).score > refused.score
+    assert auth.verify("alice", later).score > unlearned
     assert auth.undo_adaptation("alice") == 1
     assert auth.check()
 

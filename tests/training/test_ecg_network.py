@@ -4,12 +4,20 @@ import numpy as np
 import pytest
 
 from bioauth._service.frontends import measure
-from bioauth.ecg._features import TIMES
+from bioauth.ecg._features import TIMES, levelled, standard
 from bioauth.ecg._model import EcgModel
 from bioauth.ecg._network import Network
 from bioauth.models import pretrained_arrays
 from bioauth.scoring import Scorer
 from bioauth.simulate import Person
+from training.ecg_data import at_usual_period
+
+
+def test_training_stretches_a_beat_as_the_model_does():
+    shapes = np.tile(measure(Person(1).ecg()).leads[0].shape, (4, 1))
+    periods = np.array([0.3, 0.5, 1.0, 1.6], np.float32)
+    stretched = levelled(at_usual_period(shapes, periods, TIMES))
+    np.testing.assert_allclose(stretched, standard(shapes, periods), atol=1e-4)
 
 
 def test_the_numpy_network_computes_what_pytorch_does():
