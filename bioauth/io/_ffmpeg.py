@@ -2,6 +2,7 @@
 
 import re
 from io import BytesIO
+from typing import Any
 
 import numpy as np
 
@@ -37,11 +38,13 @@ def decode(data: bytes, container: str, request: Request) -> tuple[Floats, float
     except ImportError:
         raise missing_extra(f"sound in a container of type {container}", "audio") from None
     options = {"protocol_whitelist": "none", "codec_whitelist": _CODECS}
+    # Before version 19, PyAV refuses tags that are not UTF-8 unless it is given this argument.
+    lenient: dict[str, Any] = {}
+    if int(av.__version__.split(".")[0]) < 19:
+        lenient["metadata_errors"] = "ignore"
     blocks, count, fs = [], 0, 0
     try:
-        with av.open(
-            BytesIO(data), "r", container, container_options=options, metadata_errors="ignore"
-        ) as file:
+        with av.open(BytesIO(data), "r", container, container_options=options, **lenient) as file:
             stream = next(iter(file.streams.audio), None)
             codec = stream.codec_context if stream else None
             if codec is None or codec.name not in _CODECS.split(","):

@@ -77,6 +77,12 @@ def test_tags_after_the_samples_are_no_sound(read, signal):
     assert_array_equal(read(data).samples * 2**15, signal)
 
 
+def test_a_phones_tag_need_not_be_utf8(read, signal):
+    data = file_layouts.phone_audio(signal, fs=8000)
+    assert b"Lavf" in data  # the tag that names the encoder
+    assert_array_equal(read(data.replace(b"Lavf", b"L\xe4vf")).samples * 2**15, signal)
+
+
 def test_sound_that_was_written_to_a_pipe(read, signal):
     wav, flac = bytearray(file_layouts.audio(signal)), bytearray(file_layouts.audio(signal, "FLAC"))
     wav[4:8] = wav[40:44] = b"\xff" * 4
