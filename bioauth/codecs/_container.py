@@ -17,12 +17,13 @@ from bioauth.errors import InputError
 
 MAGIC = b"\x89BHZ"
 VERSION = 1
-METHODS = ("aztec", "mq")  # Files store positions in these two tuples, so only ever append to them.
+# Files store indices into the next two tuples, so only ever append to them.
+METHODS = ("aztec", "mq")  # plateaus and slopes; multiquadric interpolation
 _MODALITIES = ("ecg", "pcg")
 _HEAD = struct.Struct("<4sBBBBdI")  # magic, version, method, modality, leads, rate, samples
 _LEAD = struct.Struct("<ddIIB")  # offset, step, segments, gaps, bytes of the name
 _CHECKSUM = struct.Struct("<I")
-_ESCAPE = 255
+_ESCAPE = 255  # This byte stands for a larger value, which is stored later in four bytes.
 _MAX_LEADS = 64
 
 
@@ -33,13 +34,15 @@ class Lead:
     name: str
     offset: float
     step: float
-    lengths: Positions  # of each segment, in samples; negative for a slope of AZTEC
+    lengths: Positions  # of each segment, in samples; AZTEC negates it to mark a slope
     levels: Positions  # at the first sample, and at the end of each segment
     gap_edges: Positions  # start and end of each run of missing samples
 
 
 @dataclass(frozen=True)
 class Packet:
+    """The contents of one file. `samples` is the length of each lead."""
+
     method: str
     modality: str
     fs: float
@@ -60,6 +63,7 @@ def pack(packet: Packet) -> bytes:
 
 
 def _deflate(values: Positions) -> bytes:
+    """Compress integers that are mostly small, by whichever of two zlib strategies does better."""
     if not len(values):
         return b""
     folded = (values << 1) ^ (values >> 63)  # Zigzag encoding maps 0, -1, 1, -2 to 0, 1, 2, 3.
@@ -73,7 +77,12 @@ def _deflate(values: Positions) -> bytes:
 
 
 def unpack(data: bytes, max_samples: int) -> Packet:
-    """Parse a file. Its counts are checked against each other and `max_samples` first."""
+    """Parse a file, and check its counts before they are used to allocate memory.
+
+    Raises:
+        InputError: the file is invalid, or holds more than `max_samples`. The message completes
+            a sentence in which the caller names the file.
+    """
     if not MAGIC.startswith(data[:4]):
         raise InputError("it was not written by bioauth compress.")
     if len(data) < _HEAD.size + _CHECKSUM.size or data[-4:] != _CHECKSUM.pack(
@@ -112,6 +121,7 @@ class _Reader:
         if not count:
             return np.zeros(0, np.int64)
         inflater = zlib.decompressobj(wbits=-15)
+        # A value takes at most five bytes. The limit stops a decompression bomb.
         plain = inflater.decompress(self.rest, 5 * count + 1)
         _require(inflater.eof)
         self.rest = self.rest[len(self.rest) - len(inflater.unused_data) :]

@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 
 CLASSES = ("N", "S", "V", "F")
 UNREADABLE = "Q"
-STRETCH = 3000  # how many consecutive beats are compared with the same usual beat
+# Beats are compared with the person's usual beat, which is found anew for each run of this many.
+STRETCH = 3000
 _MIN_SECONDS = 8
 
 
@@ -83,8 +84,9 @@ def classify_beats(
         positions: ascending sample positions of the beats; detected if not given.
         model: ``"default"`` is made for people it has not seen, and gives AAMI's classes: N
             (normal or bundle branch block), S (supraventricular), V (ventricular), F (fusion).
-            ``"thesis"`` is Chang's whole method, with the classes N L R V A E j / F. An estimator
-            that you fitted to `wavelet_features`, with WFDB symbols as labels, takes its place.
+            ``"thesis"`` detects and classifies beats by the wavelets and SVMs of Chang 2011 (see
+            docs/reference/methods.md), and gives the WFDB symbols N L R V A E j / F. You can also
+            pass an estimator that you fitted to `wavelet_features`, with WFDB symbols as labels.
 
     Returns:
         The position and label of each beat.
@@ -117,7 +119,12 @@ def _by_context(signal: Floats, positions: Positions) -> NDArray[np.str_]:
 
 
 def classes_of(features: Floats, usual: Committee, sinus: Committee) -> NDArray[np.str_]:
-    """Classify each beat. The second committee may change an N to an S, and nothing else."""
+    """Classify each beat with two committees, which are ensembles of small networks.
+
+    `usual` sees how a beat differs from the person's usual beat. `sinus` also sees how it differs
+    from the beats that follow the longest intervals, which are taken to be sinus beats. It may
+    change an N to an S, and nothing else.
+    """
     first = np.take(CLASSES, usual.probabilities(features[:, AGAINST_USUAL]).argmax(axis=1))
     second = np.take(CLASSES, sinus.probabilities(features).argmax(axis=1))
     return np.where((first == "N") & (second == "S"), "S", first)

@@ -63,6 +63,7 @@ class Lead:
         return positions
 
     def at_rate(self, positions: Positions, rate: float = RATE) -> Positions:
+        """Convert sample positions from the recording's sampling rate to `rate`."""
         return np.asarray(np.rint(positions * (rate / self.fs)), dtype=np.int64)
 
     def readable(self, signal: Floats, positions: Positions) -> Flags:

@@ -31,12 +31,14 @@ class _Entry(NamedTuple):
 class Journal:
     """A queue of events in memory, with a copy in a SQLite file. Any thread may call it.
 
-    The audit log remembers the highest sequence number that it has from each run of a door, and
-    ignores an event that is sent again. Each run has a random id, so that a file restored from a
-    backup, or cloned with an SD card, cannot make new events look like old ones.
+    A run lasts from one start of the door program to its end, and numbers its events from 1. The
+    audit log remembers the highest number that it has from each run, and ignores an event that is
+    sent again. Each run has a random id, so that a file restored from a backup, or cloned with an
+    SD card, cannot make new events look like old ones.
 
-    Past `limit` events, the oldest that let nobody in is dropped, so that presenting many badges
-    cannot erase an entry. An event of kind "dropped" counts them.
+    When more than `limit` events are waiting, the oldest that let nobody in is dropped. So an
+    intruder cannot push the record of their admission out by presenting many badges afterwards.
+    An event of kind "dropped" says how many were lost.
 
     Attributes:
         problem: why the file cannot be used, or None. Events are then kept only in memory.
@@ -104,17 +106,18 @@ class Journal:
         return self._entries[-1]
 
     def _least_important(self) -> int:
-        """Return the place of the oldest event that let nobody in, or else of the oldest visit."""
-        oldest_entry = None
+        """Find the oldest event that let nobody in, or else the oldest admission."""
+        oldest_admission = None
         for place, (_, event) in enumerate(self._entries):
             if event.outcome in ("admitted", "passed_on"):
-                oldest_entry = place if oldest_entry is None else oldest_entry
+                oldest_admission = place if oldest_admission is None else oldest_admission
             elif event.kind != "dropped":
                 return place
-        return oldest_entry or 0
+        return oldest_admission or 0
 
     def _count_drop(self) -> _Entry:
-        # An entry within the first batch may have been sent already, so it must not change.
+        """Add one to the latest "dropped" event, or start a new one."""
+        # An event within the first batch may have been sent already, so it must not change.
         for place in range(len(self._entries) - 1, BATCH - 1, -1):
             run, event = self._entries[place]
             if event.kind == "dropped":
