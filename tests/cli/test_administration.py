@@ -50,18 +50,13 @@ def test_rotation_keeps_the_old_key_for_old_backups(enrolled):
 
 
 @pytest.mark.parametrize(
-    "step", ["bioauth.store.maintenance.key_file.read_key_file", "pathlib.Path.replace"]
+    "step", ["bioauth.store.maintenance.key_file.read_pending", "pathlib.Path.replace"]
 )
 def test_an_interrupted_rotation_leaves_a_key_file_that_opens(enrolled, monkeypatch, step):
     """Before and after the store has changed, the new key has not yet taken the old one's name."""
-    from bioauth import Key
 
-    load = Key.load
-
-    def interrupt(path, *_):
-        if path.suffix == ".new":
-            raise KeyboardInterrupt
-        return load(path)
+    def interrupt(*_):
+        raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
         patch.setattr(step, interrupt)
