@@ -1,5 +1,6 @@
 """Follows docs/guides/running-a-site.md."""
 
+import os
 import re
 import shlex
 import subprocess
@@ -7,9 +8,14 @@ import sys
 from itertools import count
 from pathlib import Path
 
-from bioauth import Authenticator, Key
+import pytest
 
-GUIDE = (Path(__file__).parents[2] / "docs/guides/running-a-site.md").read_text()
+from bioauth import Authenticator, Key
+from bioauth.door._config import Config
+from bioauth.door._toml import load
+
+ROOT = Path(__file__).parents[2]
+GUIDE = (ROOT / "docs/guides/running-a-site.md").read_text()
 
 
 def commands_of(heading):
@@ -51,3 +57,14 @@ def test_setting_up_a_night_a_restore_and_a_rotation(run):
     prepared = Path("bioauth.key.new").read_bytes()
     run("rotate-key")
     assert Path("bioauth.key").read_bytes() == prepared
+
+
+@pytest.mark.parametrize("example", ["door-panel.toml", "door-relay.toml"])
+def test_the_pilots_lines_fit_each_example(example, tmp_path):
+    lines = re.search(r"```toml\n(.*?)```", GUIDE, re.S)[1]
+    text = (ROOT / "examples" / example).read_text()
+    (tmp_path / "door.toml").write_text(re.sub(r"(?ms)^\[.*?\n\n", lines, text, count=1))
+    for name in ("reader.key", "panel.key", "door.token"):
+        (tmp_path / name).write_text(os.urandom(16).hex())
+    config = load(tmp_path / "door.toml", Config)
+    assert (config.mode, config.store, config.badges) == ("pilot", None, {})
