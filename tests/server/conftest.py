@@ -9,6 +9,24 @@ from bioauth.store import Role
 pytest.importorskip("fastapi", reason="the HTTP service: install the server extra")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def one_description():
+    """Build /openapi.json once. It is the same for every app, and is most of the cost of one."""
+    from bioauth.server import _app
+
+    describe, described = _app.make_description_plain, []
+
+    def describe_once(app):
+        if not described:
+            describe(app)
+            described.append(app.openapi)
+        app.openapi = described[0]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_app, "make_description_plain", describe_once)
+        yield
+
+
 @pytest.fixture
 def key_file(tmp_path):
     Key.generate().save(tmp_path / "doors.key")
