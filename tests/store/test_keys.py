@@ -255,8 +255,8 @@ def test_a_next_key_that_someone_else_planted_is_not_used(auth, key, tmp_path, p
 
 def test_a_wrapper_that_fails_by_returning_nothing_opens_no_forged_store(tmp_path, monkeypatch):
     vault = Vault()
+    vault.wrap, vault.unwrap = (lambda *_: b"forged"), (lambda *_: b"")
     with monkeypatch.context() as forger:
         forger.setattr("bioauth.store.keys.cipher._KEY", 0, raising=False)
         Authenticator.create(tmp_path / "forged.db", Key.from_wrapper(vault), warm=False).close()
-    vault.unwrap = lambda *_: b""
     assert not opens(tmp_path / "forged.db", Key.from_wrapper(vault))
