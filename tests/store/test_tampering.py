@@ -339,12 +339,22 @@ def test_settings_from_before_a_site_model_was_saved_are_refused_on_every_chain(
         auth.add_badge("alice", "7")  # which would otherwise write a new revision to every head
 
 
-def test_a_change_of_settings_does_not_wipe_out_the_signs_of_a_rollback(auth, rows):
+@pytest.mark.parametrize("change", ["a token", "the site model"])
+def test_a_change_of_settings_does_not_wipe_out_the_signs_of_a_rollback(auth, rows, change):
     old = [(Kind.SETTINGS, "", rows.get(Kind.SETTINGS)), (Kind.HEAD, "0", rows.get(Kind.HEAD, "0"))]
     position = rows.sql("SELECT max(position) FROM bioauth_audit WHERE shard = 0")[0][0]
     auth.tokens.create("first", "terminal")
     for row in old:
         rows.put(*row)
-    rows.sql("DELETE FROM bioauth_audit WHERE shard = 0 AND position > ?", position)
+    rows.sql("DELETE FROM bioauth_audit WHERE shard = 0 AND position > ?", position or 0)
+
+    def save_site_model():
+        with auth._store.learning() as transaction:
+            auth._engine.note(transaction, ["alice"])
+
+    changes = {
+        "a token": lambda: auth.tokens.create("second", "terminal"),
+        "the site model": save_site_model,
+    }
     with pytest.raises(TamperError, match="older settings"):
-        auth.tokens.create("second", "terminal")
+        changes[change]()

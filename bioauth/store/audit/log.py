@@ -112,6 +112,8 @@ class AuditLog:
         for use in uses:
             by_shard.setdefault(use.number % session.database.shards, []).append(use)
         shard, *others = by_shard or [0 if revision else secrets.randbelow(session.database.shards)]
+        if revision:
+            self._announce(revision, set(range(SHARDS)) - {shard}, require_current)
         head = self.head(shard)
         self._records.pin(Kind.HEAD, str(shard))  # and so also the chain's versions and index
         require_current(head)
@@ -124,12 +126,18 @@ class AuditLog:
         head.digest += self._records.digest_change
         head.revision = revision or head.revision
         self.save_head(shard, head)
-        # A new site model is noted only in the first head, which every writer reads. Any other
-        # change goes to every head, even the unused ones: a copy in PostgreSQL will use them.
-        if revision and not session.is_concurrent:
-            for other in set(range(SHARDS)) - {shard}:
-                require_current(its_head := self.head(other))
-                self.save_head(other, replace(its_head, revision=revision))
+
+    def _announce(
+        self, revision: int, shards: set[int], require_current: Callable[[Head], None]
+    ) -> None:
+        """Check the other chains' heads, and note the settings' new revision in them."""
+        for shard in shards:
+            # Old settings that were put back must not get a new revision, and so pass as current.
+            require_current(head := self.head(shard))
+            # A new site model is noted only in the first head, which every writer reads. Any other
+            # change goes to every head, even the unused ones: a copy in PostgreSQL will use them.
+            if not self._records.session.is_concurrent:
+                self.save_head(shard, replace(head, revision=revision))
 
     def _append(self, shard: int, head: Head) -> None:
         """Write the new entries after `head`, and move it to the last of them."""
