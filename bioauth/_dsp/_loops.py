@@ -33,7 +33,7 @@ def correlate(signal: NDArray[Any], taps: NDArray[Any], result: NDArray[Any]) ->
 @subkernel
 @same_as(lambda values, rank: np.sort(values)[rank])
 def ranked(values: Floats, rank: int) -> float:
-    """Return an order statistic of a few values. Each candidate narrows the range that is left."""
+    """Return `sorted(values)[rank]` for a few values, without sorting them."""
     too_low, found = -math.inf, math.inf
     for candidate in range(len(values)):
         if too_low < values[candidate] < found:

@@ -9,7 +9,7 @@ _log = logging.getLogger("bioauth")
 
 
 class Background:
-    """Runs one job at a time. A job replaces any that still waits, so all must do the same.
+    """Runs one job at a time. A new job replaces a waiting one, so jobs must be interchangeable.
 
     The thread exists only while there is work. It is safe among threads and across a fork.
     """

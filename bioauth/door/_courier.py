@@ -15,7 +15,10 @@ _GRACE_SECONDS = 60.0  # a delivery that fails for less time is left to the heal
 
 
 class Courier(Device):
-    """The thread that delivers them. Its faults, of the part "journal", never shut the door."""
+    """The thread that delivers the journal's events.
+
+    Its faults are reported under the name "journal", and never shut the door.
+    """
 
     def __init__(self, backend: Backend, journal: Journal, events: Events) -> None:
         super().__init__("journal", events)

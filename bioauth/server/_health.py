@@ -12,7 +12,10 @@ _TIMEOUT = 3.0  # It is in seconds.
 
 
 class Health:
-    """Answers /healthz. Anyone may ask and each check writes, so close requests share one check."""
+    """Answers /healthz.
+
+    Anyone may ask, and each check writes to the store. So requests that come together share one.
+    """
 
     def __init__(self, store: Store) -> None:
         self._store = store

@@ -139,8 +139,9 @@ class Records:
     def write_last(self, steps: Callable[[], None]) -> None:
         """Run a transaction's last `steps`, which may write only shared records.
 
-        While others may be writing, this also commits, and repeats the steps for as long as a
-        record that they pinned has changed. They do not see their own writes.
+        In an attempt on PostgreSQL, this also commits. If a record that the steps pinned has
+        changed by then, their writes are discarded and they run again. Those writes wait for the
+        commit, so the steps cannot read them back, and must write each record only once.
         """
         session, held, digest_change = self.session, len(self.session.held), self.digest_change
         deadline = time.monotonic() + session.database.timeout

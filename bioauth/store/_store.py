@@ -109,7 +109,11 @@ class Store:
         return self._transaction(Mode.ATTEMPT)
 
     def repeat(self, work: Callable[[Transaction], _Result]) -> _Result:
-        """Return what `work` does in an attempt, which is run again if its throttle has changed."""
+        """Run `work` in an attempt, and return its result.
+
+        If another attempt changes a throttle that `work` has read, the transaction is undone and
+        `work` runs again. So it must have no effect outside the transaction.
+        """
         deadline = time.monotonic() + self.database.timeout
         while time.monotonic() < deadline:
             with suppress(OvertakenError), self.attempt() as transaction:
@@ -119,7 +123,8 @@ class Store:
     def learning(self) -> AbstractContextManager[Transaction]:
         """Return an attempt that may also save the site model and publish updated templates.
 
-        It holds up nobody. If another is running, it raises `StoreError` at once.
+        It delays no other attempt. If another such transaction is running, it raises
+        `StoreError` at once.
         """
         return self._transaction(Mode.ATTEMPT, lock="learning")
 

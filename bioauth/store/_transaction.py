@@ -60,7 +60,8 @@ class ReadTransaction:
     def _follow_learning(self) -> bytes:
         """Return the latest site model, and take over the settings that were saved with it.
 
-        That is the only way in which the settings can change during an attempt.
+        Another process may commit `Store.learning` during an attempt. That is the only way in
+        which the settings can change then, so any other difference is not taken over.
         """
         settings, calibration = self.records.require_together(Kind.SETTINGS, Kind.CALIBRATION)
         latest, stored = _parse_settings(settings), self._stored_settings

@@ -52,7 +52,10 @@ def add_badge(
 
 
 def _require_nobodys_id(store: Store, number: str, user_id: str) -> None:
-    """Refuse a number that is someone else's id. A door without a list would take it for them."""
+    """Refuse a badge number that is someone else's user id.
+
+    A door that has no list of badges takes a card's number to be the id of its holder.
+    """
     key = badge_key(number)
     if any(one.id != user_id and badge_key(one.id) == key for one in listings(store) or ()):
         raise InputError(f"The number {number!r} is another person's id: ask an administrator.")

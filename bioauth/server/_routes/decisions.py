@@ -67,7 +67,7 @@ async def identify(
 
 
 async def release(call: Call, route: str, result: Decision | Identification) -> None:
-    """Count a result. Delay a terminal's refusal, so that its timing shows nobody's enrolment."""
+    """Count a result. Delay a terminal's refusal, so that timing cannot show who is enrolled."""
     outcome = "exempt" if isinstance(result, Decision) and result.exempt else result.outcome
     call.service.metrics.decisions.labels(route, outcome, call.token.name).inc()
     if call.is_terminal and not result:

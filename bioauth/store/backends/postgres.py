@@ -217,7 +217,10 @@ class PostgreSQL(Database):
         return True
 
     def _in_plpgsql(self, cursor: psycopg.ClientCursor[Any], write: Write) -> str:
-        """The values are only numbers and bytes, so none of them can end the block's quotes."""
+        """Return a write as PL/pgSQL, with its values filled in and its row count checked.
+
+        The values are only numbers and bytes, so none of them can end the block's $$ quotes.
+        """
         sql = cursor.mogrify(re.sub("^SELECT", "PERFORM", self.dialect(write.sql)), write.values)
         return f"{sql}; {'' if write.rows is None else _REQUIRE_ROWS.format(write.rows)}"
 
