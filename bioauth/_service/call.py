@@ -1,4 +1,4 @@
-"""What `verify` and `identify` share: the rate that applies, the receipt and the audit entry."""
+"""What `verify` and `identify` share: the FMR that applies, the receipt and the audit entry."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,8 @@ from bioauth.store.audit.entry import EntryFields
 
 Result = TypeVar("Result", Decision, Identification)
 
-WITHDRAWN = "the first answer no longer holds"  # the detail of a retry that is refused
+# What the audit log says when a retry is refused although its first try was accepted.
+WITHDRAWN = "the first answer no longer holds"
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,8 @@ class Call:
     """Who asks for a decision, and on which terms. Bad terms raise `InputError`.
 
     Attributes:
-        transaction: the id to put in a receipt, or None for no receipt.
+        transaction: the caller's own id for the receipt, such as a withdrawal's, or None for no
+            receipt. It has nothing to do with the store's transactions.
         fmr: a false-match rate for this call alone.
     """
 
@@ -40,7 +42,7 @@ class Call:
             return
         object.__setattr__(self, "transaction", clean_name(self.transaction, "A transaction id"))
         if self.caller.pilot:
-            raise InputError("A pilot attempt gets no receipt, as it has no lockout behind it.")
+            raise InputError("A pilot attempt gets no receipt, as a pilot has no lockout.")
         import_module("joserfc.jwt")  # now, and not while the attempt holds its locks
 
     def rate(self, policy: Policy) -> float:
@@ -61,7 +63,7 @@ class Call:
             )
 
     def require_provable(self, subject: str | Badge) -> None:
-        """Raise `InputError` if a receipt would vouch for a badge whose holder the caller chose."""
+        """Raise `InputError` if a receipt would rest on the caller's word for a badge's holder."""
         if self.transaction is not None and isinstance(subject, Badge) and subject.default_user:
             raise InputError(
                 "A badge with a default user gets no receipt, as the store cannot vouch that the "
@@ -80,7 +82,7 @@ class Call:
     ) -> Result:
         """Audit a decision, and return it with its receipt if one was asked for.
 
-        `subject` holds the receipt's claim of whom it is about. `fields` go in the audit entry.
+        `subject` names the user or the badge in the receipt. `fields` go in the audit entry.
         """
         if self.transaction is not None:
             rate, name = self.rate(transaction.settings.policy), self.caller.name

@@ -7,9 +7,9 @@ from bioauth.errors import InputError
 
 Points = NDArray[np.float64]
 
-_WINDOW, _HOP = 20, 10
-_ENERGY_CUT = 0.1
-_CELLS = 20
+_WINDOW, _HOP = 20, 10  # samples over which the energy is measured, and between measurements
+_ENERGY_CUT = 0.1  # a stretch below this share of the highest energy is left out
+_CELLS = 20  # along each axis of the grid
 
 
 def portrait(wave: ArrayLike, delay: int = 5) -> Points:
@@ -38,6 +38,7 @@ def unaligned_portrait(samples: ArrayLike, delay: int = 5, *, trim: bool = False
 
     Returns:
         The centres of the cells, in a 20 × 20 × 20 grid, that the stretches of high energy occupy.
+        Those stretches are mostly the QRS complexes.
 
     Raises:
         InputError: as in `portrait`, or if no stretch of high energy lies away from the ends.
@@ -68,6 +69,7 @@ def as_wave(wave: ArrayLike) -> Points:
 
 
 def embed(wave: Points, delay: int) -> Points:
+    """Make points of one lead by delay embedding. Three leads are points already."""
     length, leads = wave.shape
     if leads == 3:
         return wave
