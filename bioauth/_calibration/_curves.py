@@ -1,4 +1,4 @@
-"""Calibrates z-scores by a site's own impostor trials, with no correction as the prior.
+"""Calibrates z-scores by a site's own impostor trials.
 
 If z-scores are well calibrated, each quantile of the impostors' z-scores is that of a standard
 normal. A site's offsets from those quantiles are smoothed by Gaussian-process regression, which
@@ -17,9 +17,13 @@ from bioauth.scoring import KNOT_RATES, KNOTS, Scale
 from bioauth.scoring import parameters as p
 
 
-def calibration_curve(impostors: Floats, people: int) -> Scale:
-    """Return a curve that raises or lowers z-scores to match the impostor trials."""
-    offsets, errors = _offsets(impostors, people)
+def calibration_curve(impostors: Floats, people: int, bandwidth_loss: float = 0.0) -> Scale:
+    """Return a curve that raises or lowers z-scores to match the impostor trials.
+
+    The site's usual `bandwidth_loss` makes the prior stricter on a narrow device.
+    """
+    expected = float(np.interp(bandwidth_loss, *p.NARROW_DEVICE_PRIOR))
+    offsets, errors = _offsets(impostors, people, expected)
     return Scale.ascending(KNOTS + offsets + _safety_margin(errors))
 
 
@@ -36,12 +40,12 @@ def _safety_margin(errors: Floats) -> Floats:
     return np.minimum(p.MARGIN_PER_VARIANCE * errors**2, p.MAX_MARGIN)
 
 
-def _offsets(impostors: Floats, people: int) -> tuple[Floats, Floats]:
+def _offsets(impostors: Floats, people: int, expected: float = 0.0) -> tuple[Floats, Floats]:
     """Return how much too high impostors score at each of `KNOTS`, and the standard error."""
     values, pairs = impostors[np.isfinite(impostors)], people * (people - 1) / 2
     enough = KNOT_RATES * min(pairs, len(values)) >= p.MIN_PAIRS_BEYOND
     measured = (KNOTS >= p.MIN_QUANTILE_Z) & enough
-    prior_mean = _expected_offset(values) * pairs / (pairs + p.WIDENING_HALF_PAIRS)
+    prior_mean = expected + _offset_from_spread(values) * pairs / (pairs + p.WIDENING_HALF_PAIRS)
     if not measured.any():
         prior_sd = np.hypot(p.PRIOR_OFFSET_SD, p.PRIOR_RBF_SD)
         return np.full(len(KNOTS), prior_mean), np.full(len(KNOTS), prior_sd)
@@ -64,7 +68,7 @@ def _offsets(impostors: Floats, people: int) -> tuple[Floats, Floats]:
     return prior_mean + weights @ (offsets - prior_mean), errors
 
 
-def _expected_offset(values: Floats) -> float:
+def _offset_from_spread(values: Floats) -> float:
     """Predict the offset in the tail from how widely the bulk of the trials is spread.
 
     Behind a narrow filter people differ in fewer ways, so impostors' scores spread wider. A few

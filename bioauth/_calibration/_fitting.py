@@ -85,8 +85,9 @@ def _lead_curves(models: Models, channel: Channel, cohort: Cohort, people: Peopl
         kinds[True] = probes
     both = [probe for own in kinds.values() for probe in own]
     z_scores, mated = _trials.as_strangers(models, Fit({channel: cohort}), people, both)
+    loss = cohort.usual_bandwidth_loss
     return {
-        CurveKey((channel,), with_amplitude): calibration_curve(impostors, len(people))
+        CurveKey((channel,), with_amplitude): calibration_curve(impostors, len(people), loss)
         for with_amplitude, impostors in zip(
             kinds, np.split(z_scores[~mated], len(kinds)), strict=True
         )

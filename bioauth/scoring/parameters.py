@@ -50,7 +50,7 @@ PCG_DISTANCE_WEIGHT = 2.0
 # A mean of unit vectors is shorter than 1. Scaling it back brings it nearer to strangers too, so
 # its cohort similarity is divided by its length to this power. Tuned, so that the FMR stays level.
 CENTROID_LENGTH_POWER = 0.75
-# Amplitudes that lie further apart were recorded in another unit or gain. Natural log; assumed.
+# Amplitudes that lie further apart than this are in another unit or gain. Natural log; assumed.
 OTHER_GAIN = 1.2
 
 # --- Cohort normalisation -------------------------------------------------------------------------
@@ -107,6 +107,9 @@ ECG_PRETRAINED_MARGIN = 0.2
 # Gaussian-process prior, in z units: the SD of the offset, the SD of the RBF term, and its length
 # scale. Tuned.
 PRIOR_OFFSET_SD, PRIOR_RBF_SD, PRIOR_LENGTH_SCALE = 0.22, 0.15, 1.5
+# On a narrow device, impostors' scores have a heavier tail than a few people can show. So as the
+# cohort's median bandwidth loss rises over this range, the prior's mean rises over the next. Tuned.
+NARROW_DEVICE_PRIOR = ((0.9, 2.3), (0.0, 0.35))
 # Only quantiles above this z-score, with this many pairs of people beyond them, are used. Assumed.
 MIN_QUANTILE_Z, MIN_PAIRS_BEYOND = 1.0, 3
 # Pairs share people, which adds this variance, divided by the number of people. z units; tuned.

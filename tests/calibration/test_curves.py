@@ -41,6 +41,16 @@ def test_scores_that_spread_wide_raise_a_tail_that_is_not_yet_seen(people):
     assert narrow_filter < plain - 0.03
 
 
+def test_a_narrow_device_makes_a_small_site_stricter_and_a_large_one_hardly_so():
+    def lost(people):
+        trials = np.random.default_rng(0).normal(size=people * people)
+        plain, narrow = (calibration_curve(trials, people, loss) for loss in (0.7, 2.0))
+        return plain.z_scores(3.0) - narrow.z_scores(3.0)
+
+    assert lost(15) > 0.1
+    assert abs(lost(300)) < 0.03
+
+
 def test_tightening_never_loosens_and_needs_proof():
     rng = np.random.default_rng(3)
     assert limiting_curve(trials(rng, 60, -3, 0.3), 60) is None
