@@ -45,7 +45,8 @@ def _offsets(impostors: Floats, people: int, expected: float = 0.0) -> tuple[Flo
     values, pairs = impostors[np.isfinite(impostors)], people * (people - 1) / 2
     enough = KNOT_RATES * min(pairs, len(values)) >= p.MIN_PAIRS_BEYOND
     measured = (KNOTS >= p.MIN_QUANTILE_Z) & enough
-    prior_mean = expected + _offset_from_spread(values) * pairs / (pairs + p.WIDENING_HALF_PAIRS)
+    # In the smallest stores the pretrained score dominates, and it already allows for the device.
+    prior_mean = (expected + _offset_from_spread(values)) * pairs / (pairs + p.WIDENING_HALF_PAIRS)
     if not measured.any():
         prior_sd = np.hypot(p.PRIOR_OFFSET_SD, p.PRIOR_RBF_SD)
         return np.full(len(KNOTS), prior_mean), np.full(len(KNOTS), prior_sd)
