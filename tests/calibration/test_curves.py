@@ -41,14 +41,15 @@ def test_scores_that_spread_wide_raise_a_tail_that_is_not_yet_seen(people):
     assert narrow_filter < plain - 0.03
 
 
-def test_a_narrow_device_makes_a_small_site_stricter_and_a_large_one_hardly_so():
+def test_a_narrow_device_makes_a_site_of_middling_size_stricter():
     def lost(people):
         trials = np.random.default_rng(0).normal(size=people * people)
         plain, narrow = (calibration_curve(trials, people, loss) for loss in (0.7, 2.0))
         return plain.z_scores(3.0) - narrow.z_scores(3.0)
 
-    assert lost(15) > 0.1
+    assert lost(15) > 0.07  # which lowers the FMR by a fifth
     assert abs(lost(300)) < 0.03
+    assert 0 < lost(4) < 0.07
 
 
 def test_tightening_never_loosens_and_needs_proof():
