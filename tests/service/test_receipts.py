@@ -168,7 +168,7 @@ def test_a_dispute_finds_the_attempt_its_retry_and_its_confirmation(auth, fresh)
 @ON_SQLITE
 def test_a_stricter_rate_refuses_what_the_policy_accepts(auth, fresh):
     auth.set_policy(replace(auth.policy, detect_replay=False))
-    probe = fresh("alice", noise=0.05)
+    probe = fresh("alice", noise=0.02)
     lobby = auth.verify("alice", probe)
     assert lobby and lobby.score < 8.9
     strict = 10 ** -(lobby.score + 0.05)
