@@ -47,7 +47,9 @@ class _Reference:
     scorer: Scorer
     policy: Policy
     is_decoy: bool
-    borrowed_history: History | None  # a decoy searches it too, so that it takes as long
+    # A terminal's attempt also searches this, so that a user and a decoy take equally long. A decoy
+    # borrows a real user's history, and a user gets an empty one, as a new decoy's own is.
+    spare_history: History | None
 
 
 class Listener:
@@ -127,15 +129,17 @@ class Listener:
         self._interim = Interim(admitted=user.number)
         owner = someone if user.is_decoy else user
         template = scorer.refresh(self._engine.template(owner.template)) if owner else None
-        borrowed = history_of(owner) if owner and user.is_decoy else None
-        return _Reference(template, history_of(user), scorer, policy, user.is_decoy, borrowed)
+        spare = None
+        if self._call.caller.terminal:
+            spare = history_of(owner) if owner and user.is_decoy else History()
+        return _Reference(template, history_of(user), scorer, policy, user.is_decoy, spare)
 
     def _should_stop(self, probe: Probe, reference: _Reference) -> bool:
         """Stop for a clear match or a replay. A mismatch never stops, so time says nothing."""
         policy = reference.policy
-        if policy.detect_replay and reference.borrowed_history is not None:
-            probe.is_in(reference.borrowed_history)
-            may_be_replay(probe, reference.borrowed_history)
+        if policy.detect_replay and reference.spare_history is not None:
+            probe.is_in(reference.spare_history)
+            may_be_replay(probe, reference.spare_history)
         if policy.detect_replay and probe.is_in(reference.history):
             self._interim = replace(self._interim, replayed=True)
             return True

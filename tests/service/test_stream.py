@@ -74,6 +74,20 @@ def test_an_unknown_user_gets_the_same_progress_and_as_many_comparisons(auth, fr
 
 
 @ON_SQLITE
+def test_an_unknown_user_costs_as_many_searches_for_a_replay(auth, fresh, monkeypatch):
+    searches, search = [], listen.may_be_replay
+    monkeypatch.setattr(
+        listen, "may_be_replay", lambda *given: searches.append(1) or search(*given)
+    )
+    recording, counts = fresh("mallory", seconds=20), []
+    for name in ("alice", "nobody"):
+        searches.clear()
+        streamed(auth, name, recording)
+        counts.append(len(searches))
+    assert counts[0] == counts[1] > 10
+
+
+@ON_SQLITE
 def test_a_decoy_does_not_stop_early_for_the_user_whose_template_it_borrows(auth, fresh):
     for name in auth.users():
         _, decision, statuses = streamed(auth, "nobody", fresh(name, seconds=20))
