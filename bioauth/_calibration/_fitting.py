@@ -78,7 +78,7 @@ def _without_duplicates(models: Models, people: People) -> People:
 
 
 def _lead_curves(models: Models, channel: Channel, cohort: Cohort, people: People) -> Curves:
-    """Fit one curve for comparisons without the QRS amplitude, and one for those with it."""
+    """Fit one curve for comparisons without the amplitude, and one for those with it."""
     probes = _trials.latest(people)
     kinds = {False: [(name, _trials.without_amplitude(probe)) for name, probe in probes]}
     if np.isfinite(cohort.amplitudes).any():

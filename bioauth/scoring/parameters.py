@@ -87,7 +87,8 @@ DEVICE_MISMATCH_RANGE = (0.26, 0.46)
 # A beat's amplitude is its QRS amplitude, times the relative sizes of P and T to these powers. The
 # floors are added to those sizes, so that the noise on a flat wave does not count. Tuned.
 AMPLITUDE_WAVE_POWERS, AMPLITUDE_WAVE_FLOORS = (0.4, 0.15), (0.02, 0.05)
-# The standard deviation of the log amplitude between days, and between people. Measured.
+# The standard deviation of the log amplitude between days, and between people. Measured on the QRS
+# amplitude, and kept for the whole beat's.
 AMPLITUDE_SD_DAYS, AMPLITUDE_SD_PEOPLE = 0.14, 0.4
 # The prior above is worth this many people. A site's own figure is capped, so that a mixture of
 # gains is not taken for differences between people. Assumed.
@@ -115,7 +116,8 @@ MIN_QUANTILE_Z, MIN_PAIRS_BEYOND = 1.0, 3
 # Pairs share people, which adds this variance, divided by the number of people. z units; tuned.
 PERSON_VARIANCE = 0.2
 # If impostors' z-scores spread wider than a standard normal's by more than chance explains, the
-# prior expects this share of the excess in the tail. With this many pairs, half of it. Tuned.
+# prior expects this share of the excess in the tail. With this many pairs, the prior's mean is
+# halved, and that includes what `NARROW_DEVICE_PRIOR` adds. Tuned.
 WIDENING_SHARE, WIDENING_BY_CHANCE, WIDENING_HALF_PAIRS = 0.7, 0.05, 25
 # The safety margin is this multiple of the calibration's variance, up to a limit in z units. At an
 # FMR of 1e-3, a multiple of 1.7 cancels what a noisy threshold adds to the mean FMR. Tuned.
